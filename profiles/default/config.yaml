@@ -1,0 +1,11 @@
+# Snakemake loads this by itself, and its keys override those of any other profile.
+# So it holds only what is right everywhere: no cores, jobs or resources.
+
+# The default scheduler solves an integer program, which is slow for thousands of jobs.
+scheduler: greedy
+# A job that was cut short goes on from its checkpoint.
+rerun-incomplete: true
+# One failed job does not stop the others.
+keep-going: true
+# A failed job's own message is shown.
+show-failed-logs: true

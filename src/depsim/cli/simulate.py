@@ -1,0 +1,89 @@
+"""The commands that run one job."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from depsim.jobs import KERNELS, METHODS, PLACEMENTS, Job
+from depsim.store.paths import job_at
+from depsim.text import number_text
+
+# EX_TEMPFAIL: the job was stopped, and the same command goes on from its checkpoint.
+INTERRUPTED = 75
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def whole(text: Any) -> int:
+    """An integer, also when it is written as 1e6."""
+    number = float(number_text(str(text)) or "nan")
+    if not number.is_integer():
+        raise ValueError(f"{text!r} is not a whole number")
+    return int(text) if str(text).isdecimal() else int(number)
+
+
+def model_options(command: Callable[..., None]) -> Callable[..., None]:
+    options = [
+        click.option("--D-A", "D_A", type=float, required=True, help="Hopping rate of A."),
+        click.option("--D-B", "D_B", type=float, required=True, help="Hopping rate of B."),
+        click.option("--r", type=float, required=True, help="Recovery rate."),
+        click.option("--L", "L", type=whole, required=True, help="Side of the lattice."),
+        click.option("--rho", type=float, help="Particles per site.  [default: 1]"),
+        click.option("--lambda", "lam", type=float, help="Infection rate.  [default: 1]"),
+        click.option("--seed", type=whole, default=0, show_default=True),
+        click.option("--time", type=float, required=True, help="Model time to measure."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+_checkpoint_seconds = click.option(
+    "--checkpoint-seconds",
+    type=click.FloatRange(min=0),
+    default=300,
+    show_default=True,
+    envvar="DEPSIM_CHECKPOINT_SECONDS",
+    help="Wall time between checkpoints.",
+)
+
+
+@click.command()
+@model_options
+@click.option("--dim", type=int, help="1, 2 or 3.  [default: 1]")
+@click.option("--kind", type=click.Choice(list(METHODS)), default="qs", show_default=True)
+@click.option("--kernel", type=click.Choice(KERNELS), default=KERNELS[0], show_default=True)
+@click.option("--relax", type=float, help="qs: time discarded first.")
+@click.option("--saved-configs", type=whole, help="qs: length M of the list.")
+@click.option("--p-rep", type=float, help="qs: replacements per unit time.")
+@click.option("--runs", type=whole, help="decay, spreading: realizations.  [default: 1]")
+@click.option("--infected", type=float, help="qs, decay: initial fraction of B.  [default: 0.5]")
+@click.option("--placement", type=click.Choice(PLACEMENTS), help="qs, decay.  [default: random]")
+@click.option("--output", type=FILE, required=True, help="The Parquet file to write.")
+@_checkpoint_seconds
+def simulate(output: Path, checkpoint_seconds: float, **keys: Any) -> None:
+    """Run one simulation.
+
+    The same command resumes it after an interruption, and a larger --time extends it.
+    """
+    _run(Job.from_keys(keys), output, checkpoint_seconds)
+
+
+@click.command()
+@click.argument("output", type=FILE)
+@_checkpoint_seconds
+def run(output: Path, checkpoint_seconds: float) -> None:
+    """Run the simulation that a path under <results>/runs/ names."""
+    _run(job_at(output), output, checkpoint_seconds)
+
+
+def _run(job: Job, output: Path, checkpoint_seconds: float) -> None:
+    from depsim.running.runner import run_job
+
+    if not run_job(job, output, checkpoint_seconds):
+        sys.exit(INTERRUPTED)
+
+
+COMMANDS = (simulate, run)

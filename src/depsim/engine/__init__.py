@@ -1,0 +1,1 @@
+"""The simulations. The engine knows no files of results and no Snakemake."""

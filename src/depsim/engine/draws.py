@@ -1,0 +1,87 @@
+"""The random part of many steps at once, from several SFC64 generators side by side in a vector.
+
+A word is read as a binary fraction. Its first bit gives the sign of the hop; the whole part of the
+remainder times `dim` gives the axis; the whole part of the next remainder times `slots` gives the
+slot; and what is left is the uniform number that picks the event.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from depsim.engine.intrinsics import I64, address, broadcast
+
+LANES = 4
+OFFSET, SLOT, UNIFORM = range(3)
+_VECTOR = ir.VectorType(I64, LANES)
+
+
+def _all(n: int) -> Any:
+    return _VECTOR([n] * LANES)
+
+
+def _sfc64(builder: Any, state: list[Any]) -> Any:
+    a, b, c, counter = map(builder.load, state)
+    word = builder.add(builder.add(a, b), counter)
+    rotated = builder.or_(builder.shl(c, _all(24)), builder.lshr(c, _all(40)))
+    builder.store(builder.xor(b, builder.lshr(b, _all(11))), state[0])
+    builder.store(builder.add(c, builder.shl(c, _all(3))), state[1])
+    builder.store(builder.add(rotated, word), state[2])
+    builder.store(builder.add(counter, _all(1)), state[3])
+    return word
+
+
+def _split(builder: Any, fraction: Any, factor: Any) -> tuple[Any, Any]:
+    """The whole part and the remainder of fraction * factor, from 32-bit products."""
+    half, low_half = _all(32), _all(2**32 - 1)
+    factor = builder.and_(broadcast(builder, factor, LANES), low_half)
+    low = builder.mul(builder.and_(fraction, low_half), factor)
+    high = builder.add(builder.mul(builder.lshr(fraction, half), factor), builder.lshr(low, half))
+    remainder = builder.or_(builder.shl(high, half), builder.and_(low, low_half))
+    return builder.lshr(high, half), remainder
+
+
+def _direction(builder: Any, word: Any, dim: Any, side: Any) -> tuple[Any, Any]:
+    """The offset of a neighbour in an array of side^dim cells, and the rest of the word."""
+    sign = builder.or_(builder.ashr(word, _all(63)), _all(1))
+    offset = cgutils.alloca_once_value(builder, sign)
+    rest = cgutils.alloca_once_value(builder, builder.shl(word, _all(1)))
+    with builder.if_then(builder.icmp_signed(">", dim, I64(1))):
+        axis, remainder = _split(builder, builder.load(rest), dim)
+        stride = _all(1)
+        for index, length in [(1, side), (2, builder.mul(side, side))]:
+            chosen = builder.icmp_signed("==", axis, _all(index))
+            stride = builder.select(chosen, broadcast(builder, length, LANES), stride)
+        builder.store(builder.mul(sign, stride), offset)
+        builder.store(remainder, rest)
+    return builder.load(offset), builder.load(rest)
+
+
+@intrinsic
+def draw_steps(
+    typing: Any, lanes: Any, draws: Any, count: Any, slots: Any, dim: Any, side: Any
+) -> Any:
+    """Fill the first `count` columns (rounded up to LANES) of the record field `draws`.
+
+    lanes[:, i] is the state of generator i. `slots` must be below 2^32.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def vector_at(kind: Any, array: Any, index: Any) -> Any:
+            start = address(context, builder, kind, array, index)
+            return builder.bitcast(start, _VECTOR.as_pointer())
+
+        stored = [vector_at(lanes, args[0], I64(i * LANES)) for i in range(4)]
+        state = [cgutils.alloca_once_value(builder, builder.load(p, align=8)) for p in stored]
+        with cgutils.for_range_slice(builder, I64(0), args[2], I64(LANES)) as (column, _):
+            offset, rest = _direction(builder, _sfc64(builder, state), args[4], args[5])
+            for row, value in enumerate([offset, *_split(builder, rest, args[3])]):
+                index = builder.add(column, I64(row * draws.shape[1]))
+                builder.store(value, vector_at(draws, args[1], index), align=8)
+        for target, source in zip(stored, state, strict=True):
+            builder.store(builder.load(source), target, align=8)
+
+    return types.void(lanes, draws, *[types.int64] * 4), generate

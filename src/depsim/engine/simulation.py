@@ -1,0 +1,56 @@
+"""What a simulation of any kind offers to whoever runs it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
+
+from depsim.engine import kernels
+from depsim.jobs import Job
+
+Arrays = dict[str, NDArray[Any]]
+# Given a numba function and arguments for it, gets it ready: from a cache, for instance.
+Preparer = Callable[[Any, tuple[Any, ...]], None]
+
+
+class PastTheEnd(Exception):
+    """A stored state has gone beyond the time that the job asks for."""
+
+
+class Simulation(ABC):
+    """A job in progress. Its rows do not depend on how `advance` is portioned, or on `restore`."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.kernel = kernels.build(job.kernel, job.model)
+
+    @abstractmethod
+    def prepare(self, preparer: Preparer) -> None:
+        """Offer the compiled loop to `preparer`. Without this, the first `advance` compiles it."""
+
+    @abstractmethod
+    def advance(self, ticks: int) -> None:
+        """Go on for at most so many ticks."""
+
+    @property
+    @abstractmethod
+    def fraction(self) -> float:
+        """How much is done: exactly 1 at the end, and less before it."""
+
+    @abstractmethod
+    def state(self) -> Arrays:
+        """Everything that `restore` needs. The arrays may be live ones."""
+
+    @abstractmethod
+    def restore(self, state: Arrays) -> None:
+        """Take up the state of a job with the same history, or raise PastTheEnd."""
+
+    @abstractmethod
+    def rows(self) -> Arrays:
+        """The columns of the run file."""
+
+    def finish(self) -> Arrays:
+        while self.fraction < 1:
+            self.advance(2**40)
+        return self.rows()

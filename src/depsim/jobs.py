@@ -1,0 +1,186 @@
+"""A job: everything that determines the rows of one run file, and the path that spells it out."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+from depsim.errors import DepsimError, require
+from depsim.model import Model
+
+# Raise this whenever the same job would give other rows; tests/test_reproducibility.py notices.
+ENGINE_VERSION = 1
+KERNELS = ("slots", "site_lists")
+PLACEMENTS = ("random", "even")
+# The sites that a job may spend, by default, on stored configurations: 64 MB.
+STORED_SITES = 8_000_000
+FIRST_CURVE_TIME = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Start:
+    """The initial state: the fraction of B particles, and how all particles are placed."""
+
+    infected: float = 0.5
+    placement: str = "random"
+
+    def __post_init__(self) -> None:
+        require(0 < self.infected <= 1, f"infected must lie in (0, 1]; got {self.infected}")
+        require(self.placement in PLACEMENTS, f"placement must be one of {PLACEMENTS}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuasiStationary(Start):
+    """One long history that restarts from its own past whenever it would die."""
+
+    kind: ClassVar[str] = "qs"
+    relax: float
+    saved_configs: int
+    p_rep: float
+
+    @classmethod
+    def for_model(cls, model: Model, **given: Any) -> "QuasiStationary":
+        """Fill in the defaults. They scale with L and ignore `time`, so a run can be extended."""
+        saved = given.setdefault("saved_configs", min(400, max(10, STORED_SITES // model.sites)))
+        given.setdefault("relax", two_digits(20 * model.mixing_time))
+        given.setdefault("p_rep", two_digits(saved / (1000 * model.mixing_time)))
+        return cls(**given)
+
+    def check(self, time: float) -> None:
+        require(0 <= self.relax < math.inf, f"relax must not be negative; got {self.relax}")
+        require(self.saved_configs >= 1, "saved_configs must be at least 1")
+        require(0 < self.p_rep < math.inf, f"p_rep must be positive; got {self.p_rep}")
+
+    def duration(self, time: float) -> float:
+        return self.relax + time
+
+    def stored_configs(self, model: Model) -> int:
+        return self.saved_configs
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transient:
+    """Many histories, each followed from its start until it dies or the time is up."""
+
+    runs: int = 1
+
+    @classmethod
+    def for_model(cls, model: Model, **given: Any) -> Any:
+        return cls(**given)
+
+    def check(self, time: float) -> None:
+        require(self.runs >= 1, f"runs must be at least 1; got {self.runs}")
+        require(time >= FIRST_CURVE_TIME, f"time must be at least {FIRST_CURVE_TIME}; got {time}")
+
+    def duration(self, time: float) -> float:
+        return self.runs * curve_times(time)[-1]
+
+    def stored_configs(self, model: Model) -> int:
+        return min(self.runs, max(1, STORED_SITES // model.sites))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decay(Transient, Start):
+    """From a lattice that is active everywhere."""
+
+    kind: ClassVar[str] = "decay"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spreading(Transient):
+    """From one B particle at the origin, with the other particles placed at random."""
+
+    kind: ClassVar[str] = "spreading"
+
+
+Method = QuasiStationary | Decay | Spreading
+METHODS: dict[str, type[Method]] = {m.kind: m for m in (QuasiStationary, Decay, Spreading)}
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Model
+    method: Method
+    seed: int
+    time: float
+    kernel: str = KERNELS[0]
+
+    def __post_init__(self) -> None:
+        require(0 < self.time < math.inf, f"time must be positive and finite; got {self.time}")
+        require(self.seed >= 0, f"seed must not be negative; got {self.seed}")
+        require(self.kernel in KERNELS, f"kernel must be one of {KERNELS}; got {self.kernel}")
+        self.method.check(self.time)
+
+    @classmethod
+    def from_keys(cls, keys: dict[str, Any]) -> "Job":
+        """The inverse of `keys`. Values may be text, and those that have a default may be None."""
+        rest = {key: _TYPES.get(key, float)(v) for key, v in keys.items() if v is not None}
+        if "lambda" in rest:
+            rest["lam"] = rest.pop("lambda")
+
+        def take(owner: type[Any]) -> dict[str, Any]:
+            return {f.name: rest.pop(f.name) for f in fields(owner) if f.name in rest}
+
+        method = METHODS[rest.pop("kind", "qs")]
+        model = Model(**take(Model))
+        job = cls(model, method.for_model(model, **take(method)), **take(cls))
+        require(not rest, f"{', '.join(rest)} does not apply to kind {method.kind}")
+        return job
+
+    def keys(self) -> dict[str, Any]:
+        """The job as flat keys, which are also the flags of `depsim simulate`."""
+        engine = {"kind": self.method.kind, "kernel": self.kernel}
+        return engine | self.model.keys() | vars(self.method) | {"seed": self.seed, "time": self.time}
+
+    @property
+    def duration(self) -> float:
+        """The model time that the job simulates, at most."""
+        return self.method.duration(self.time)
+
+    @property
+    def history(self) -> str:
+        """The name of the random history. Jobs that differ only in `time` share it."""
+        method = _spell(dict(sorted(vars(self.method).items())))
+        model = self.model.keys()
+        r, L = _spell({"r": model.pop("r")}), _spell({"L": model.pop("L")})
+        engine = f"engine={ENGINE_VERSION},kind={self.method.kind},kernel={self.kernel}"
+        return f"{engine}/{_spell(model)}/{L}/{r}/{method}/seed={self.seed}"
+
+    @property
+    def name(self) -> str:
+        """The job's path under runs/, without a suffix."""
+        return f"{self.history},time={plain(self.time)}"
+
+    @classmethod
+    def from_name(cls, name: str) -> "Job":
+        try:
+            keys = dict(part.split("=") for part in name.replace("/", ",").split(","))
+            engine = keys.pop("engine")
+            require(engine == str(ENGINE_VERSION), f"{name} needs engine {engine}")
+            return cls.from_keys(keys)
+        except (KeyError, TypeError, ValueError) as error:
+            raise DepsimError(f"{name} is not the name of a run") from error
+
+
+_TYPES: dict[str, Any] = dict.fromkeys(["L", "dim", "seed", "runs", "saved_configs"], int)
+_TYPES |= dict.fromkeys(["kind", "kernel", "placement"], str)
+
+
+def curve_times(time: float) -> list[float]:
+    """The times 10^(k/10) at which a transient is recorded."""
+    first, last = round(10 * math.log10(FIRST_CURVE_TIME)), math.floor(10 * math.log10(time) + 1e-9)
+    return [10 ** (k / 10) for k in range(first, last + 1)]
+
+
+def plain(value: float | str) -> str:
+    """The shortest text that reads back as the same value, alike for 1 and 1.0."""
+    if isinstance(value, str | int):
+        return str(value)
+    return repr(float(value) + 0.0).removesuffix(".0").replace("+", "")
+
+
+def two_digits(value: float) -> float:
+    return float(f"{value:.1e}")
+
+
+def _spell(keys: dict[str, Any]) -> str:
+    return ",".join(f"{key}={plain(value)}" for key, value in keys.items())

@@ -1,0 +1,1 @@
+"""Running jobs: what joins the engine to the store, and both to a cluster."""

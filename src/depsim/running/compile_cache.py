@@ -1,0 +1,92 @@
+"""A cache of compiled code that any number of jobs can share.
+
+numba rewrites its cache files in place, and does not notice an edit to a function in another file.
+So each process gives numba a private folder. A finished one is published by a single rename, under
+a name that covers all that the code depends on, and never changes afterwards.
+"""
+
+import hashlib
+import logging
+import os
+import shutil
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+
+import depsim.engine
+
+log = logging.getLogger(__name__)
+
+
+def cache_root() -> Path:
+    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "depsim"
+    return Path(os.environ.get("DEPSIM_CACHE") or default)
+
+
+def prepare(function: Any, arguments: tuple[Any, ...]) -> None:
+    """Load `function` for these arguments from the cache, or compile and publish it."""
+    signature = tuple(map(numba.typeof, arguments))
+    if signature in function.signatures:
+        return
+    entry = cache_root() / _key(function, signature)
+    with tempfile.TemporaryDirectory(prefix="depsim-") as private:
+        with suppress(OSError):
+            shutil.copytree(entry, private, dirs_exist_ok=True)
+        if _seal(Path(private)) != _stored_seal(Path(private)):
+            if entry.exists():
+                log.warning("the compiled code in %s is damaged, and is compiled again", entry)
+                shutil.rmtree(entry, ignore_errors=True)
+            shutil.rmtree(private)
+            os.mkdir(private)
+        _compile_in(private, function, signature)
+        if not entry.exists():
+            _publish(Path(private), entry)
+
+
+def _compile_in(folder: str, function: Any, signature: tuple[Any, ...]) -> None:
+    config: Any = numba.config
+    before, config.CACHE_DIR = config.CACHE_DIR, folder
+    try:
+        function.enable_caching()
+        function.compile(signature)
+    finally:
+        config.CACHE_DIR = before
+        function._cache.disable()  # its folder is about to vanish
+
+
+def _publish(private: Path, entry: Path) -> None:
+    (private / "seal").write_text(_seal(private))
+    # Another job may win the rename, or the cache be read-only: neither harms this job.
+    with suppress(OSError):
+        entry.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".draft-", dir=entry.parent) as draft:
+            Path(shutil.copytree(private, Path(draft) / "entry")).rename(entry)
+
+
+def _seal(folder: Path) -> str:
+    content = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.nb?")))
+    return hashlib.sha256(content).hexdigest()
+
+
+def _stored_seal(folder: Path) -> str:
+    seal = folder / "seal"
+    return seal.read_text(errors="replace") if seal.exists() else ""
+
+
+def _key(function: Any, signature: tuple[Any, ...]) -> str:
+    sources = sorted(Path(depsim.engine.__file__).parent.glob("*.py"))
+    facts = [
+        # numba itself checks the path and the time stamp of the function's file.
+        [(str(path), path.stat().st_mtime, path.read_bytes()) for path in sources],
+        (function.__module__, function.__name__, str(signature)),
+        (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
+        (llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()),
+        sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_")),
+    ]
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]

@@ -1,0 +1,147 @@
+"""Take one job from wherever it was left to its run file."""
+
+import logging
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from depsim.engine.kinds import simulation_for
+from depsim.engine.simulation import PastTheEnd, Simulation
+from depsim.errors import DepsimError, require
+from depsim.jobs import Job
+from depsim.notation import duration
+from depsim.running import compile_cache
+from depsim.running.lock import lock_for
+from depsim.running.progress import progress
+from depsim.store.checkpoints import read_checkpoint, read_header, write_checkpoint
+from depsim.store.files import remove_drafts
+from depsim.store.header import Header, provenance
+from depsim.store.paths import checkpoint_path, checkpoints_near
+
+log = logging.getLogger(__name__)
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGURG, signal.SIGINT)
+# Python sees signals only between calls of compiled code, which should last about this long.
+CALL_SECONDS = 0.1
+
+
+def run_job(job: Job, output: Path, checkpoint_seconds: float = 300) -> bool:
+    """Returns whether the job finished. If a signal stopped it, its checkpoint is up to date."""
+    with _catching_signals() as signals, lock_for(output) as lock:
+        if lock.blocked():
+            log.info("another process is writing %s; waiting for it", output)
+            while not signals and lock.blocked():
+                time.sleep(0.2)
+            if signals:
+                return False
+        if lock.held:
+            remove_drafts(output)
+            remove_drafts(checkpoint_path(output))
+        if _already_written(job, output):
+            log.info("%s is complete", output)
+            return True
+        sitting = _Sitting(job, output)
+        sitting.work(signals, checkpoint_seconds)
+        return sitting.conclude()
+
+
+class _Sitting:
+    """One process's share of a job."""
+
+    def __init__(self, job: Job, output: Path) -> None:
+        self.job, self.output = job, output
+        self.simulation = simulation_for(job)
+        self.cpu_seconds = _resume(self.simulation, output)
+
+    def work(self, signals: list[int], checkpoint_seconds: float) -> None:
+        simulation, fraction = self.simulation, self.simulation.fraction
+        if fraction == 1:
+            return
+        simulation.prepare(compile_cache.prepare)
+        log.info("simulating %s from %.1f%%", self.job.name, 100 * fraction)
+        ticks, saved_at = 1, time.monotonic()
+        with progress(fraction) as show:
+            while fraction < 1 and not signals:
+                began, cpu = time.monotonic(), time.process_time()
+                simulation.advance(ticks)
+                self.cpu_seconds += time.process_time() - cpu
+                spent, fraction = time.monotonic() - began, simulation.fraction
+                ticks = max(1, int(ticks * min(4, CALL_SECONDS / max(spent, 1e-6))))
+                show(fraction)
+                if time.monotonic() - saved_at >= checkpoint_seconds:
+                    self._save_or_warn()
+                    saved_at = time.monotonic()
+
+    def conclude(self) -> bool:
+        # The last checkpoint stays: a longer job goes on from it.
+        header = self._save()
+        if header.fraction < 1:
+            log.info("stopped at %.1f%%; the same command goes on from here", 100 * header.fraction)
+            return False
+        from depsim.store.runs import Run, write_run  # pyarrow is slow to import
+
+        write_run(self.output, Run(header, self.simulation.rows()))
+        log.info("wrote %s after %s of simulation", self.output, duration(self.cpu_seconds))
+        return True
+
+    def _save(self) -> Header:
+        header = Header(self.job.name, self.simulation.fraction, self.cpu_seconds, provenance())
+        write_checkpoint(checkpoint_path(self.output), header, self.simulation.state())
+        return header
+
+    def _save_or_warn(self) -> None:
+        """A full disk may clear before the job ends, and stopping would lose the work for sure."""
+        try:
+            self._save()
+        except DepsimError as error:
+            log.warning("%s The simulation goes on.", error)
+
+
+def _resume(simulation: Simulation, output: Path) -> float:
+    """Restore the furthest checkpoint that is not past the job's end. Returns its CPU time."""
+    headers = {path: read_header(path) for path in checkpoints_near(output)}
+    for path, header in headers.items():
+        require(
+            header.shares_history(simulation.job),
+            f"{path} belongs to another run, {header.name}. Move it, or choose another --output.",
+        )
+    for path in sorted(headers, key=lambda path: -headers[path].covered):
+        header, state = read_checkpoint(path)
+        try:
+            simulation.restore(state)
+        except PastTheEnd:
+            require(path != checkpoint_path(output), _would_shorten(path))
+        else:
+            log.info("resuming from %s", path)
+            return header.cpu_seconds
+    return 0.0
+
+
+def _already_written(job: Job, output: Path) -> bool:
+    if not output.exists():
+        return False
+    from depsim.store.runs import read_run
+
+    header = read_run(output).header
+    require(
+        header.shares_history(job),
+        f"{output} holds another run, {header.name}. Move it, or choose another --output.",
+    )
+    require(header.job.time <= job.time, _would_shorten(output))
+    return header.name == job.name
+
+
+def _would_shorten(path: Path) -> str:
+    return f"{path} has gone further than this --time. Choose another --output for a shorter run."
+
+
+@contextmanager
+def _catching_signals() -> Iterator[list[int]]:
+    caught: list[int] = []
+    before = {s: signal.signal(s, lambda number, _: caught.append(number)) for s in STOP_SIGNALS}
+    try:
+        yield caught
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

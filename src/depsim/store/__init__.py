@@ -1,0 +1,1 @@
+"""What depsim keeps on disk: runs, checkpoints and tables."""

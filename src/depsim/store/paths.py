@@ -1,0 +1,34 @@
+"""Where things live in a results folder."""
+
+from glob import escape
+from pathlib import Path
+
+from depsim.jobs import Job
+
+# Folders beside those of the sweeps.
+RESERVED_NAMES = ("runs", "logs", "partial", "reference")
+
+
+def run_path(results: Path, job: Job) -> Path:
+    return results / "runs" / f"{job.name}.parquet"
+
+
+def checkpoint_path(run: Path) -> Path:
+    return run.with_name(run.name.removesuffix(".parquet") + ".checkpoint")
+
+
+def checkpoints_near(run: Path) -> list[Path]:
+    """The checkpoints of this run and of those that differ from it only in `time`."""
+    stem, marker, _ = run.name.partition(",time=")
+    pattern = f"{escape(stem + marker)}*.checkpoint" if marker else escape(checkpoint_path(run).name)
+    return sorted(run.parent.glob(pattern))
+
+
+def search_round_path(results: Path, sweep: str, number: int | str) -> Path:
+    return results / sweep / "search" / f"round_{number}.json"
+
+
+def job_at(run: Path) -> Job:
+    """The inverse of `run_path`."""
+    _, _, name = run.as_posix().rpartition("runs/")
+    return Job.from_name(name.removesuffix(".parquet"))

@@ -1,0 +1,82 @@
+rule points:
+    input:
+        sweep_runs,
+        config=rules.resolve.output[0],
+    output:
+        tables("points", "histograms", "occupancy"),
+    log:
+        f"{LOGS}/{{sweep}}/points.log",
+    wildcard_constraints:
+        sweep=wiring.names_of(SWEEPS, "qs"),
+    localrule: True
+    params:
+        code=ANALYSIS_CODE,
+    shell:
+        "{DEPSIM:q} step points -- {input.config:q} 2> {log:q}"
+
+
+rule critical:
+    input:
+        rules.points.output,
+        config=rules.resolve.output[0],
+    output:
+        tables("critical", "extrapolated", "curvature", "scaling", "windows", "collapse", "crossings"),
+    log:
+        f"{LOGS}/{{sweep}}/critical.log",
+    wildcard_constraints:
+        sweep=wiring.names_of(SWEEPS, "qs"),
+    localrule: True
+    params:
+        code=ANALYSIS_CODE,
+    shell:
+        "{DEPSIM:q} step critical -- {input.config:q} 2> {log:q}"
+
+
+rule curves:
+    input:
+        sweep_runs,
+        config=rules.resolve.output[0],
+    output:
+        tables("curves", "batches"),
+    log:
+        f"{LOGS}/{{sweep}}/curves.log",
+    wildcard_constraints:
+        sweep=wiring.names_of(SWEEPS, "decay", "spreading"),
+    localrule: True
+    params:
+        code=ANALYSIS_CODE,
+    shell:
+        "{DEPSIM:q} step curves -- {input.config:q} 2> {log:q}"
+
+
+rule exponents:
+    input:
+        rules.curves.output,
+        config=rules.resolve.output[0],
+    output:
+        tables("critical", "exponents", "slopes"),
+    log:
+        f"{LOGS}/{{sweep}}/exponents.log",
+    wildcard_constraints:
+        sweep=wiring.names_of(SWEEPS, "decay", "spreading"),
+    localrule: True
+    params:
+        code=ANALYSIS_CODE,
+    shell:
+        "{DEPSIM:q} step exponents -- {input.config:q} 2> {log:q}"
+
+
+rule mean_field:
+    input:
+        config=rules.resolve.output[0],
+    output:
+        tables("mean_field", "occupancy"),
+    log:
+        f"{LOGS}/{{sweep}}/mean_field.log",
+    wildcard_constraints:
+        sweep=wiring.names_of(SWEEPS, "mean_field"),
+    localrule: True
+    params:
+        code=THEORY_CODE,
+    shell:
+        "{DEPSIM:q} step mean_field -- {input.config:q} 2> {log:q}"

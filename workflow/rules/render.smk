@@ -1,0 +1,39 @@
+rule figures:
+    input:
+        sweep_tables,
+        config=rules.resolve.output[0],
+    output:
+        report(
+            directory(f"{FOLDER}/figures"),
+            patterns=["{figure}.png"],
+            category="{sweep}",
+            labels={"figure": "{figure}"},
+        ),
+    log:
+        f"{LOGS}/{{sweep}}/figures.log",
+    localrule: True
+    params:
+        code=RENDER_CODE,
+    shell:
+        "{DEPSIM:q} step figures -- {input.config:q} 2> {log:q}"
+
+
+rule report:
+    """What joins the sweeps: the paper's tables, the figures that compare sweeps, and the page."""
+    input:
+        all_tables,
+        expand(rules.figures.output, sweep=SWEEPS),
+        configs=expand(rules.resolve.output, sweep=SWEEPS),
+    output:
+        report(f"{RESULTS}/report.html", category="Summary"),
+        report(
+            [f"{RESULTS}/table_{n}.{form}" for n in ("I", "II") for form in ("csv", "md", "tex")],
+            category="Summary",
+        ),
+    log:
+        f"{LOGS}/report.log",
+    localrule: True
+    params:
+        code=RENDER_CODE,
+    shell:
+        "{DEPSIM:q} step report -- {input.configs:q} 2> {log:q}"

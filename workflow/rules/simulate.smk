@@ -1,0 +1,41 @@
+rule simulate:
+    """One run. Its path names the job, so it has no input or parameter that could outdate it.
+
+    Its checkpoint is no declared output, because Snakemake deletes those when a job is killed.
+    """
+    output:
+        f"{RESULTS}/runs/{{run}}.parquet",
+    log:
+        f"{RESULTS}/runs/{{run}}.log",
+    priority: seconds
+    resources:
+        runtime=minutes,
+        mem_mb=megabytes,
+    shell:
+        "{DEPSIM:q} run -- {output:q} 2> {log:q}"
+
+
+rule resolve:
+    output:
+        f"{FOLDER}/config.yaml",
+    log:
+        f"{LOGS}/{{sweep}}/resolve.log",
+    localrule: True
+    params:
+        text=resolved,
+    shell:
+        "{DEPSIM:q} step resolve -- {params.text:q} {output:q} 2> {log:q}"
+
+
+checkpoint search:
+    """One round of `r: auto`: from the runs so far to the next ones."""
+    input:
+        previous_round,
+        config=rules.resolve.output[0],
+    output:
+        str(search_round_path(RESULTS, "{sweep}", "{round}")),
+    log:
+        f"{LOGS}/{{sweep}}/search_{{round}}.log",
+    localrule: True
+    shell:
+        "{DEPSIM:q} step search -- {input.config:q} {wildcards.round} 2> {log:q}"
