@@ -28,6 +28,10 @@ def duration(seconds: float) -> str:
     return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
 
 
+def core_hours(seconds: float) -> str:
+    return f"{seconds / 3600:.0f}" if seconds >= 360_000 else f"{seconds / 3600:.3g}"
+
+
 def size(megabytes: float) -> str:
     if megabytes >= 1000:
         return f"{megabytes / 1000:.1f} GB"

@@ -3,7 +3,7 @@ rule points:
         sweep_runs,
         config=rules.resolve.output[0],
     output:
-        tables("points", "histograms", "occupancy"),
+        tables("points", "histograms", "occupancy", "cost"),
     log:
         f"{LOGS}/{{sweep}}/points.log",
     wildcard_constraints:
@@ -20,7 +20,7 @@ rule critical:
         rules.points.output,
         config=rules.resolve.output[0],
     output:
-        tables("critical", "extrapolated", "curvature", "scaling", "windows", "collapse", "crossings"),
+        tables("critical", "extrapolated", "curvature", "scaling", "stability", "collapse", "crossings"),
     log:
         f"{LOGS}/{{sweep}}/critical.log",
     wildcard_constraints:
@@ -37,7 +37,7 @@ rule curves:
         sweep_runs,
         config=rules.resolve.output[0],
     output:
-        tables("curves", "batches"),
+        tables("curves", "batches", "cost"),
     log:
         f"{LOGS}/{{sweep}}/curves.log",
     wildcard_constraints:
@@ -70,7 +70,7 @@ rule mean_field:
     input:
         config=rules.resolve.output[0],
     output:
-        tables("mean_field", "occupancy"),
+        tables("mean_field", "occupancy", "minimum"),
     log:
         f"{LOGS}/{{sweep}}/mean_field.log",
     wildcard_constraints:

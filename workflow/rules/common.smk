@@ -23,8 +23,8 @@ wildcard_constraints:
     run="engine=.+",
 
 
-def tables(*names, folder=FOLDER):
-    return [f"{folder}/{name}.{form}" for name in names for form in ("csv", "parquet")]
+def tables(*names):
+    return [f"{FOLDER}/{name}.{form}" for name in names for form in ("csv", "parquet")]
 
 
 def resolved(wildcards):

@@ -30,6 +30,12 @@ rule report:
             [f"{RESULTS}/table_{n}.{form}" for n in ("I", "II") for form in ("csv", "md", "tex")],
             category="Summary",
         ),
+        report(
+            directory(f"{RESULTS}/figures"),
+            patterns=["{figure}.png"],
+            category="Summary",
+            labels={"figure": "{figure}"},
+        ),
     log:
         f"{LOGS}/report.log",
     localrule: True

@@ -16,8 +16,6 @@ from depsim.config.sweeps import SWEEPS, Section, Sweep, as_written
 from depsim.errors import DepsimError, require
 
 DEFAULT_CONFIG = Path("config/config.yaml")
-# In each sweep's folder: that sweep alone, with its defaults filled in.
-RESOLVED = "config.yaml"
 
 
 class Study(Section):
@@ -78,9 +76,11 @@ def resolved_yaml(sweeps: Iterable[Sweep]) -> str:
     return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 
-def sweep_in(folder: Path) -> Sweep:
-    """The sweep whose results are in `folder`."""
-    return parse_sweep(read_yaml(folder / RESOLVED)["sweeps"][0], str(folder / RESOLVED))
+def load_sweep(path: Path) -> Sweep:
+    """The sweep of a resolved config, which has passed the limits already."""
+    sweeps = read_yaml(path).get("sweeps")
+    require(sweeps and len(sweeps) == 1, f"{path} is not a <results>/<sweep>/config.yaml")
+    return parse_sweep(next(iter(sweeps or ())), str(path))
 
 
 def _check_limits(sweep: Sweep, study: Study, where: str) -> None:

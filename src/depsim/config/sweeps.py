@@ -4,12 +4,13 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, WrapValidator, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, WrapValidator, field_validator, model_validator
 
 from depsim.config import values as v
-from depsim.jobs import Job
+from depsim.jobs import Job, two_digits
 from depsim.model import PARAMETERS
 from depsim.store.paths import RESERVED_NAMES
 
@@ -39,7 +40,7 @@ class BaseSweep(Section):
     def _is_a_folder_name(cls, name: str) -> str:
         if not re.fullmatch(r"\w[\w.+-]{0,79}", name):
             raise ValueError(f"{name!r} names a folder; use up to 80 letters, digits and _ . + -")
-        if name.lower() in RESERVED_NAMES:
+        if RESERVED_NAMES.fullmatch(name):
             raise ValueError(f"depsim uses {name!r} itself; choose another name")
         return name
 
@@ -104,6 +105,8 @@ class LatticeSweep(BaseSweep):
 
 _BY_SIZE = {"time", "relax", "saved_configs", "p_rep", "runs"}
 _NOT_FOR_JOBS = {"D_A", "D_B", "rho", "lam", "r", "L", "L_min", "target_error", "core_hours"}
+# Sites times model time that cost about as much as starting a job.
+_BRIEF = 2e8
 _OR_AUTO = WrapValidator(lambda value, check: [] if value == "auto" else check(value))
 
 
@@ -121,9 +124,15 @@ class QsSweep(LatticeSweep):
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_a_search(cls, data: Any) -> Any:
-        if isinstance(data, dict) and data.get("r") == "auto":
-            return {"seeds": 2, "time": "20 L^2"} | data
-        return data
+        if not isinstance(data, dict) or data.get("r") != "auto":
+            return data
+        time: Any = 1
+        with suppress(ValidationError):  # the fields report their own faults
+            sizes = TypeAdapter(v.Counts).validate_python(data.get("L"))
+            dim = min(TypeAdapter(v.Count).validate_python(data.get("dim", 1)), 3)
+            # 20 L^2 at the largest size. Smaller ones are cheap, and get more in units of L^2.
+            time = {L: two_digits(max(20 * sizes[-1] * L, _BRIEF / L**dim)) for L in sizes}
+        return {"seeds": 2, "time": time} | data
 
     @model_validator(mode="after")
     def _search_keys_agree(self) -> Self:
@@ -142,6 +151,14 @@ class QsSweep(LatticeSweep):
     @property
     def searches(self) -> bool:
         return not self.r
+
+    def scout(self, parameters: Parameters, r: float, L: int, seed: int) -> Job:
+        """A brief job of a search, on a tiny lattice that need not be among the sweep's."""
+        if L in self.L:
+            return self.job(parameters, r, L, seed)
+        work = min(_BRIEF, v.at_size(self.time, self.L[0]) * self.L[0] ** self.dim)
+        keys = {"r": r, "L": L, "seed": seed, "time": two_digits(work / L**self.dim)}
+        return Job.from_keys(parameters | keys)
 
     def job_count(self) -> int:
         per_r = sum(v.at_size(self.seeds, L) for L in self.L)

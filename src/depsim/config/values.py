@@ -3,13 +3,14 @@
 import math
 import re
 from decimal import Decimal
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from depsim.text import number_text
 
 MAX_AXIS = 10_000
+_Number = float | str  # a YAML 1.1 reader takes 1e7 for text
 _TIMES_L2 = re.compile(r"(.*?)\s*[*x\u00d7]?\s*L\s*(?:\^\s*2|\*\*\s*2|\u00b2)")
 
 
@@ -86,7 +87,7 @@ def _per_size(parse: Any, squared: bool = False) -> BeforeValidator:
         _distinct([_count(L) for L in value])
         return {_count(L): single(entry) for L, entry in value.items()}
 
-    return BeforeValidator(validate)
+    return BeforeValidator(validate, json_schema_input_type=_Number | dict[int, _Number])
 
 
 def at_size(value: Any, L: int) -> Any:
@@ -98,11 +99,11 @@ def at_size(value: Any, L: int) -> Any:
     return value
 
 
-Rate = Annotated[float, BeforeValidator(_not_negative)]
-Positive = Annotated[float, BeforeValidator(_positive)]
-Count = Annotated[int, BeforeValidator(_count)]
+Rate = Annotated[float, BeforeValidator(_not_negative, json_schema_input_type=_Number)]
+Positive = Annotated[float, BeforeValidator(_positive, json_schema_input_type=_Number)]
+Count = Annotated[int, BeforeValidator(_count, json_schema_input_type=_Number)]
 
-_AXIS = (Field(max_length=MAX_AXIS), BeforeValidator(_expand), AfterValidator(_distinct))
+_AXIS = (Field(max_length=MAX_AXIS), BeforeValidator(_expand, json_schema_input_type=_Number | list[_Number] | dict[Literal["from", "to", "step"], _Number]), AfterValidator(_distinct))
 Rates = Annotated[list[Rate], *_AXIS]
 Positives = Annotated[list[Positive], *_AXIS]
 Counts = Annotated[list[Count], *_AXIS]

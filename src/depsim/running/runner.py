@@ -13,7 +13,7 @@ from depsim.errors import DepsimError, require
 from depsim.jobs import Job
 from depsim.notation import duration
 from depsim.running import compile_cache
-from depsim.running.lock import lock_for
+from depsim.running.lock import Lock, lock_for
 from depsim.running.progress import progress
 from depsim.store.checkpoints import read_checkpoint, read_header, write_checkpoint
 from depsim.store.files import remove_drafts
@@ -42,8 +42,11 @@ def run_job(job: Job, output: Path, checkpoint_seconds: float = 300) -> bool:
             log.info("%s is complete", output)
             return True
         sitting = _Sitting(job, output)
-        sitting.work(signals, checkpoint_seconds)
-        return sitting.conclude()
+        try:
+            sitting.work(signals, checkpoint_seconds, lock)
+            return sitting.conclude()
+        finally:
+            lock.clear()
 
 
 class _Sitting:
@@ -54,14 +57,14 @@ class _Sitting:
         self.simulation = simulation_for(job)
         self.cpu_seconds = _resume(self.simulation, output)
 
-    def work(self, signals: list[int], checkpoint_seconds: float) -> None:
+    def work(self, signals: list[int], checkpoint_seconds: float, lock: Lock) -> None:
         simulation, fraction = self.simulation, self.simulation.fraction
         if fraction == 1:
             return
         simulation.prepare(compile_cache.prepare)
         log.info("simulating %s from %.1f%%", self.job.name, 100 * fraction)
         ticks, saved_at = 1, time.monotonic()
-        with progress(fraction) as show:
+        with progress(fraction, lock.note) as show:
             while fraction < 1 and not signals:
                 began, cpu = time.monotonic(), time.process_time()
                 simulation.advance(ticks)

@@ -1,12 +1,13 @@
 """Where things live in a results folder."""
 
+import re
 from glob import escape
 from pathlib import Path
 
 from depsim.jobs import Job
 
-# Folders beside those of the sweeps.
-RESERVED_NAMES = ("runs", "logs", "partial", "reference")
+# What lies beside the folders of the sweeps.
+RESERVED_NAMES = re.compile(r"runs|logs|figures|partial|reference|report\.html|table_II?\..*", re.I)
 
 
 def run_path(results: Path, job: Job) -> Path:

@@ -1,0 +1,25 @@
+"""Result tables, each as CSV and as Parquet."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from depsim.errors import require
+from depsim.store.files import replacing, write_text
+
+
+def write_tables(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
+    for name, table in tables.items():
+        write_text(folder / f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))
+        with replacing(folder / f"{name}.parquet") as file:
+            table.to_parquet(file, index=False)
+
+
+def read_table(folder: Path, name: str) -> pd.DataFrame:
+    path = folder / f"{name}.parquet"
+    require(path.exists(), f"{path} does not exist; has the workflow finished this sweep?")
+    return pd.read_parquet(path)
+
+
+def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
+    return {path.stem: pd.read_parquet(path) for path in sorted(folder.glob("*.parquet"))}

@@ -1,0 +1,132 @@
+"""The master equation of a small lattice, solved with sparse linear algebra."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse, special
+from scipy.sparse.linalg import eigs, expm_multiply
+
+from depsim.errors import require
+from depsim.jobs import Start
+from depsim.lattice import distances, neighbours
+from depsim.model import Model, round_half_up
+
+MAX_STATES = 1_000_000
+Vector = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class QuasiStationaryState:
+    P_N_B: Vector  # by the number of B particles, from 0
+    P_a: Vector  # by the number of A particles on a site
+    P_b: Vector
+    rho_B: float
+    m: float
+    tau: float
+    Q_A: float
+
+
+class MasterEquation:
+    """All states of a lattice, as rows of `a` and `b`, and dP/dt = generator @ P."""
+
+    def __init__(self, model: Model) -> None:
+        N, bins = model.particles, 2 * model.sites
+        count = math.comb(N + bins - 1, N) if min(N, bins) < 1000 else math.inf
+        require(
+            count <= MAX_STATES and count * bins <= 40 * MAX_STATES,
+            f"{N} particles on {model.sites} sites have too many states for the exact solver",
+        )
+        self.model = model
+        # Stars and bars: a state is a choice of places for the bins - 1 walls among the particles.
+        walls = np.array(list(itertools.combinations(range(N + bins - 1), bins - 1)))
+        self._ranks = np.array(
+            [[math.comb(n + wall, wall + 1) for wall in range(bins - 1)] for n in range(N + 1)]
+        )
+        states = np.diff(walls, prepend=-1, append=N + bins - 1) - 1
+        self._states = states[np.argsort(self._index(states))]
+        self.a, self.b = np.hsplit(self._states, 2)
+        self.N_B = self.b.sum(axis=1)
+        self.generator = self._generator()
+
+    def _index(self, states: NDArray[np.int64]) -> NDArray[np.int64]:
+        before_wall = np.cumsum(states, axis=1)[:, :-1]
+        return np.asarray(self._ranks[before_wall, np.arange(before_wall.shape[1])].sum(axis=1))
+
+    def _generator(self) -> sparse.csr_array:
+        model, sites = self.model, self.model.sites
+        moves = []  # one particle goes from a bin to another, at a rate for each state
+        for site, near in enumerate(neighbours(model.L, model.dim)):
+            a, b = self.a[:, site], self.b[:, site]
+            moves += [(site, other, model.D_A * a / len(near)) for other in near]
+            moves += [(sites + site, sites + other, model.D_B * b / len(near)) for other in near]
+            moves += [(sites + site, site, model.r * b), (site, sites + site, model.lam * a * b)]
+        entries = []
+        for source, target, rate in moves:
+            before = np.flatnonzero(rate)
+            after = self._states[before]
+            after[:, source] -= 1
+            after[:, target] += 1
+            entries += [(rate[before], self._index(after), before), (-rate[before], before, before)]
+        rates, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csr_array((rates, (rows, columns)), shape=(len(self.a),) * 2, dtype=float)
+
+    def initial(self, start: Start | None) -> Vector:
+        """The distribution that `start` describes; for None, that of a spreading run."""
+        N, occupied = self.model.particles, self.a + self.b
+        if start is None:
+            weights = _scattered(self.a) * (self.N_B == 1) * self.b[:, 0]
+        else:
+            layers = N // self.model.sites if start.placement == "even" else 0
+            chosen = self.N_B == max(1, round_half_up(start.infected * N))
+            weights = _scattered(occupied - layers) * special.comb(occupied, self.b).prod(1) * chosen
+        return np.asarray(weights / weights.sum())
+
+
+def _scattered(counts: NDArray[np.int64]) -> Vector:
+    """The relative probability that independent particles fall on the sites in these numbers."""
+    return np.asarray(special.rgamma(counts + 1).prod(axis=1))
+
+
+def quasi_stationary(model: Model) -> QuasiStationaryState:
+    """The dominant eigenvector of the generator among the states that have a B particle."""
+    require(model.r > 0, "without recovery the lifetime is infinite; give r > 0")
+    require(model.D_A or model.D_B, "without diffusion the state depends on where particles start")
+    equation = MasterEquation(model)
+    active = equation.N_B > 0
+    generator = equation.generator[active][:, active]
+    if generator.shape[0] < 100:
+        values, vectors = np.linalg.eig(generator.toarray())
+    else:
+        values, vectors = eigs(generator, k=1, which="LR", v0=np.ones(generator.shape[0]), ncv=40)
+    vector = vectors[:, np.argmax(values.real)]
+    P = np.maximum((vector / vector.sum()).real, 0)
+
+    a, b, N_B = equation.a[active], equation.b[active], equation.N_B[active]
+    size, mean = model.particles + 1, P @ N_B
+    per_site = np.repeat(P, model.sites) / model.sites
+    P_N_B = np.asarray(np.bincount(N_B, P, size), float)
+    return QuasiStationaryState(
+        P_N_B=P_N_B,
+        P_a=np.asarray(np.bincount(a.ravel(), per_site, size), float),
+        P_b=np.asarray(np.bincount(b.ravel(), per_site, size), float),
+        rho_B=mean / model.sites,
+        m=P @ N_B**2 / mean**2,
+        tau=1 / (model.r * P_N_B[1]),
+        Q_A=P @ (a * b).sum(axis=1) / mean - (model.particles - mean) / model.sites,
+    )
+
+
+def evolution(model: Model, times: list[float], start: Start | None) -> pd.DataFrame:
+    """rho_B, survival, N_B and R2 at increasing `times`, from `MasterEquation.initial(start)`."""
+    equation = MasterEquation(model)
+    x2 = equation.b @ (distances(model.L, model.dim) ** 2).sum(axis=0)
+    P, rows = equation.initial(start), []
+    for t, gap in zip(times, np.diff(times, prepend=0), strict=True):
+        P = expm_multiply(equation.generator * gap, P)
+        N_B = P @ equation.N_B
+        rows.append((t, N_B / model.sites, P[equation.N_B > 0].sum(), N_B, P @ x2 / N_B))
+    return pd.DataFrame(rows, columns=["t", "rho_B", "survival", "N_B", "R2"])
