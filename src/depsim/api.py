@@ -41,4 +41,6 @@ def analyse(points: pd.DataFrame, L_min: float | None = None) -> dict[str, pd.Da
     missing = [name for name in REQUIRED if name not in points]
     require(not missing, f"the table has no column {', '.join(missing)}")
     columns = dict.fromkeys([*PARAMETERS, *REQUIRED, *OPTIONAL])
-    return critical.analyse(merge_repeats(points.reindex(columns=list(columns)).astype(float)), L_min)
+    return critical.analyse(
+        merge_repeats(points.reindex(columns=list(columns)).astype(float)), L_min
+    )

@@ -129,7 +129,9 @@ class Job:
     def keys(self) -> dict[str, Any]:
         """The job as flat keys, which are also the flags of `depsim simulate`."""
         engine = {"kind": self.method.kind, "kernel": self.kernel}
-        return engine | self.model.keys() | vars(self.method) | {"seed": self.seed, "time": self.time}
+        return (
+            engine | self.model.keys() | vars(self.method) | {"seed": self.seed, "time": self.time}
+        )
 
     @property
     def duration(self) -> float:

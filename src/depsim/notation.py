@@ -4,7 +4,7 @@ import math
 
 
 def with_error(value: float, error: float) -> str:
-    """0.2325(10): the error in units of the last digit. It keeps two digits if they are below 30."""
+    """0.2325(10): the error in units of the last digit. It has two digits up to 29."""
     if not math.isfinite(value):
         return ""
     if not math.isfinite(error) or error <= 0:

@@ -71,7 +71,9 @@ def proceed(
     slope = _slope(points, found["r_c"]) * math.sqrt(sweep.L[count - 1] / sizes[-1])
     width = min(max(SWING / slope, 2 * found["r_c_err"]), 0.4 * found["r_c"])
     if not at_top:
-        return _affordable(sweep, parameters, replace(search, width=width, sizes=count, effort=1.0), jobs)
+        return _affordable(
+            sweep, parameters, replace(search, width=width, sizes=count, effort=1.0), jobs
+        )
     if found["r_c_err"] <= (sweep.target_error or 0):
         return replace(search, status="ok"), jobs
     if search.effort >= MAX_EFFORT:
@@ -128,7 +130,9 @@ def _affordable(
         search = replace(search, effort=search.effort / 1.2)
         if search.effort < 0.4:
             return replace(search, status=OUT_OF_BUDGET), jobs
-    cut_to_nothing = len(wanted) == len(jobs) and math.isfinite(budget) and search.sizes == len(sweep.L)
+    cut_to_nothing = (
+        len(wanted) == len(jobs) and math.isfinite(budget) and search.sizes == len(sweep.L)
+    )
     return (replace(search, status=OUT_OF_BUDGET) if cut_to_nothing else search), wanted
 
 
@@ -159,4 +163,6 @@ def _jobs(sweep: QsSweep, parameters: Parameters, search: Search, done: list[Job
 def _snapped(r: float, width: float, tried: list[float]) -> float:
     """A value that has runs already if one is close, or else a round number."""
     nearest = min(tried, key=lambda other: abs(other - r), default=math.inf)
-    return nearest if abs(nearest - r) < 0.3 * width else round(r, 1 - math.floor(math.log10(width)))
+    return (
+        nearest if abs(nearest - r) < 0.3 * width else round(r, 1 - math.floor(math.log10(width)))
+    )

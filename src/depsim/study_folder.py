@@ -26,7 +26,9 @@ def shipped() -> Path:
 
 
 def create(folder: Path) -> None:
-    taken = [name for name in ("Snakefile", "config", "profiles", "slurm") if (folder / name).exists()]
+    taken = [
+        name for name in ("Snakefile", "config", "profiles", "slurm") if (folder / name).exists()
+    ]
     require(not taken, f"{folder} already has {', '.join(taken)}; choose another folder")
     try:
         for name in ("config", "profiles"):

@@ -30,7 +30,9 @@ def configure(workflow: Any) -> tuple[Path, dict[str, Any]]:
     from depsim.config.study import DEFAULT_CONFIG, load_study
 
     shipped = Path(workflow.main_snakefile).parent / DEFAULT_CONFIG
-    files = workflow.overwrite_configfiles or [DEFAULT_CONFIG if DEFAULT_CONFIG.exists() else shipped]
+    files = workflow.overwrite_configfiles or [
+        DEFAULT_CONFIG if DEFAULT_CONFIG.exists() else shipped
+    ]
     overrides = dict(workflow.config_settings.config)
     # Snakemake reads a --configfile itself first, and only as UTF-8. This way round is ours alone.
     files = [Path(str(overrides.pop("file")))] if "file" in overrides else files

@@ -20,7 +20,15 @@ rule critical:
         rules.points.output,
         config=rules.resolve.output[0],
     output:
-        tables("critical", "extrapolated", "curvature", "scaling", "stability", "collapse", "crossings"),
+        tables(
+            "critical",
+            "extrapolated",
+            "curvature",
+            "scaling",
+            "stability",
+            "collapse",
+            "crossings",
+        ),
     log:
         f"{LOGS}/{{sweep}}/critical.log",
     wildcard_constraints:

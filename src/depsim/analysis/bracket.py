@@ -1,5 +1,6 @@
 """Where curves on log scales turn from bending up, which is active, to bending down."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -43,7 +44,7 @@ def find_bracket(r: Array, significance: Array, active_below: bool = True) -> Br
     """
     z = np.nan_to_num(significance) * (1 if active_below else -1)
     clear = np.flatnonzero(np.abs(z) > SIGNIFICANT)
-    changes = [(i, j) for i, j in zip(clear, clear[1:], strict=False) if z[i] > 0 > z[j]]
+    changes = [(i, j) for i, j in itertools.pairwise(clear) if z[i] > 0 > z[j]]
     if changes:
         agreement = np.cumsum(np.clip(z, -10, 10))
         i, j = max(changes, key=lambda pair: agreement[pair[0] : pair[1]].max())

@@ -16,12 +16,18 @@ from depsim.analysis.surface import Curve
 
 class ScalingFit:
     def __init__(self, curves: list[Curve], start: Row, corrected: bool) -> None:
-        """`start` holds the estimates from curvature, which choose the rows and begin the search."""
+        """`start` holds the estimates from curvature, which choose the rows and begin the fit."""
         parts = []
         for curve in curves:
             if curve.covers(start["r_c"]):
                 rows, _ = curve.window(start["r_c"])
-                columns = (np.full(len(curve.r), curve.L), curve.r, curve.y, curve.error, curve.sigma)
+                columns = (
+                    np.full(len(curve.r), curve.L),
+                    curve.r,
+                    curve.y,
+                    curve.error,
+                    curve.sigma,
+                )
                 parts.append(np.stack(columns)[:, rows])
         self.L, self.r, self.y, self.error, self.sigma = np.hstack(parts)
         self.sizes, self.start, self.corrected = len(parts), start, corrected
@@ -36,7 +42,10 @@ class ScalingFit:
     def _residuals(self, p: Array) -> Array:
         shift, beta_over_nu, inverse_nu = p[:3]
         x = self._x(shift, inverse_nu)
-        y = np.polynomial.polynomial.polyval(x, p[3 : 4 + self.degree]) - beta_over_nu * self.log_size
+        y = (
+            np.polynomial.polynomial.polyval(x, p[3 : 4 + self.degree])
+            - beta_over_nu * self.log_size
+        )
         if self.corrected:
             amplitude, omega = (*p[4 + self.degree :], 1.0)[:2]
             y += amplitude * (self.L / self.L.min()) ** -omega

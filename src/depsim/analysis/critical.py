@@ -100,7 +100,11 @@ def _windows(curves: Curves, L_min: float, every: bool) -> list[Window]:
 def _fit(curves: Curves, near: float | None) -> Window:
     location = locate(curves["rho_B"], near)
     sizes = [curve.L for curve in curves["rho_B"]] or [math.nan]
-    row = {"status": location.status, "r_low": location.bracket.low, "r_high": location.bracket.high}
+    row = {
+        "status": location.status,
+        "r_low": location.bracket.low,
+        "r_high": location.bracket.high,
+    }
     row |= {"L_min": sizes[0], "L_max": sizes[-1]}
     if location.r_c is None:
         return Window(curves, location, row)
@@ -134,7 +138,7 @@ def _choose(windows: list[Window]) -> Window:
 
 
 def _systematic_errors(chosen: Window, windows: list[Window]) -> Row:
-    """The largest shift as further sizes are dropped; if none can be, the shift from the last drop."""
+    """The largest shift as more sizes are dropped; if none can be, that from the last drop."""
     others = [w.row for w in windows if w.line is not None and w.line is not chosen.line]
     others = [row for row in others if row["L_min"] > chosen.row["L_min"]] or others[-1:]
     if not others:

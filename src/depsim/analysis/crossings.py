@@ -16,7 +16,9 @@ def crossings(curves: list[Curve], near: float) -> list[Row]:
         windows = [curve.r[curve.window(near)[0]] for curve in (small, large)]
         low, high = max(r.min() for r in windows), min(r.max() for r in windows)
         surface = Surface([small, large], near, generator())
-        r = surface.zero(np.array([1.0, -1.0]), *(np.array([-0.25, 0.25]) * (high - low) + [low, high]))
+        r = surface.zero(
+            np.array([1.0, -1.0]), *(np.array([-0.25, 0.25]) * (high - low) + [low, high])
+        )
         found = estimate("r", r)
         if low <= found["r"] <= high and not math.isnan(found["r_err"]):
             row |= {"status": "ok"} | found | estimate("m", surface.values(r)[:, 1])

@@ -33,7 +33,7 @@ def centred_log(L: Array) -> Array:
 def curvatures(curves: list[Curve]) -> Array:
     """Rows (r, c2, its error) for each r of any size that at least three sizes reach."""
     rows = []
-    for r in np.unique(np.concatenate([curve.r for curve in curves] or [[]])):
+    for r in np.unique(np.concatenate([curve.r for curve in curves] or [np.zeros(0)])):
         known = [(curve.L, *found) for curve in curves if (found := curve.at(r))]
         if len(known) >= 3:
             L, y, sigma = np.array(known).T
@@ -67,7 +67,9 @@ def locate(curves: list[Curve], near: float | None = None) -> Location:
     return replace(followed, status="not bracketed by these sizes alone")
 
 
-def _zero(curves: list[Curve], bracket: Bracket, centre: float, low: float, high: float) -> Location:
+def _zero(
+    curves: list[Curve], bracket: Bracket, centre: float, low: float, high: float
+) -> Location:
     width = high - low
     for _ in range(3):  # the rows that are interpolated depend on the centre
         surface = Surface(curves, centre, generator())

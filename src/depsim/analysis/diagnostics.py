@@ -26,7 +26,7 @@ def diagnose(samples: Samples, row: Row) -> Iterator[str]:
         yield "relax is too short to flush the initial state from the list: raise relax"
     if not _independent_samples(samples) >= MIN_SAMPLES:
         yield "too few independent samples: raise time"
-    if row.get("tau", row.get("tau_lower")) >= method.saved_configs / method.p_rep:
+    if row["tau" if row["absorptions"] else "tau_lower"] >= method.saved_configs / method.p_rep:
         yield "tau is not below tau_L: lower p_rep or raise saved_configs"
     if not row["absorptions"]:
         yield "no absorption was seen, so tau has only the bound tau_lower: raise time"
@@ -63,7 +63,7 @@ def _independent_samples(samples: Samples) -> float:
 
 
 def _breaks_sum_rule(samples: Samples) -> bool:
-    """lambda <sum of a b> = (r - 1/tau) <N_B>. Blocks serve, as the imbalance has a short memory."""
+    """lambda <sum of a b> = (r - 1/tau) <N_B>. The imbalance has a short memory."""
     model, mean = samples.job.model, samples.mean
     net_rate = model.r * (1 - mean[ALONE])
     imbalance = model.lam * mean[PAIRS] - net_rate * mean[N_B]

@@ -32,7 +32,7 @@ def occupancy(samples: Samples, per_run: int) -> Columns:
 
 
 def has_two_peaks(histogram: Columns) -> bool:
-    """Whether some bin lies clearly below a bin on each side of it, as at a discontinuous transition."""
+    """Whether some bin lies clearly below a bin on each side of it."""
     P, error = histogram["P"], histogram["P_err"]
     # Lone excursions make small bumps in the tails, which are no peaks.
     peak = (0.05 * P.max() < P)[:, None]

@@ -20,7 +20,11 @@ from depsim.analysis.grouping import Tables, for_each_set
 # first one locates r_c.
 EXPONENTS = {
     "decay": {"theta": ("N_B", "runs", -1)},
-    "spreading": {"eta": ("N_B", "runs", 1), "delta": ("alive", "runs", -1), "z_s": ("x2", "N_B", 1)},
+    "spreading": {
+        "eta": ("N_B", "runs", 1),
+        "delta": ("alive", "runs", -1),
+        "z_s": ("x2", "N_B", 1),
+    },
 }
 # In times of the curve, which are ten a decade.
 FIT_TIMES, MIN_TIMES, SLOPE_SPAN = 16, 6, 5
@@ -85,11 +89,15 @@ def _fit(batches: pd.DataFrame, kind: str, random: np.random.Generator) -> Fit:
         row |= estimate(name, values)
     row |= {"t_min": t[window[0]], "t_max": t[window[-1]]}
     if not row["bending_err"] > 0:
-        return Fit(row | {"status": "one realization gives no error: add seeds or runs"}, slopes, {})
+        return Fit(
+            row | {"status": "one realization gives no error: add seeds or runs"}, slopes, {}
+        )
     # Student's t as a normal deviate, since there may be as few as two batches.
     ratio_t = row["bending"] / row["bending_err"]
     tail = max(special.stdtr(len(sums["runs"]) - 1, -abs(ratio_t)), 1e-30)
-    return Fit(row | {"status": "ok"}, slopes, replicas, math.copysign(special.ndtri(tail), ratio_t))
+    return Fit(
+        row | {"status": "ok"}, slopes, replicas, math.copysign(special.ndtri(tail), ratio_t)
+    )
 
 
 def _resampled_logs(

@@ -57,7 +57,7 @@ class CriticalLine:
         return np.asarray(y @ fit_matrix(centred_log(L), sigma, 1)[1])
 
     def _limit_of_m(self) -> Row:
-        """m + a / L on the largest sizes that obey it. m_sys is the shift if 1 / sqrt(L) is used."""
+        """m + a / L on the largest sizes that obey it. m_sys is the shift with 1 / sqrt(L)."""
         L, m, sigma = self.m.L, self.m.values(self.r_c), self.m.sigma[0]
         if len(L) < 2:
             self.notes.append("the limit of m needs m at two sizes near r_c")
@@ -78,7 +78,9 @@ class CriticalLine:
                 row = rows.setdefault(size, {"L": size})
                 row |= estimate(name, np.exp(y[:, i]))
                 if i:
-                    row |= estimate(local, sign * (y[:, i] - y[:, i - 1]) / math.log(size / L[i - 1]))
+                    row |= estimate(
+                        local, sign * (y[:, i] - y[:, i - 1]) / math.log(size / L[i - 1])
+                    )
         for size, m in zip(self.m.L, self.m.values(self.r_c).T, strict=True):
             rows.setdefault(size, {"L": size}).update(estimate("m", m))
         return [rows[size] for size in sorted(rows)]

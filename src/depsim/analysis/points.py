@@ -25,11 +25,14 @@ ENOUGH_SEEDS = 4
 
 def summarise(points: Iterable[tuple[Job, list[Columns]]]) -> Tables:
     """Each item is one job of a point, and the rows of all that point's runs."""
-    rows, parts = [], {"histograms": [], "occupancy": []}  # type: ignore[var-annotated]
+    rows = []
+    parts: dict[str, list[tuple[Row, Columns]]] = {"histograms": [], "occupancy": []}
     for job, runs in points:
         samples, keys = Samples.of(job, runs), job.model.keys()
         histogram = density_histogram(samples)
-        row = keys | vars(job.method) | observables(samples) | {"two_peaks": has_two_peaks(histogram)}
+        row = (
+            keys | vars(job.method) | observables(samples) | {"two_peaks": has_two_peaks(histogram)}
+        )
         rows.append(row | {"warnings": "; ".join(diagnose(samples, row))})
         parts["histograms"].append((keys, histogram))
         parts["occupancy"].append((keys, occupancy(samples, pieces_per_run(len(runs)))))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from depsim.analysis.fitting import REPLICAS, Array, fit_matrix, misfit, p_value
 
@@ -29,7 +30,7 @@ class Curve:
         margin = OVERHANG * (self.r[-1] - self.r[0])
         return len(self.r) > 1 and self.r[0] - margin <= r <= self.r[-1] + margin
 
-    def window(self, centre: float) -> tuple[Array, int]:
+    def window(self, centre: float) -> tuple[NDArray[np.intp], int]:
         """The most rows around `centre` that a polynomial describes, and its degree."""
         distance = np.abs(self.r - centre)
         right = np.searchsorted(self.r, centre)
@@ -42,9 +43,9 @@ class Curve:
             for degree in (2, 3):
                 chi2, dof = misfit(self.r[rows] - centre, self.y[rows], self.sigma[rows], degree)
                 if p_value(chi2, dof) > 0.03:
-                    return rows, degree  # type: ignore[return-value]
+                    return rows, degree
             count -= max(1, count // 8)
-        return order[:count], count - 1  # type: ignore[return-value]
+        return order[:count], count - 1
 
     def expansion(self, centre: float) -> Array:
         """The matrix that takes y to the Taylor coefficients at `centre`."""
@@ -95,7 +96,7 @@ class Surface:
         return np.asarray(c[..., 1] + x * (2 * c[..., 2] + x * 3 * c[..., 3]))
 
     def zero(self, weights: Array, low: float, high: float) -> Array:
-        """For each replica, the r between the limits and nearest the centre where y @ weights = 0."""
+        """By replica, the r within the limits and nearest the centre where y @ weights = 0."""
         grid = np.linspace(low, high, 201)
         powers = np.vander(grid - self.centre, MAX_DEGREE + 1, increasing=True)
         f = np.einsum("rsk,s->rk", self.coefficients, weights) @ powers.T
@@ -130,9 +131,9 @@ def curves_of(points: pd.DataFrame, name: str) -> list[Curve]:
 def _smoothed(error: Array, effort: Array) -> Array:
     """Errors for use as weights.
 
-    An error from four seeds is itself uncertain by 40%, and a fit that trusts the luckily small ones
-    understates its own. So each is replaced by the typical error of its neighbours in r at equal
-    effort, unless it differs from that by more than chance allows.
+    An error from four seeds is itself uncertain by 40%, and a fit that trusts the luckily small
+    ones understates its own. So each is replaced by the typical error of its neighbours in r at
+    equal effort, unless it differs from that by more than chance allows.
     """
     width = min(len(error), 7)
     first = np.clip(np.arange(len(error)) - width // 2, 0, len(error) - width)

@@ -37,12 +37,25 @@ def plan(config: Path | None, calibrate: bool) -> None:
         everything |= costs
         if sweep.searches:
             limit = f"at most {sweep.core_hours:g} core-hours" if sweep.core_hours else "no budget"
-            notes.append(f"{sweep.name}: a search with {limit}; only its rounds so far are counted.")
+            notes.append(
+                f"{sweep.name}: a search with {limit}; only its rounds so far are counted."
+            )
         if jobs and isinstance(jobs[0].method, Transient):
             notes.append(f"{sweep.name}: less if realizations die early.")
-    header = ["sweep", "jobs", "core-hours", "longest job", "memory", "disk", "jobs left", "core-hours left"]
+    header = [
+        "sweep",
+        "jobs",
+        "core-hours",
+        "longest job",
+        "memory",
+        "disk",
+        "jobs left",
+        "core-hours left",
+    ]
     _print_table(header, [*rows, _plan_row("total", everything)])
-    notes.append("Times are calibrated on this machine." if calibrate else "Times are from the cost model.")
+    notes.append(
+        "Times are calibrated on this machine." if calibrate else "Times are from the cost model."
+    )
     click.echo("\n" + "\n".join(notes))
 
 
@@ -65,7 +78,7 @@ def _rates(job: Job) -> tuple[float, ...]:
 
 
 def _slowness(jobs: list[Job]) -> dict[Any, float]:
-    """By parameter set, for a few of them, each at its largest L and middle r; None for the rest."""
+    """For a few parameter sets, each at its largest L and middle r; under None, their mean."""
     from depsim.running.calibration import slowness
 
     sets: dict[tuple[float, ...], list[Job]] = {}
@@ -74,7 +87,9 @@ def _slowness(jobs: list[Job]) -> dict[Any, float]:
     factors: dict[Any, float] = {}
     for key in list(sets)[:: 1 + len(sets) // 5]:
         L = max(job.model.L for job in sets[key])
-        largest = sorted((job for job in sets[key] if job.model.L == L), key=lambda job: job.model.r)
+        largest = sorted(
+            (job for job in sets[key] if job.model.L == L), key=lambda job: job.model.r
+        )
         factors[key] = slowness(largest[len(largest) // 2])
     return factors | {None: sum(factors.values()) / len(factors)} if factors else {}
 
@@ -100,7 +115,14 @@ def status(config: Path | None) -> None:
     if running:
         running.sort(key=lambda item: -item[1].seconds_left)
         rows = [
-            [name, *(f"{x:g}" for x in (*_rates(s.job)[:2], s.job.model.r)), str(s.job.model.L), str(s.job.seed), f"{s.fraction:.1%}", notation.duration(s.seconds_left)]
+            [
+                name,
+                *(f"{x:g}" for x in (*_rates(s.job)[:2], s.job.model.r)),
+                str(s.job.model.L),
+                str(s.job.seed),
+                f"{s.fraction:.1%}",
+                notation.duration(s.seconds_left),
+            ]
             for name, s in running[:_MAX_LISTED]
         ]
         click.echo(f"\nRunning{', the longest first' * (len(running) > _MAX_LISTED)}:")
@@ -117,7 +139,9 @@ def partial(config: Path | None) -> None:
     study = _study(config)
     root = study.results / "partial"
     grid = table_II(partial_report(study, root))
-    click.echo((grid.markdown() + "\n") * bool(grid.rows) + f"Partial report: {root / 'report.html'}")
+    click.echo(
+        (grid.markdown() + "\n") * bool(grid.rows) + f"Partial report: {root / 'report.html'}"
+    )
 
 
 def _study(config: Path | None) -> Any:

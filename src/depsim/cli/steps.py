@@ -1,4 +1,4 @@
-"""`depsim step`: the workflow's rules, one command each. CONFIG is <results>/<sweep>/config.yaml."""
+"""`depsim step`: the workflow's rules, one command each."""
 
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ _config = click.argument("config", type=FILE)
 
 @click.group()
 def step() -> None:
-    """Repeat one rule of the workflow by hand."""
+    """Repeat one rule of the workflow by hand. CONFIG is <results>/<sweep>/config.yaml."""
 
 
 @step.command()
@@ -72,7 +72,9 @@ def report(configs: tuple[Path, ...]) -> None:
     from depsim.steps import outputs
 
     results = [_result(config) for config in configs]
-    folders = {r.name: config.parent / "figures" for r, config in zip(results, configs, strict=True)}
+    folders = {
+        r.name: config.parent / "figures" for r, config in zip(results, configs, strict=True)
+    }
     outputs.report(results, folders, resolved_yaml(map(_sweep, configs)), _results(configs[0]))
 
 

@@ -25,7 +25,6 @@ def analyse(table: Path, output: Path, column: tuple[str, ...], L_min: float | N
     TABLE is Parquet, CSV or white-space separated, with the columns r, L, rho_B and rho_B_err, and
     optionally m, m_err, tau and tau_err.
     """
-    from depsim.render.report import warnings
     from depsim.render.summaries import table_II
     from depsim.steps.whole import analyse_table
 
@@ -34,8 +33,6 @@ def analyse(table: Path, output: Path, column: tuple[str, ...], L_min: float | N
     names = {ours: theirs for ours, _, theirs in (pair.partition("=") for pair in column)}
     result = analyse_table(table, names, L_min, output)
     click.echo(table_II([result]).markdown())
-    for warning in warnings(result):
-        click.echo(f"Warning: {warning}")
     click.echo(f"Tables, figures and report.html are in {output}")
 
 
@@ -46,14 +43,24 @@ def init(folder: Path) -> None:
     from depsim.study_folder import create
 
     create(folder)
-    click.echo(f"Made {folder}. In it, edit config/config.yaml, or run the demo: snakemake --cores 2")
+    click.echo(
+        f"Made {folder}. In it, edit config/config.yaml, or run the demo: snakemake --cores 2"
+    )
 
 
 @click.command()
 @model_options
-@click.option("--start", type=click.Choice(["decay", "spreading"]), default="decay", show_default=True, help="Active everywhere, or from one B particle.")
+@click.option(
+    "--start",
+    type=click.Choice(["decay", "spreading"]),
+    default="decay",
+    show_default=True,
+    help="Active everywhere, or from one B particle.",
+)
 @click.option("--frames", type=click.IntRange(min=2), default=800, show_default=True)
-@click.option("--output", type=FILE, required=True, help="The picture; both PNG and PDF are written.")
+@click.option(
+    "--output", type=FILE, required=True, help="The picture; both PNG and PDF are written."
+)
 def spacetime(start: str, frames: int, output: Path, **keys: Any) -> None:
     """Draw one history of a ring: B activity over the A background."""
     import numpy as np

@@ -14,8 +14,8 @@ class _Loader(yaml.SafeLoader):
     yaml_implicit_resolvers: Any = {}  # noqa: RUF012
 
 
-_Loader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile("^<<$"), ["<"])  # type: ignore[no-untyped-call]
-_Loader.add_implicit_resolver("tag:yaml.org,2002:null", re.compile("^(~|null|)$"), ["~", "n", ""])  # type: ignore[no-untyped-call]
+_Loader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile("^<<$"), ["<"])
+_Loader.add_implicit_resolver("tag:yaml.org,2002:null", re.compile("^(~|null|)$"), ["~", "n", ""])
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
@@ -30,7 +30,9 @@ def parse_yaml(text: str, source: str) -> dict[str, Any]:
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]
-        hint = "use spaces, not tabs" if "'\\t'" in problem else "check the indentation and brackets"
+        hint = (
+            "use spaces, not tabs" if "'\\t'" in problem else "check the indentation and brackets"
+        )
         line = f", line {mark.line + 1}" if mark else ""
         raise DepsimError(f"{source}{line}: not valid YAML ({problem}); {hint}") from error
     require(isinstance(data, dict), f"{source}: expected the key 'sweeps:', followed by a list")
@@ -53,7 +55,8 @@ def _refuse_duplicates(node: Any, source: str, sweep: str, visited: set[int]) ->
             hint = "start each sweep with '- '" if name == "name" else "remove one"
             require(
                 name not in lines,
-                f"{source}: {sweep}{name}: duplicate key, on lines {lines.get(name)} and {line}; {hint}",
+                f"{source}: {sweep}{name}: duplicate key, "
+                f"on lines {lines.get(name)} and {line}; {hint}",
             )
             lines[name] = line
             _refuse_duplicates(value, source, sweep, visited)

@@ -1,5 +1,6 @@
 """The types of config values. Each arrives as text, or as a number from `--config` or JSON."""
 
+import itertools
 import math
 import re
 from decimal import Decimal
@@ -54,7 +55,9 @@ def _expand(value: Any) -> list[Any]:
     if not isinstance(value, dict):
         return [value]
     if set(value) != {"from", "to", "step"}:
-        raise ValueError(f"a range has the keys from, to and step; got {', '.join(map(str, value))}")
+        raise ValueError(
+            f"a range has the keys from, to and step; got {', '.join(map(str, value))}"
+        )
     first, last, step = (_decimal(value[key]) for key in ("from", "to", "step"))
     if step == 0 or (last - first) / step < 0:
         raise ValueError(f"a step of {value['step']} does not lead from {first} to {last}")
@@ -66,9 +69,11 @@ def _expand(value: Any) -> list[Any]:
 
 def _distinct(values: list[Any]) -> list[Any]:
     ordered = sorted(values)
-    for one, other in zip(ordered, ordered[1:], strict=False):
+    for one, other in itertools.pairwise(ordered):
         if one == other:
-            raise ValueError(f"{one:g} is listed twice; remove one (and write decimals with a point)")
+            raise ValueError(
+                f"{one:g} is listed twice; remove one (and write decimals with a point)"
+            )
     return ordered
 
 
@@ -103,7 +108,16 @@ Rate = Annotated[float, BeforeValidator(_not_negative, json_schema_input_type=_N
 Positive = Annotated[float, BeforeValidator(_positive, json_schema_input_type=_Number)]
 Count = Annotated[int, BeforeValidator(_count, json_schema_input_type=_Number)]
 
-_AXIS = (Field(max_length=MAX_AXIS), BeforeValidator(_expand, json_schema_input_type=_Number | list[_Number] | dict[Literal["from", "to", "step"], _Number]), AfterValidator(_distinct))
+_AXIS = (
+    Field(max_length=MAX_AXIS),
+    BeforeValidator(
+        _expand,
+        json_schema_input_type=_Number
+        | list[_Number]
+        | dict[Literal["from", "to", "step"], _Number],
+    ),
+    AfterValidator(_distinct),
+)
 Rates = Annotated[list[Rate], *_AXIS]
 Positives = Annotated[list[Positive], *_AXIS]
 Counts = Annotated[list[Count], *_AXIS]

@@ -28,10 +28,10 @@ def build(name: str, model: Model) -> Any:
 def advance(kernel: Kernel, config: Config, stream: Stream, time: float) -> tuple[int, float]:
     """Evolve `config` in place for `time`, or until the last B particle recovers.
 
-    Returns N_B and, if that is 0, the time that was left. The kernel is only a workspace: the result
-    depends on `config`, `stream` and `time` alone.
+    Returns N_B and, if that is 0, the time that was left. The kernel is only a workspace: the
+    result depends on `config`, `stream` and `time` alone.
     """
-    return _ADVANCE[type(kernel)](kernel, config[0], config[1], stream, time)  # type: ignore[no-any-return]
+    return _ADVANCE[type(kernel)](kernel, config[0], config[1], stream, time)
 
 
 @overload(advance)

@@ -6,9 +6,10 @@ continue bit for bit after an upgrade. A stream is an array of four uint64.
 
 import hashlib
 import math
+from typing import Any
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 from numpy.typing import NDArray
 
 from depsim.engine.intrinsics import wide_product
@@ -28,11 +29,17 @@ def streams(name: str, count: int) -> NDArray[np.uint64]:
 
 
 @leaf
-def sfc64(a: int, b: int, c: int, counter: int) -> tuple[int, int, int, int, int]:
+def sfc64(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, Any]:
     """A random word and the next state."""
     word = a + b + counter
     rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
-    return word, b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word, counter + np.uint64(1)
+    return (
+        word,
+        b ^ (b >> np.uint64(11)),
+        c + (c << np.uint64(3)),
+        rotated + word,
+        counter + np.uint64(1),
+    )
 
 
 @leaf
@@ -51,7 +58,7 @@ def uniform(stream: Stream) -> float:
 
 @leaf
 def below(stream: Stream, n: int) -> int:
-    return np.int64(wide_product(next_word(stream), n)[0])
+    return int64(wide_product(next_word(stream), n)[0])
 
 
 @leaf

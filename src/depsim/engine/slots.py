@@ -23,7 +23,15 @@ from numba import int64, uint64
 from numpy.typing import NDArray
 
 from depsim.engine.draws import LANES, OFFSET, SLOT, UNIFORM, draw_steps
-from depsim.engine.intrinsics import FILL_WIDTH, fill, is_wide, keep_apart, lanes_above, prefetch, unlikely
+from depsim.engine.intrinsics import (
+    FILL_WIDTH,
+    fill,
+    is_wide,
+    keep_apart,
+    lanes_above,
+    prefetch,
+    unlikely,
+)
 from depsim.engine.jit import jit, leaf, tight
 from depsim.engine.random import Stream, next_word, order_statistic, poisson
 from depsim.engine.slot_dealing import deal, pack, unpack
@@ -125,7 +133,9 @@ def _tabled_steps(
         if unlikely((tables.lack[here] | tables.lack[there]) != 0):
             for_source, for_target = int64(tables.lack[here]), int64(tables.lack[there])
             used = tables.used
-            if (for_source | for_target) & UNTABLED or used + for_source + for_target > tables.total:
+            if (
+                for_source | for_target
+            ) & UNTABLED or used + for_source + for_target > tables.total:
                 break
             # Each store overwrites the excess of the one before.
             fill(slots, used, source)
@@ -144,7 +154,7 @@ def _tabled_steps(
 
 @leaf
 def _general_step(kernel: Slots, a: Counts, b: Counts, slots: Cells, step: int) -> int:
-    """One step by arithmetic, for any occupancy and across the boundary. Returns the gain in N_B."""
+    """One step by arithmetic, for any occupancy and across the boundary. Returns N_B's gain."""
     tables = kernel.tables[0]
     slot = tables.draws[SLOT, step]
     source = uint64(slots[slot])

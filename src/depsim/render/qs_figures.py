@@ -56,8 +56,9 @@ def _against_size(title: str, critical: Row, tables: Tables, name: str) -> Any:
         bound = {"color": "0.5", "marker": r"$\uparrow$", "ms": 7, "ls": "none"}
         series(ax, points, "L", "tau_lower", label="lower bound", **bound)
     style.size_axis(ax, points["L"])
+    ax.margins(y=0.2 if name == "tau" else 0.05)  # room for the legend
     style.log_y(ax)
-    legend(ax)
+    legend(ax, ncols=2 if name == "tau" else 1, loc="lower right" if name == "tau" else "best")
     return figure
 
 
@@ -121,7 +122,9 @@ def convergence(title: str, critical: Row, tables: Tables) -> Iterator[Plot]:
     for index, (method, rows) in enumerate(tables["stability"].groupby("method", sort=False)):
         shifted = rows.assign(L_min=rows["L_min"] * 1.03**index)
         series(axes[-1], shifted, "L_min", "r_c", index, label=method, ls="none")
-    style.size_axis(axes[-1], tables["stability"]["L_min"])
+    smallest = tables["stability"]["L_min"]
+    style.size_axis(axes[-1], smallest)
+    axes[-1].set_xlim(smallest.min() / 1.3, smallest.max() * 1.4)
     for ax in axes:
         legend(ax)
     yield Plot(

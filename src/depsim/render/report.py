@@ -16,12 +16,19 @@ _MAX_PLACES, _MAX_ROWS = 6, 60
 # For each kind: (table, title, labels, estimates) of the details that are worth showing.
 _DETAILS = {
     "qs": [
-        ("stability", "Other fits, and fits without the small sizes", ["method", "L_min"], [*ESTIMATES, "omega", "p_value"]),
+        (
+            "stability",
+            "Other fits, and fits without the small sizes",
+            ["method", "L_min"],
+            [*ESTIMATES, "omega", "p_value"],
+        ),
         ("crossings", "Crossings of m", ["L_small", "L"], ["r", "m"]),
         ("extrapolated", "Extrapolation to infinite L", ["r"], ["rho_B"]),
     ],
     "decay": [("exponents", "Exponents at each r", ["r", "L"], ["theta", "bending"])],
-    "spreading": [("exponents", "Exponents at each r", ["r", "L"], ["delta", "eta", "z_s", "bending"])],
+    "spreading": [
+        ("exponents", "Exponents at each r", ["r", "L"], ["delta", "eta", "z_s", "bending"])
+    ],
     "mean_field": [
         ("mean_field", "Critical points", ["sites"], ["r_c", "Q_A", "Q_A_neighbour"]),
         ("minimum", "Minimum of r_c over D_B", ["sites"], ["r_c"]),
@@ -97,7 +104,11 @@ def _details(result: SweepResult) -> Iterator[Grid]:
         found = result.tables[name].to_dict("records")
         keys = list(dict.fromkeys(key for row in found for key in named_parameters(row))) + labels
         rows = [
-            [*(_label(row[key]) for key in keys), *(measured(row, n) for n in estimates), row.get("status", "ok")]
+            [
+                *(_label(row[key]) for key in keys),
+                *(measured(row, n) for n in estimates),
+                row.get("status", "ok"),
+            ]
             for row in found[:_MAX_ROWS]
         ]
         notes = [f"All {len(found)} rows are in {name}.csv."] * (len(found) > _MAX_ROWS)
@@ -113,6 +124,12 @@ def _cost(results: list[SweepResult]) -> Grid:
     rows = []
     for result in (result for result in results if "cost" in result.tables):
         total = result.tables["cost"][["jobs", "done", "core_hours"]].sum()
-        rows.append([result.name, f"{total['done']:.0f} of {total['jobs']:.0f}", f"{total['core_hours']:.3g}"])
+        rows.append(
+            [
+                result.name,
+                f"{total['done']:.0f} of {total['jobs']:.0f}",
+                f"{total['core_hours']:.3g}",
+            ]
+        )
     note = "CPU time inside the simulations. A run that several sweeps share counts in each."
     return Grid("Cost", ["sweep", "runs finished", "core-hours"], rows, [note])

@@ -29,7 +29,9 @@ class SweepResult:
             yield row, {name: matching(table, row) for name, table in self.tables.items()}
 
 
-def matching(table: pd.DataFrame, row: Mapping[str, Any], keys: list[str] = PARAMETERS) -> pd.DataFrame:
+def matching(
+    table: pd.DataFrame, row: Mapping[str, Any], keys: list[str] = PARAMETERS
+) -> pd.DataFrame:
     """A parameter that is unknown, as in a user's own table, matches only itself."""
     for key in keys:
         table = table[table[key].isna() if math.isnan(row[key]) else table[key] == row[key]]
@@ -48,7 +50,9 @@ def best_simulated(results: list[SweepResult]) -> pd.DataFrame:
     rows = gathered(results, "qs", "critical")
     if rows.empty:
         return rows
-    return rows[rows["status"] == "ok"].sort_values("r_c_err").drop_duplicates(PARAMETERS).sort_index()
+    return (
+        rows[rows["status"] == "ok"].sort_values("r_c_err").drop_duplicates(PARAMETERS).sort_index()
+    )
 
 
 def named_parameters(row: Mapping[str, Any], keys: list[str] = PARAMETERS) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """The space-time picture of a ring."""
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ def draw(model: Model, film: NDArray[np.int32], frame_time: float) -> Figure:
     extent = (0, model.L, frame_time * len(film), 0)
     top = model.rho + 3 * np.sqrt(model.rho)
     activity = LinearSegmentedColormap.from_list("activity", ["#f16913", "#67000d"])
-    for counts, colours, low, label in [(a, "Blues", 0, "$a$"), (b, activity, 1, "$b$")]:
+    for counts, colours, low, label in [(a, colormaps["Blues"], 0, "$a$"), (b, activity, 1, "$b$")]:
         image = ax.imshow(counts, colours, vmin=low, vmax=low + top, extent=extent, aspect="auto")
         figure.colorbar(image, ax=ax, label=label, aspect=40, pad=0.01, extend="max")
     return figure

@@ -20,7 +20,7 @@ def draw(results: list[SweepResult]) -> Iterator[Plot]:
 
 
 def _lines(results: list[SweepResult], along: str) -> list[tuple[dict[str, Any], pd.DataFrame]]:
-    """Converged mean-field rows that differ only in one parameter and in `sites`, if there are 3."""
+    """Converged mean-field rows that follow one parameter over three values or more."""
     rows = gathered(results, "mean_field", "mean_field")
     if rows.empty:
         return []
@@ -41,7 +41,9 @@ def critical_lines(results: list[SweepResult]) -> Iterator[Plot]:
         for number, (sites, line) in enumerate(rows.groupby("sites")):
             label = tex_parameters(key, list(key)) if number == 0 else None
             if len(line) > 1:
-                series(ax, line, "r_c", "rho", index, marker="", ls=_CLUSTERS[sites][1], label=label)
+                series(
+                    ax, line, "r_c", "rho", index, marker="", ls=_CLUSTERS[sites][1], label=label
+                )
     for number, lam in enumerate({key["lambda"] for key, _ in lines}):
         label = "rate equation" if number == 0 else None
         ax.axline((0, 0), slope=1 / lam, color="0.5", ls=":", label=label)
@@ -68,7 +70,9 @@ def r_c_against_D_B(results: list[SweepResult]) -> Iterator[Plot]:
             series(ax, lowest, "D_B", "r_c", index, marker="v", mfc="white", ls="none", label=label)
         if len(simulated := matching(best_simulated(results), key, list(key))):
             colour = "black" if title else look(index)["color"]
-            series(ax, simulated, "D_B", "r_c", color=colour, ls="none", label=prefix + "simulation")
+            series(
+                ax, simulated, "D_B", "r_c", color=colour, ls="none", label=prefix + "simulation"
+            )
     ax.set(xscale="log", ylim=(0, None))
     legend(ax)
     caption = "Critical recovery rate against the hopping rate of B, in theory and simulation."

@@ -90,14 +90,16 @@ def symbol(name: str) -> str:
 
 
 def tex_parameters(row: Mapping[str, Any], keys: list[str] = PARAMETERS) -> str:
-    return ", ".join(f"${SYMBOLS[k]} = {value:g}$" for k, value in named_parameters(row, keys).items())
+    return ", ".join(
+        f"${SYMBOLS[k]} = {value:g}$" for k, value in named_parameters(row, keys).items()
+    )
 
 
 def look(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
-def series(ax: Axes, rows: pd.DataFrame, x: str, y: str, index: int = 0, **options: Any) -> None:
+def series(ax: Axes, rows: pd.DataFrame, x: str, y: str, index: int = 0, /, **options: Any) -> None:
     """y against x, with error bars if the table has them. Rows that lack y are left out."""
     rows = rows.dropna(subset=[y]).sort_values(x)
     if len(rows):

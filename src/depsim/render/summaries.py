@@ -39,8 +39,7 @@ def table_II(results: list[SweepResult]) -> Grid:
         for label, cells in _comparisons(row).items():
             if any(cells):
                 rows.append([*[""] * len(keys), label, *cells])
-        if row["status"] != "ok":
-            notes.append(f"{_where(row)}: {row['status']}")
+        notes += _notes(row)
     title = _title("Table II. Critical parameters from simulation.", results)
     return Grid(title, [*keys, "source", *ESTIMATES], rows, notes)
 
@@ -51,7 +50,9 @@ def table_II_flat(results: list[SweepResult]) -> Grid:
     header = [*PARAMETERS, "sweep", "status", *(n + s for n in ESTIMATES for s in suffixes)]
     rows = []
     for row in gathered(results, "qs", "critical").to_dict("records"):
-        columns = zip([measured(row, n) for n in ESTIMATES], *_comparisons(row).values(), strict=True)
+        columns = zip(
+            [measured(row, n) for n in ESTIMATES], *_comparisons(row).values(), strict=True
+        )
         cells = [cell for column in columns for cell in column]
         rows.append([*_cells(row, PARAMETERS), row["sweep"], row["status"], *cells])
     return _flat(header, rows, results)
@@ -59,7 +60,9 @@ def table_II_flat(results: list[SweepResult]) -> Grid:
 
 def _comparisons(row: Row) -> dict[str, list[str]]:
     printed = [published(row).get(name, "") for name in ESTIMATES]
-    sigmas = [deviation(row[n], row[f"{n}_err"], text) for n, text in zip(ESTIMATES, printed, strict=True)]
+    sigmas = [
+        deviation(row[n], row[f"{n}_err"], text) for n, text in zip(ESTIMATES, printed, strict=True)
+    ]
     return {
         "systematic error": [_number(row[f"{name}_sys"], ".2g") for name in ESTIMATES],
         SOURCE: printed,
@@ -74,16 +77,22 @@ def table_I(results: list[SweepResult], flat: bool = False) -> Grid:
     for key in listed:
         clusters = {row["sites"]: row for row in matching(theory, key).to_dict("records")}
         ours = [_number(clusters.get(sites, {}).get("r_c", math.nan), ".4f") for sites in (1, 2)]
-        ours += [measured(row, "r_c") for row in matching(simulated, key).to_dict("records")] or [""]
+        ours += [measured(row, "r_c") for row in matching(simulated, key).to_dict("records")] or [
+            ""
+        ]
         printed = [published(key).get(name, "") for name in ("one_site", "two_site", "r_c")]
-        problems = [f"{n}-site: {row['status']}" for n, row in clusters.items() if row["status"] != "ok"]
+        problems = [
+            f"{n}-site: {row['status']}" for n, row in clusters.items() if row["status"] != "ok"
+        ]
         cells = [cell for pair in zip(ours, printed, strict=True) for cell in pair]
         rows.append([*_cells(key, keys), *cells, *["; ".join(problems) or "ok"] * flat])
         notes += [f"{describe(key)}: {problem}" for problem in problems]
     if flat:
         names = [n + s for n in ("one_site", "two_site", "simulation") for s in ("", "_published")]
         return _flat([*keys, *names, "status"], rows, results)
-    header = [word for name in ("one site", "two sites", "simulation") for word in (name, "published")]
+    header = [
+        word for name in ("one site", "two sites", "simulation") for word in (name, "published")
+    ]
     title = _title("Table I. Critical recovery rate in mean-field theory and simulation.", results)
     return Grid(title, [*keys, *header], rows, notes)
 
@@ -92,24 +101,38 @@ def _listed(theory: pd.DataFrame, simulated: pd.DataFrame) -> list[Row]:
     if theory.empty:
         return []
     sets = theory.drop_duplicates([*PARAMETERS, "sweep"])
-    compared = [bool(published(row)) or len(matching(simulated, row)) > 0 for row in sets.to_dict("records")]
+    compared = [
+        bool(published(row)) or len(matching(simulated, row)) > 0 for row in sets.to_dict("records")
+    ]
     chosen = (sets.groupby("sweep")["D_A"].transform("size") <= _MAX_LISTED) | np.array(compared)
-    return list((sets[chosen] if chosen.any() else sets).drop_duplicates(PARAMETERS).to_dict("records"))
+    return list(
+        (sets[chosen] if chosen.any() else sets).drop_duplicates(PARAMETERS).to_dict("records")
+    )
 
 
 def dynamic_results(results: list[SweepResult]) -> Grid:
     found = [
-        row for kind in ("decay", "spreading") for row in gathered(results, kind, "critical").to_dict("records")
+        row
+        for kind in ("decay", "spreading")
+        for row in gathered(results, kind, "critical").to_dict("records")
     ]
     keys, rows, notes = _keys(found), [], []
-    exponents = [name for name in ("theta", "delta", "eta", "z_s") if any(name in row for row in found)]
+    exponents = [
+        name for name in ("theta", "delta", "eta", "z_s") if any(name in row for row in found)
+    ]
     for row in found:
         interval = " to ".join(_number(row[end], "g") or "?" for end in ("r_low", "r_high"))
-        stationary = [measured(r, "r_c") for r in matching(best_simulated(results), row).to_dict("records")]
-        cells = [interval, measured(row, "r_c"), "".join(stationary), *(measured(row, n) for n in exponents)]
+        stationary = [
+            measured(r, "r_c") for r in matching(best_simulated(results), row).to_dict("records")
+        ]
+        cells = [
+            interval,
+            measured(row, "r_c"),
+            "".join(stationary),
+            *(measured(row, n) for n in exponents),
+        ]
         rows.append([*_cells(row, keys), row["sweep"], *cells])
-        if row["status"] != "ok":
-            notes.append(f"{_where(row)}: {row['status']}")
+        notes += _notes(row)
     header = [*keys, "source", "bracket", "r_c", "quasi-stationary r_c", *exponents]
     return Grid(_title("Decay and spreading.", results), header, rows, notes)
 
@@ -132,8 +155,9 @@ def _cells(row: Row, keys: list[str]) -> list[str]:
     return [_number(row[key], ".10g") for key in keys]
 
 
-def _where(row: Row) -> str:
-    return ", ".join(filter(None, [row["sweep"], describe(row)]))
+def _notes(row: Row) -> list[str]:
+    where = ", ".join(filter(None, [row["sweep"], describe(row)]))
+    return [f"{where}: {row[key]}" for key in ("status", "warnings") if row[key] not in ("", "ok")]
 
 
 def _number(value: float, layout: str) -> str:

@@ -24,7 +24,9 @@ def furthest(job: Job, run: Path) -> Header | None:
     for path in checkpoints_near(run):
         with suppress(DepsimError):
             headers.append(read_header(path))
-    usable = [h for h in headers if h.shares_history(job) and h.covered <= job.duration * (1 + 1e-9)]
+    usable = [
+        h for h in headers if h.shares_history(job) and h.covered <= job.duration * (1 + 1e-9)
+    ]
     return max(usable, key=lambda header: header.covered, default=None)
 
 
@@ -44,7 +46,7 @@ def megabytes(job: Job) -> int:
 
 
 class Submissions:
-    """Tells a job that ran out of time from one that fails: only the former moves its checkpoint."""
+    """Tells a job that ran out of time from one that fails: only the first makes progress."""
 
     def __init__(self) -> None:
         self._reached: dict[Path, float] = defaultdict(float)

@@ -13,7 +13,9 @@ REPORT_SECONDS = 60
 
 
 @contextmanager
-def progress(start: float, note: Callable[[float, float], None]) -> Iterator[Callable[[float], None]]:
+def progress(
+    start: float, note: Callable[[float, float], None]
+) -> Iterator[Callable[[float], None]]:
     """A function to call with the fraction done. Now and then `note` gets it, and the time left."""
     began, due = time.monotonic(), 1.0  # the first reports come sooner
     with ExitStack() as stack:

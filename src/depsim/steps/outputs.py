@@ -87,4 +87,7 @@ def _captions(folder: Path) -> dict[str, str]:
 
 def _pictures(folder: Path) -> list[Picture]:
     captions = _captions(folder)
-    return [Picture(name, text, (folder / f"{name}.png").read_bytes()) for name, text in captions.items()]
+    return [
+        Picture(name, text, (folder / f"{name}.png").read_bytes())
+        for name, text in captions.items()
+    ]

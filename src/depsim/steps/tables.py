@@ -38,7 +38,9 @@ class Context:
             present = [job for job, path in paths.items() if not self.partial or path.exists()]
             runs = [read_run(paths[job], job) for job in present]
             spent = sum(run.header.cpu_seconds for run in runs) / 3600
-            self.costs.append(model.keys() | {"jobs": len(paths), "done": len(runs), "core_hours": spent})
+            self.costs.append(
+                model.keys() | {"jobs": len(paths), "done": len(runs), "core_hours": spent}
+            )
             if runs:
                 yield present[0], [run.rows for run in runs]
 
@@ -91,7 +93,9 @@ def _for_every_set(found: pd.DataFrame, context: Context) -> pd.DataFrame:
     """A row for each of the sweep's parameter sets, in their order, also for those without runs."""
     rows = pd.DataFrame(context.sweep.parameter_sets()).merge(found, how="left")
     advice = "wait for more to finish" if context.partial else "raise core_hours"
-    return rows.fillna({"status": f"there are no runs at the sweep's sizes: {advice}", "warnings": ""})
+    return rows.fillna(
+        {"status": f"there are no runs at the sweep's sizes: {advice}", "warnings": ""}
+    )
 
 
 STEPS: dict[str, tuple[Callable[[Context], None], ...]] = {

@@ -28,10 +28,14 @@ def partial_report(study: Study, root: Path) -> list[SweepResult]:
     return results
 
 
-def analyse_table(path: Path, names: Mapping[str, str], L_min: float | None, root: Path) -> SweepResult:
+def analyse_table(
+    path: Path, names: Mapping[str, str], L_min: float | None, root: Path
+) -> SweepResult:
     points = merge_repeats(read_points(path, names))
     tables = critical.analyse(points, L_min)
-    written = {(root / f"{name}.{form}").resolve() for name in tables for form in ("csv", "parquet")}
+    written = {
+        (root / f"{name}.{form}").resolve() for name in tables for form in ("csv", "parquet")
+    }
     require(path.resolve() not in written, f"{path} would be overwritten; choose another --output")
     write_tables(root, tables)
     result = SweepResult(path.stem or "table", "qs", tables | {"points": points})

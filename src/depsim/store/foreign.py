@@ -86,7 +86,10 @@ def _parquet_rows(
     places = _places(header, wanted)
     _check_header(places, header, needed, "")
     for number, row in enumerate(frame.itertuples(index=False), 1):
-        yield f"row {number}", {n: "" if pd.isna(row[i]) else str(row[i]) for n, i in places.items()}
+        yield (
+            f"row {number}",
+            {n: "" if pd.isna(row[i]) else str(row[i]) for n, i in places.items()},
+        )
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
@@ -114,7 +117,9 @@ def _find_header(lines: list[str], wanted: dict[str, str]) -> tuple[int, str | N
     return best[1], best[2], best[3]
 
 
-def _text_rows(data: bytes, path: Path, wanted: dict[str, str], needed: list[str]) -> Iterator[_Cells]:
+def _text_rows(
+    data: bytes, path: Path, wanted: dict[str, str], needed: list[str]
+) -> Iterator[_Cells]:
     require(not data.startswith(b"PK\x03\x04"), "is a spreadsheet or an archive; save it as CSV")
     lines = decode(data, path).split("\n")
     require(any(map(str.strip, lines)), "the file is empty")

@@ -21,7 +21,9 @@ def checkpoint_path(run: Path) -> Path:
 def checkpoints_near(run: Path) -> list[Path]:
     """The checkpoints of this run and of those that differ from it only in `time`."""
     stem, marker, _ = run.name.partition(",time=")
-    pattern = f"{escape(stem + marker)}*.checkpoint" if marker else escape(checkpoint_path(run).name)
+    pattern = (
+        f"{escape(stem + marker)}*.checkpoint" if marker else escape(checkpoint_path(run).name)
+    )
     return sorted(run.parent.glob(pattern))
 
 

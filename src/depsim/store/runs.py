@@ -36,7 +36,9 @@ def write_run(path: Path, run: Run) -> None:
 def read_run(path: Path, job: Job | None = None) -> Run:
     """Read and verify a run file; if `job` is given, also that it is this job's."""
     try:
-        with pq.ParquetFile(pa.BufferReader(path.read_bytes()), read_dictionary=["quantity"]) as file:
+        with pq.ParquetFile(
+            pa.BufferReader(path.read_bytes()), read_dictionary=["quantity"]
+        ) as file:
             fields = json.loads(file.metadata.metadata[_KEY])
             header = Header.from_fields(fields, path)
             table = file.read(use_threads=False)
@@ -57,8 +59,8 @@ def read_run(path: Path, job: Job | None = None) -> Run:
 def _array(column: pa.ChunkedArray) -> NDArray[Any]:
     values = column.combine_chunks()
     if pa.types.is_dictionary(values.type):
-        return np.array(values.dictionary.to_pylist())[values.indices.to_numpy()]  # type: ignore[no-any-return]
-    return values.to_numpy()  # type: ignore[no-any-return]
+        return np.array(values.dictionary.to_pylist())[values.indices.to_numpy()]
+    return values.to_numpy()
 
 
 def _digest(run: Run) -> str:

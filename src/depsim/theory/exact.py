@@ -81,8 +81,10 @@ class MasterEquation:
             weights = _scattered(self.a) * (self.N_B == 1) * self.b[:, 0]
         else:
             layers = N // self.model.sites if start.placement == "even" else 0
-            chosen = self.N_B == max(1, round_half_up(start.infected * N))
-            weights = _scattered(occupied - layers) * special.comb(occupied, self.b).prod(1) * chosen
+            chosen = max(1, round_half_up(start.infected * N)) == self.N_B
+            weights = (
+                _scattered(occupied - layers) * special.comb(occupied, self.b).prod(1) * chosen
+            )
         return np.asarray(weights / weights.sum())
 
 

@@ -151,7 +151,9 @@ def evolve(
             return cluster.derivative(P.reshape(start.shape), r).ravel()
 
         span = (0, times[-1])
-        path = integrate.solve_ivp(derivative, span, start.ravel(), t_eval=times, rtol=1e-8, atol=1e-13)
+        path = integrate.solve_ivp(
+            derivative, span, start.ravel(), t_eval=times, rtol=1e-8, atol=1e-13
+        )
         distributions = [P.reshape(start.shape) for P in path.y.T]
         history[:] = [
             State(cluster, r, P, P / (cluster.marginal(P) @ cluster.b)) for P in distributions

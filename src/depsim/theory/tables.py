@@ -26,7 +26,9 @@ def solve_all(parameter_sets: list[Row], clusters: list[int]) -> dict[str, list[
             except DepsimError as error:
                 rows.append(key | {"status": str(error)})
                 continue
-            found = {n: getattr(state, n) for n in ("status", "Q_A", "Q_A_neighbour", "Q_B_neighbour")}
+            found = {
+                n: getattr(state, n) for n in ("status", "Q_A", "Q_A_neighbour", "Q_B_neighbour")
+            }
             a_c, b_c = state.cluster.cutoffs
             rows.append(key | found | {"r_c": state.r, "a_c": a_c, "b_c": b_c})
             P_a, P_b = dict(enumerate(state.P_a)), dict(enumerate(state.P_b_occupied))
@@ -47,7 +49,9 @@ def _minima(rows: list[Row]) -> list[Row]:
     for line in lines.values():
         lowest = int(np.argmin([row["r_c"] for row in line]))
         if 0 < lowest < len(line) - 1:
-            D_B, r_c = np.array([(row["D_B"], row["r_c"]) for row in line[lowest - 1 : lowest + 2]]).T
+            D_B, r_c = np.array(
+                [(row["D_B"], row["r_c"]) for row in line[lowest - 1 : lowest + 2]]
+            ).T
             parabola = np.polynomial.Polynomial.fit(np.log(D_B), r_c, 2)
             (x,) = parabola.deriv().roots()
             minima.append(line[lowest] | {"D_B": np.exp(x), "r_c": parabola(x)})

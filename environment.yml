@@ -1,0 +1,25 @@
+# conda env create --file environment.yml, in this folder.
+name: depsim
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - click>=8.2
+  - jinja2>=3.1
+  - matplotlib-base>=3.9
+  - numba>=0.62
+  - numpy>=2.0
+  - pandas>=2.2
+  - pyarrow>=17
+  - pydantic>=2.11
+  - pyyaml>=6.0
+  - scipy>=1.14
+  - snakemake-minimal>=9.27,<10
+  - snakemake-executor-plugin-slurm>=2.8
+  - tabulate>=0.9
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - --editable .

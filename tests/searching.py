@@ -1,0 +1,31 @@
+"""A small real search, run in this process so that Snakemake has little left to do."""
+
+import itertools
+import shutil
+
+from depsim.config.study import load_study
+from depsim.running.runner import run_job
+from depsim.steps.rounds import plan_round
+from depsim.store.paths import run_path
+from depsim.store.rounds import known_jobs, latest_round
+
+SWEEP = """\
+  - {name: auto, D_A: 0.25, D_B: 0.5, r: auto, L: [6, 16, 48], time: 1e6, seeds: 1,
+     target_error: 0.02}
+"""
+
+
+def rehearse(folder):
+    """Returns the last round. Its files, and its first and last run, are then removed."""
+    results, sweep = folder / "results", load_study([folder / "config" / "config.yaml"]).sweeps[-1]
+    for number in itertools.count():
+        plan_round(sweep, results, number)
+        if (last := latest_round(results, sweep)).done:
+            break
+        for job in known_jobs(results, sweep):
+            run_job(job, run_path(results, job))
+    for name in (last.runs[0], last.runs[-1]):
+        (results / "runs" / f"{name}.parquet").unlink()
+        (results / "runs" / f"{name}.checkpoint").unlink()
+    shutil.rmtree(results / sweep.name)
+    return last, sweep

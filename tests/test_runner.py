@@ -1,0 +1,189 @@
+"""Real processes, killed, signalled, doubled and starved of disk."""
+
+import os
+import pty
+import random
+import resource
+import signal
+import subprocess
+import time
+from contextlib import suppress
+
+import pytest
+from helpers import assert_same_rows, depsim, flags, job, rows_of, spawn, wait_for
+
+from depsim.running.lock import activity
+from depsim.running.runner import run_job
+from depsim.store.checkpoints import read_checkpoint, read_header
+from depsim.store.runs import read_run
+
+LONG = job(L=200, time=4e6, saved_configs=4000)
+ENDLESS = job(L=200, time=1e12)
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return rows_of(LONG)
+
+
+@pytest.fixture
+def output(tmp_path):
+    return tmp_path / "run.parquet"
+
+
+@pytest.fixture
+def launch():
+    """`spawn`, for processes that must not outlive a failing test."""
+    processes = []
+
+    def start(*arguments, **options):
+        processes.append(spawn(*arguments, **options))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+def read_until(process, words):
+    assert any(words in line for line in process.stderr)
+
+
+def drafts(output):
+    return set(output.parent.glob(".*.draft"))
+
+
+def test_sigkill_at_random_moments_changes_nothing(output, expected, launch):
+    moments, torn = random.Random(1), 0
+    for attempt in range(6):
+        process = launch(LONG, output, "--checkpoint-seconds", "0")
+        read_until(process, "simulating")
+        time.sleep(moments.uniform(0.05, 0.4))
+        if attempt % 2:
+            while True:  # freeze it, to be sure that it is inside a checkpoint when it dies
+                wait_for(lambda: drafts(output))
+                process.send_signal(signal.SIGSTOP)
+                os.waitpid(process.pid, os.WUNTRACED)
+                if drafts(output):
+                    break
+                process.send_signal(signal.SIGCONT)
+        process.kill()
+        process.wait()
+        torn += bool(drafts(output))
+    assert torn >= 3
+    assert 0 < read_header(output.with_suffix(".checkpoint")).fraction < 1
+    assert run_job(LONG, output)
+    assert_same_rows(read_run(output).rows, expected)
+    assert not drafts(output)
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGURG, signal.SIGINT])
+def test_a_signal_saves_and_stops(output, number, launch):
+    process = launch(ENDLESS, output)
+    read_until(process, "% done")
+    assert activity(output)[0]
+    process.send_signal(number)
+    assert process.wait(60) == 75
+    assert read_checkpoint(output.with_suffix(".checkpoint"))[1]["ticks"] > 0
+    assert not output.exists()
+    assert not activity(output)[0]
+
+
+def test_a_second_writer_waits_and_takes_over_from_a_dead_one(output, expected, launch):
+    first = launch(LONG, output, "--checkpoint-seconds", "0")
+    wait_for(output.with_suffix(".checkpoint").exists)
+    first.send_signal(signal.SIGSTOP)
+    second = launch(LONG, output)
+    read_until(second, "waiting")
+    first.kill()
+    read_until(second, "resuming")
+    assert second.wait(120) == 0
+    assert_same_rows(read_run(output).rows, expected)
+
+
+def test_two_writers_do_no_harm_without_a_lock(output, expected, launch):
+    first = launch(LONG, output, "--checkpoint-seconds", "0.2")
+    read_until(first, "simulating")
+    (lock,) = output.parent.glob(".*.lock")
+    lock.unlink()
+    second = launch(LONG, output, "--checkpoint-seconds", "0.2")
+    assert (first.wait(120), second.wait(120)) == (0, 0)
+    assert_same_rows(read_run(output).rows, expected)
+
+
+def test_a_full_disk_keeps_the_last_checkpoint(output, launch):
+    run_job(job(time=1000), output)
+    before = {path: path.read_bytes() for path in output.parent.glob("run.*")}
+
+    def fill_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+
+    process = launch(job(time=1e5), output, "--checkpoint-seconds", "0", preexec_fn=fill_disk)
+    log = process.communicate()[1]
+    assert process.returncode == 1
+    assert "The simulation goes on" in log
+    assert f"Error: cannot write {output.with_suffix('.checkpoint')}" in log
+    assert {path: path.read_bytes() for path in before} == before
+    assert not drafts(output)
+
+
+def test_a_larger_time_extends_and_a_smaller_one_is_refused(output, caplog):
+    caplog.set_level("INFO")
+    run_job(job(time=1e4), output)
+    run_job(job(time=2e4), output)
+    assert "resuming" in caplog.text
+    assert_same_rows(read_run(output).rows, rows_of(job(time=2e4)))
+    assert "gone further" in depsim("simulate", *flags(job(time=1e4)), "--output", output).output
+
+
+@pytest.mark.parametrize("suffix", [".checkpoint", ".parquet"])
+@pytest.mark.parametrize("fault", ["truncated", "foreign"])
+def test_a_bad_file_is_named_and_left_alone(output, suffix, fault):
+    run_job(job(seed=int(fault == "foreign")), output)
+    bad = output.with_suffix(suffix)
+    output.with_suffix(".parquet" if suffix == ".checkpoint" else ".checkpoint").unlink()
+    content = bad.read_bytes()[: -40 if fault == "truncated" else None]
+    bad.write_bytes(content)
+    result = depsim("simulate", *flags(job()), "--output", output)
+    assert result.exit_code == 1
+    assert str(bad) in result.output
+    assert bad.read_bytes() == content
+
+
+def test_a_terminal_gets_a_bar(output, launch):
+    leader, follower = pty.openpty()
+    process = launch(
+        job(), output, stderr=follower, env=os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
+    )
+    os.close(follower)
+    shown = b""
+    with suppress(OSError):
+        while chunk := os.read(leader, 4096):
+            shown += chunk
+    os.close(leader)
+    assert process.wait() == 0
+    assert b"100.0% |" in shown
+
+
+def test_jobs_share_one_compiled_entry_and_survive_damage_to_it(tmp_path, launch):
+    cache = tmp_path / "cache"
+    options = {
+        "env": os.environ | {"DEPSIM_CACHE": str(cache), "NUMBA_DEBUG_CACHE": "1"},
+        "stdout": subprocess.PIPE,
+    }
+
+    def run(*seeds):
+        jobs = [job(kernel="site_lists", seed=seed) for seed in seeds]
+        processes = [launch(j, tmp_path / f"{j.seed}.parquet", **options) for j in jobs]
+        logs = ["".join(process.communicate()) for process in processes]
+        assert [process.returncode for process in processes] == [0] * len(seeds), logs
+        return "".join(logs)
+
+    run(0, 1)
+    (entry,) = cache.iterdir()
+    assert "data loaded" in run(2)
+    (code,) = entry.rglob("*.nbc")
+    code.write_bytes(code.read_bytes()[:-1000])
+    assert "is damaged" in run(3)
+    assert "data loaded" in run(4)

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from helpers import assert_agrees, job, runs_of, started
+
+from depsim.analysis.curves import MAX_BATCHES, summarise
+from depsim.jobs import KERNELS, Start
+from depsim.theory.exact import evolution
+
+
+def curves(**keys):
+    return summarise([runs_of(1, **keys)], keys["kind"])["curves"]
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"kind": "decay", "L": 4},
+        {"kind": "decay", "L": 3, "rho": 5 / 3, "placement": "even", "infected": 0.2},
+        {"kind": "decay", "L": 3, "D_A": 0, "D_B": 0},
+        {"kind": "spreading", "L": 5},
+        {"kind": "spreading", "L": 4, "dim": 2, "rho": 3 / 16, "lambda": 4, "r": 0.15},
+    ],
+    ids=str,
+)
+def test_matches_the_master_equation(kernel, keys):
+    keys = {"r": 0.4, "D_B": 0.8, "time": 20, "runs": 30_000, "kernel": kernel} | keys
+    found, method = curves(**keys), job(**keys).method
+    found = found[found["t"] >= 0.3]
+    expected = evolution(
+        job(**keys).model, list(found["t"]), method if isinstance(method, Start) else None
+    )
+    names = [name for name in ("rho_B", "survival", "N_B", "R2") if name in found]
+    assert_agrees(
+        found[names], found[[f"{n}_err" for n in names]], expected[names].to_numpy(), MAX_BATCHES
+    )
+
+
+def test_without_infection_the_density_decays_exponentially():
+    found = curves(kind="decay", L=2000, r=0.3, time=10, runs=64, **{"lambda": 0})
+    assert_agrees(found["rho_B"], found["rho_B_err"], 0.5 * np.exp(-0.3 * found["t"]), MAX_BATCHES)
+
+
+@pytest.mark.parametrize(("dim", "L"), [(1, 40), (2, 24), (3, 16)])
+def test_one_particle_diffuses(dim, L):
+    keys = {"dim": dim, "L": L, "rho": 2 / L**dim, "D_B": 0.7, "r": 0, "lambda": 0}
+    found = curves(kind="spreading", time=10, runs=4000, **keys)
+    assert_agrees(found["R2"], found["R2_err"], 0.7 * found["t"], MAX_BATCHES)
+
+
+def test_times_are_ten_a_decade_and_dead_runs_count():
+    found = curves(kind="decay", r=5, time=1000, runs=3)
+    np.testing.assert_allclose(found["t"], 10 ** (np.arange(-10, 31) / 10))
+    assert found[["rho_B", "survival", "runs"]].iloc[-1].tolist() == [0, 0, 3]
+
+
+def test_a_dead_run_costs_nothing_more():
+    simulation = started(job(kind="decay", r=5, time=1e15, runs=3))
+    simulation.advance(200)
+    assert simulation.fraction == 1

@@ -1,0 +1,226 @@
+"""Snakemake from end to end, in a folder made by `depsim init`."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+import searching
+from helpers import ROOT, assert_same_rows, depsim, job_counts, rows_of, snakemake, study
+
+from depsim import api
+from depsim.model import PARAMETERS
+from depsim.store.paths import job_at
+from depsim.store.rounds import latest_round
+from depsim.store.runs import read_run
+
+RESULTS = "-my results; $HOME's & <b>"
+CONFIG = f"""
+results: "{RESULTS}"
+sweeps:
+  - {{name: ring, D_A: 0.25, D_B: 0.5, r: [0.12, 0.22], L: [6, 16, 48], seeds: 1, time: 1e6}}
+  - {{name: lone, D_A: 0.25, D_B: 0.5, r: 0.12, L: 6, seeds: 1, time: 1e6}}
+  - {{name: fall, kind: decay, D_A: 0.25, D_B: 0.5, r: [0.1, 0.3], L: 300,
+      seeds: 1, runs: 8, time: 300}}
+  - {{name: seed, kind: spreading, dim: 2, D_A: 1, D_B: 1, r: 0.3, L: 20,
+      seeds: 1, runs: 99, time: 30}}
+  - {{name: theory, kind: mean_field, D_A: 0.25, D_B: [0.5, 1, 2], rho: [0.5, 1, 1.5], sites: 1}}
+"""
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = study(tmp_path_factory.mktemp("study"), CONFIG)
+    assert job_counts(snakemake(folder, "--cores", 2).stdout)["simulate"] == 9  # one run is shared
+    return folder
+
+
+@pytest.fixture
+def moved(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "elsewhere", symlinks=True)
+
+
+def edit(folder, old, new):
+    (folder / "config" / "config.yaml").write_text(CONFIG.replace(old, new, 1))
+
+
+@pytest.mark.parametrize(
+    ("table", "columns"),
+    [
+        ("ring/points", "r L seeds rho_B rho_B_err m m_err tau tau_err Q_A Q_A_err"),
+        ("ring/critical", "status r_c r_c_err r_low r_high beta_over_nu z nu_perp m"),
+        ("ring/extrapolated", "r status rho_B rho_B_err"),
+        ("fall/curves", "r L t rho_B rho_B_err survival survival_err"),
+        ("seed/curves", "r L t rho_B survival N_B N_B_err R2 R2_err"),
+        ("theory/mean_field", "sites r_c Q_A"),
+    ],
+)
+def test_tables_keep_their_interface(finished, table, columns):
+    frame = api.load_table(*table.split("/"), results=finished / RESULTS)
+    assert list(frame.columns[:5]) == PARAMETERS
+    assert set(columns.split()) <= set(frame.columns)
+    numbers = frame.select_dtypes("number")
+    text = pd.read_csv(finished / RESULTS / f"{table}.csv", float_precision="round_trip")
+    pd.testing.assert_frame_equal(
+        text[numbers.columns], numbers, check_dtype=False, check_exact=True
+    )
+
+
+def test_results_reach_the_papers_tables_and_figures(finished):
+    results = finished / RESULTS
+    found = api.load_table("ring", "critical", results).iloc[0]
+    assert (found["status"], found["r_low"], found["r_high"]) == ("ok", 0.12, 0.22)
+    assert "three sizes" in api.load_table("lone", "critical", results)["status"].item()
+    second = pd.read_csv(results / "table_II.csv").iloc[0]
+    assert re.fullmatch(r"0\.1\d+\(\d+\)", second["r_c"])
+    assert second["r_c_published"] == "0.1585(3)"
+    first = pd.read_csv(results / "table_I.csv").iloc[0]
+    assert (first["one_site"], first["simulation"]) == (0.5144, second["r_c"])
+    for form in ("pdf", "png"):
+        assert {path.name[3] for path in results.rglob(f"fig?_*.{form}")} == set("1234567")
+
+
+def test_runs_load_in_a_notebook(finished):
+    runs = api.list_runs(finished / RESULTS).query("kind == 'qs' and L == 6 and r == 0.22")
+    rows = api.load_run(runs["path"].item())
+    assert rows.query("quantity == 'N_B'")["value"].sum() == rows.attrs["job"]["time"] == 1e6
+    assert "numba" in rows.attrs["provenance"]["versions"]
+
+
+def test_moving_the_folder_repeats_nothing(moved):
+    assert "Nothing to be done" in snakemake(moved, "-n").stdout
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "count"),
+    [
+        ("seeds: 1", "seeds: 2", 6),
+        ("[0.12, 0.22]", "[0.12, 0.170, 0.220]", 3),
+        ("[6, 16, 48]", "[6, 16, 48, 50]", 2),
+        ("name: lone", "name: another", 0),
+    ],
+)
+def test_only_new_simulations_are_scheduled(moved, old, new, count):
+    edit(moved, old, new)
+    counts = job_counts(snakemake(moved, "-n").stdout)
+    assert (counts.get("simulate", 0), counts["points"]) == (count, 1)
+
+
+@pytest.mark.parametrize(
+    ("module", "rules"),
+    [
+        ("analysis/fitting.py", {"points", "critical", "curves", "exponents", "figures", "report"}),
+        ("render/style.py", {"figures", "report"}),
+        ("engine/slots.py", set()),
+    ],
+)
+def test_edited_code_redoes_only_what_it_affects(moved, tmp_path, module, rules):
+    library = shutil.copytree(ROOT / "src" / "depsim", tmp_path / "copy" / "src" / "depsim")
+    shutil.copytree(ROOT / "workflow", tmp_path / "copy" / "workflow")
+    with (library / module).open("a") as file:
+        file.write("# a comment\n")
+    output = snakemake(moved, "-n", env={"PYTHONPATH": str(library.parent)}).stdout
+    assert set(job_counts(output)) == rules
+
+
+def test_raising_time_goes_on_from_the_stored_end(moved):
+    edit(moved, "L: 6, seeds: 1, time: 1e6", "L: 6, seeds: 1, time: 1.25e6")
+    snakemake(moved, "--cores", 1, "runs")
+    (run,) = (moved / RESULTS).rglob("*time=1250000.parquet")
+    assert "from 80.0%" in run.with_suffix(".log").read_text()
+    assert_same_rows(read_run(run).rows, rows_of(job_at(run)))
+
+
+def test_a_configfile_replaces_the_sweeps_and_faults_have_no_traceback(moved):
+    mine = "sweeps: [{name: mine, D_A: 1, D_B: 1, r: 1e-1, L: 8, seeds: 3, time: 1e2}]"
+    (moved / "mine.yaml").write_text(mine)
+    (moved / "wide.yaml").write_text(mine, "utf-16")
+    for arguments in (["--configfile", "mine.yaml"], ["--config", "file=wide.yaml"]):
+        counts = job_counts(snakemake(moved, "-n", *arguments).stdout)
+        assert (counts["simulate"], counts["resolve"]) == (3, 1)
+    (moved / "mine.yaml").write_text(mine.replace("seeds", "seds"))
+    result = snakemake(moved, "-n", "--configfile", "mine.yaml", check=False)
+    assert result.returncode == 1
+    assert "sweep 'mine': seds: unknown key; did you mean 'seeds'?" in result.stdout
+    assert "Traceback" not in result.stdout
+
+
+def test_plan_status_and_partial_results(moved, monkeypatch):
+    monkeypatch.chdir(moved)
+    edit(moved, "seeds: 1", "seeds: 2")
+    for path in (moved / RESULTS / "runs").rglob("*kind=spreading*"):
+        shutil.rmtree(path)
+    for path in (moved / RESULTS / "runs").rglob("L=6/r=0.12/*/*.parquet"):
+        path.unlink()
+    before = {path: path.stat().st_mtime for path in moved.rglob("*") if path.is_file()}
+    assert re.search(r"ring +5 +0 +7 +50%", depsim("status").output)
+    assert re.search(r"ring +12 .* 7 +[\d.]+\n", depsim("plan").output)
+    assert "PARTIAL" in depsim("partial").output
+    partial = moved / RESULTS / "partial"
+    points = pd.read_csv(partial / "ring" / "points.csv")
+    assert (points["seeds"].tolist(), points["partial"].all()) == ([1] * 5, True)
+    assert "no runs" in pd.read_csv(partial / "lone" / "critical.csv")["status"].item()
+    assert "Partial results" in (partial / "report.html").read_text()
+    after = {
+        p: p.stat().st_mtime for p in moved.rglob("*") if p.is_file() and partial not in p.parents
+    }
+    assert after == before
+
+
+def test_snakemakes_own_report(moved):
+    snakemake(moved, "--report", "all.html")
+    assert "fig5_rho_B" in (moved / "all.html").read_text()
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+def test_the_report_opens_alone_in_a_browser(finished, tmp_path):
+    page = (finished / RESULTS / "report.html").read_text()
+    assert not re.search(r'(src|href)="(?!data:|#)|url\(|@import', page)
+    probe = """<script>onload = () => document.title = JSON.stringify([
+        [...document.images].filter(image => image.naturalWidth > 0).length,
+        document.documentElement.scrollWidth <= innerWidth,
+        document.body.innerText.includes("0.1585(3)")])</script>"""
+    (tmp_path / "alone.html").write_text(page + probe)
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
+    flags += "disable-component-update disable-sync dump-dom" + " no-sandbox" * (os.geteuid() == 0)
+    command = [
+        "chromium",
+        *(f"--{flag}" for flag in flags.split()),
+        f"--user-data-dir={tmp_path}/profile",
+    ]
+    shown = subprocess.run(
+        [*command, (tmp_path / "alone.html").as_uri()], capture_output=True, text=True, timeout=120
+    )
+    assert (
+        f"<title>[{len(list((finished / RESULTS).rglob('*.png')))},true,true]</title>"
+        in shown.stdout
+    )
+
+
+def test_a_search_dry_runs_reuses_runs_and_repeats(tmp_path):
+    folder = study(tmp_path, "sweeps:\n" + searching.SWEEP)
+    assert job_counts(snakemake(folder, "-n").stdout)["search"] == 1
+    last, sweep = searching.rehearse(folder)
+    snakemake(folder, "--cores", 2)
+    assert latest_round(folder / "results", sweep) == last
+    assert len(list((folder / "results" / "runs").rglob("*.log"))) == 2
+    found = api.load_table("auto", "critical", folder / "results").iloc[0]
+    assert (found["status"], found["search"]) == ("ok", "ok")
+    assert found["r_c_err"] <= 0.02
+    assert "Nothing to be done" in snakemake(folder, "-n").stdout
+
+
+def test_parsing_imports_no_scientific_library(finished):
+    code = """if True:
+        import atexit, sys
+        from snakemake.cli import main
+        heavy = {"numba", "scipy", "pandas", "matplotlib", "pyarrow"}
+        atexit.register(lambda: print("imported:", sorted(heavy & set(sys.modules))))
+        main(["-n", "--quiet"])"""
+    shown = subprocess.run(
+        [sys.executable, "-c", code], cwd=finished, capture_output=True, text=True, check=True
+    )
+    assert "imported: []" in shown.stdout
