@@ -1,4 +1,4 @@
-# conda env create --file environment.yml, in this folder.
+# The dependencies. In this environment, add depsim itself: pip install --no-deps .
 name: depsim
 channels:
   - conda-forge
@@ -21,5 +21,3 @@ dependencies:
   - tabulate>=0.9
   - tqdm>=4.66
   - pip
-  - pip:
-      - --editable .

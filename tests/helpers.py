@@ -91,7 +91,7 @@ def snakemake(folder, *arguments, check=True, env=None):
         text=True,
         timeout=600,
     )
-    assert not check or result.returncode == 0, result.stdout[-5000:]
+    assert not check or result.returncode == 0, result.stdout[-3000:]
     return result
 
 

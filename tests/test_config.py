@@ -110,6 +110,7 @@ def test_a_fault_names_the_sweep_the_key_and_the_fix(changes, message):
         (text() + text().removeprefix("sweeps:\n"), "two sweeps have it"),
         (text(name="../up"), "names a folder"),
         (text(name="runs"), "uses 'runs' itself"),
+        ("results: <b>\n" + text(), "results: Snakemake gives"),
         ("sweeps: []", "at least one sweep"),
         ("sweep: []", "did you mean 'sweeps'"),
         ("", "expected the key 'sweeps:'"),

@@ -85,6 +85,7 @@ def test_own_grids_far_rows_and_either_side():
         ({"sizes": [200, 4000]}, "add 1 more to L"),
         ({"rates": [0.30, 0.305]}, "add r above 0.305"),
         ({"rates": [0.32, 0.325]}, "add r below 0.32"),
+        ({"rates": [2, 3]}, "add r below 2"),
         ({"rates": [0.3124, 0.3126], "noise": 0.02}, "no change of curvature"),
         ({"rates": lambda L: [L / 1e4, L / 1e4 + 1e-3]}, "overlap"),
     ],

@@ -10,7 +10,7 @@ from depsim.model import Model
 from depsim.theory.exact import MasterEquation, evolution, quasi_stationary
 
 
-@pytest.mark.parametrize("row", pd.read_csv(FIXTURES / "exact_qs.csv").itertuples())
+@pytest.mark.parametrize("row", list(pd.read_csv(FIXTURES / "exact_qs.csv").itertuples()))
 def test_matches_an_independent_program(row):
     state = quasi_stationary(Model(row.D_A, row.D_B, row.r, row.L, row.N / row.L))
     assert (state.rho_B, state.m) == pytest.approx((row.rho_B, row.m), abs=1e-8)

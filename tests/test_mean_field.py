@@ -90,7 +90,7 @@ def test_the_active_state_vanishes_linearly_at_r_c(sites):
 @pytest.mark.parametrize("sites", [1, 2])
 def test_time_evolution_ends_in_the_stationary_state(sites):
     medium = Medium(0.5, 0.5)
-    (late,) = evolve(medium, 0.2, [80], rho_B=0.3, sites=sites, cutoff=4)
+    (late,) = evolve(medium, 0.2, [120], rho_B=0.3, sites=sites, cutoff=4)
     assert pytest.approx(stationary(medium, 0.2, sites, 4).P, abs=1e-6) == late.P
 
 

@@ -59,7 +59,7 @@ def test_sound_points_raise_no_warning(sound):
         ({"relax": 10, "time": 1e5}, "relax is too short"),
         ({"L": 100, "time": 1000}, "too few independent samples"),
         ({"p_rep": 1, "saved_configs": 5, "time": 1e4}, "tau is not below tau_L"),
-        ({"r": 0.12, "time": 2000}, "too few visits"),
+        ({"r": 0.5, "time": 16}, "too few visits"),
     ],
     ids=str,
 )

@@ -42,8 +42,8 @@ def launch():
 
     yield start
     for process in processes:
-        process.kill()
-        process.communicate()
+        with process:
+            process.kill()
 
 
 def read_until(process, words):

@@ -21,7 +21,7 @@ def answer(jobs):
         synthetic.exact(rows["r"], rows["L"])["rho_B"],
         0.1 * rows["L"] / rows["time"] ** 0.5,
     )
-    return rows.assign(rho_B=rho_B * np.exp(error * rows["noise"]), rho_B_err=rho_B * error)
+    return rows.assign(dim=1, rho_B=rho_B * np.exp(error * rows["noise"]), rho_B_err=rho_B * error)
 
 
 def run(**keys):

@@ -30,6 +30,7 @@ SWEEP = "  - {{name: {}, D_A: 0.5, D_B: 0.25, r: 0.2325, L: {}, seeds: {}, time:
 def cluster():
     """The environment of a user of the test cluster, who has an empty home folder."""
     folder = Path(tempfile.mkdtemp(prefix="slurm", dir="/tmp"))  # its sockets need a short path
+    folder.chmod(0o755)
     script, settings = ROOT / "tests" / "local-slurm", os.environ | {"LOCAL_SLURM_ACCOUNTING": "0"}
     subprocess.run([script, "start", folder], env=settings, check=True, stdout=subprocess.DEVNULL)
     (folder / "home").mkdir()

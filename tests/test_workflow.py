@@ -17,7 +17,7 @@ from depsim.store.paths import job_at
 from depsim.store.rounds import latest_round
 from depsim.store.runs import read_run
 
-RESULTS = "-my results; $HOME's & <b>"
+RESULTS = "-my results; $HOME's & (b)"
 CONFIG = f"""
 results: "{RESULTS}"
 sweeps:
@@ -120,6 +120,7 @@ def test_only_new_simulations_are_scheduled(moved, old, new, count):
 def test_edited_code_redoes_only_what_it_affects(moved, tmp_path, module, rules):
     library = shutil.copytree(ROOT / "src" / "depsim", tmp_path / "copy" / "src" / "depsim")
     shutil.copytree(ROOT / "workflow", tmp_path / "copy" / "workflow")
+    (tmp_path / "copy" / "environment.yml").write_text("dependencies: [another]")
     with (library / module).open("a") as file:
         file.write("# a comment\n")
     output = snakemake(moved, "-n", env={"PYTHONPATH": str(library.parent)}).stdout

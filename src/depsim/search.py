@@ -99,8 +99,11 @@ def _slope(points: pd.DataFrame, r: float) -> float:
 
 
 def _look_further(search: Search, found: dict[str, Any], at_top: bool) -> Search:
-    """With no bracket: move to the side that is missing, or else look harder."""
+    """With no estimate: move to the side that is missing, or else look harder."""
     low, high = found["r_low"], found["r_high"]
+    if low < high:  # too wide or too noisy for an estimate
+        effort = min(1.5 * search.effort, MAX_EFFORT)
+        return Search((low + high) / 2, (high - low) / 3, max(search.sizes, 3), effort)
     if not search.sizes:
         if math.isnan(low):  # r_c lies below the scouts' grid, or is hidden in their noise
             centre = search.centre if math.isnan(high) else 0.35 * search.centre

@@ -6,6 +6,7 @@ Every cluster job imports this twice, so it must not pull in the scientific libr
 import hashlib
 import os
 import re
+import shlex
 import sys
 from functools import cache
 from pathlib import Path
@@ -41,6 +42,19 @@ def configure(workflow: Any) -> tuple[Path, dict[str, Any]]:
     except DepsimError as error:
         sys.exit(f"Error: {error}")
     return study.results, {sweep.name: sweep for sweep in study.sweeps}
+
+
+def shell_prefix(workflow: Any) -> str:
+    """Makes `depsim` the one that Snakemake has imported, whether or not it is on the PATH.
+
+    A rule's own text then holds no path, and a new venv is no reason to run it again.
+    """
+    command = [sys.executable, "-m", "depsim"]
+    if workflow.deployment_settings.deployment_method:  # its Python has all but depsim itself
+        found_last = f"import sys; sys.path.append({str(Path(__file__).parents[1])!r})"
+        command = ["python", "-c", f"{found_last}; import depsim.__main__"]
+    prefix = f'set -euo pipefail; depsim() {{ {shlex.join(command)} "$@"; }}; '
+    return prefix.replace("{", "{{").replace("}", "}}")  # Snakemake formats it
 
 
 def shield_queued_jobs(workflow: Any, results: Path) -> None:

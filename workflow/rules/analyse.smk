@@ -6,13 +6,15 @@ rule points:
         tables("points", "histograms", "occupancy", "cost"),
     log:
         f"{LOGS}/{{sweep}}/points.log",
+    conda:
+        ENVIRONMENT
     wildcard_constraints:
         sweep=wiring.names_of(SWEEPS, "qs"),
     localrule: True
     params:
         code=ANALYSIS_CODE,
     shell:
-        "{DEPSIM:q} step points -- {input.config:q} 2> {log:q}"
+        "depsim step points -- {input.config:q} 2> {log:q}"
 
 
 rule critical:
@@ -31,13 +33,15 @@ rule critical:
         ),
     log:
         f"{LOGS}/{{sweep}}/critical.log",
+    conda:
+        ENVIRONMENT
     wildcard_constraints:
         sweep=wiring.names_of(SWEEPS, "qs"),
     localrule: True
     params:
         code=ANALYSIS_CODE,
     shell:
-        "{DEPSIM:q} step critical -- {input.config:q} 2> {log:q}"
+        "depsim step critical -- {input.config:q} 2> {log:q}"
 
 
 rule curves:
@@ -48,13 +52,15 @@ rule curves:
         tables("curves", "batches", "cost"),
     log:
         f"{LOGS}/{{sweep}}/curves.log",
+    conda:
+        ENVIRONMENT
     wildcard_constraints:
         sweep=wiring.names_of(SWEEPS, "decay", "spreading"),
     localrule: True
     params:
         code=ANALYSIS_CODE,
     shell:
-        "{DEPSIM:q} step curves -- {input.config:q} 2> {log:q}"
+        "depsim step curves -- {input.config:q} 2> {log:q}"
 
 
 rule exponents:
@@ -65,13 +71,15 @@ rule exponents:
         tables("critical", "exponents", "slopes"),
     log:
         f"{LOGS}/{{sweep}}/exponents.log",
+    conda:
+        ENVIRONMENT
     wildcard_constraints:
         sweep=wiring.names_of(SWEEPS, "decay", "spreading"),
     localrule: True
     params:
         code=ANALYSIS_CODE,
     shell:
-        "{DEPSIM:q} step exponents -- {input.config:q} 2> {log:q}"
+        "depsim step exponents -- {input.config:q} 2> {log:q}"
 
 
 rule mean_field:
@@ -81,10 +89,12 @@ rule mean_field:
         tables("mean_field", "occupancy", "minimum"),
     log:
         f"{LOGS}/{{sweep}}/mean_field.log",
+    conda:
+        ENVIRONMENT
     wildcard_constraints:
         sweep=wiring.names_of(SWEEPS, "mean_field"),
     localrule: True
     params:
         code=THEORY_CODE,
     shell:
-        "{DEPSIM:q} step mean_field -- {input.config:q} 2> {log:q}"
+        "depsim step mean_field -- {input.config:q} 2> {log:q}"

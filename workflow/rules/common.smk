@@ -1,4 +1,3 @@
-import sys
 from itertools import count
 from pathlib import Path
 
@@ -9,8 +8,10 @@ from depsim.store.paths import run_path, search_round_path
 RESULTS, SWEEPS = wiring.configure(workflow)
 FOLDER = f"{RESULTS}/{{sweep}}"
 LOGS = f"{RESULTS}/logs"
-# The interpreter that runs Snakemake, so that no environment has to be activated.
-DEPSIM = [sys.executable, "-m", "depsim"]
+# Only --software-deployment-method conda uses this.
+ENVIRONMENT = "../../environment.yml"
+
+shell.prefix(wiring.shell_prefix(workflow))
 
 ANALYSIS_CODE = wiring.fingerprint("analysis", "steps/tables.py", "store/tables.py")
 THEORY_CODE = wiring.fingerprint("theory", "steps/tables.py", "store/tables.py")
@@ -69,8 +70,8 @@ def sweep_tables(wildcards):
 
 
 def final_tables(name):
-    last_rule = {"qs": "critical", "mean_field": "mean_field"}.get(SWEEPS[name].kind, "exponents")
-    return expand(getattr(rules, last_rule).output, sweep=name)
+    final = {"qs": "critical", "mean_field": "mean_field"}.get(SWEEPS[name].kind, "exponents")
+    return expand(getattr(rules, final).output, sweep=name)
 
 
 def all_tables(wildcards):

@@ -11,11 +11,13 @@ rule figures:
         ),
     log:
         f"{LOGS}/{{sweep}}/figures.log",
+    conda:
+        ENVIRONMENT
     localrule: True
     params:
         code=RENDER_CODE,
     shell:
-        "{DEPSIM:q} step figures -- {input.config:q} 2> {log:q}"
+        "depsim step figures -- {input.config:q} 2> {log:q}"
 
 
 rule report:
@@ -38,8 +40,10 @@ rule report:
         ),
     log:
         f"{LOGS}/report.log",
+    conda:
+        ENVIRONMENT
     localrule: True
     params:
         code=RENDER_CODE,
     shell:
-        "{DEPSIM:q} step report -- {input.configs:q} 2> {log:q}"
+        "depsim step report -- {input.configs:q} 2> {log:q}"

@@ -7,12 +7,14 @@ rule simulate:
         f"{RESULTS}/runs/{{run}}.parquet",
     log:
         f"{RESULTS}/runs/{{run}}.log",
+    conda:
+        ENVIRONMENT
     priority: seconds
     resources:
         runtime=minutes,
         mem_mb=megabytes,
     shell:
-        "{DEPSIM:q} run -- {output:q} 2> {log:q}"
+        "depsim run -- {output:q} 2> {log:q}"
 
 
 rule resolve:
@@ -20,11 +22,13 @@ rule resolve:
         f"{FOLDER}/config.yaml",
     log:
         f"{LOGS}/{{sweep}}/resolve.log",
+    conda:
+        ENVIRONMENT
     localrule: True
     params:
         text=resolved,
     shell:
-        "{DEPSIM:q} step resolve -- {params.text:q} {output:q} 2> {log:q}"
+        "depsim step resolve -- {params.text:q} {output:q} 2> {log:q}"
 
 
 checkpoint search:
@@ -36,6 +40,8 @@ checkpoint search:
         str(search_round_path(RESULTS, "{sweep}", "{round}")),
     log:
         f"{LOGS}/{{sweep}}/search_{{round}}.log",
+    conda:
+        ENVIRONMENT
     localrule: True
     shell:
-        "{DEPSIM:q} step search -- {input.config:q} {wildcards.round} 2> {log:q}"
+        "depsim step search -- {input.config:q} {wildcards.round} 2> {log:q}"

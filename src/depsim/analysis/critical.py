@@ -52,7 +52,7 @@ def analyse(points: pd.DataFrame, L_min: float | None = None) -> Tables:
 
 def best_estimates(points: pd.DataFrame) -> Row:
     """The main estimates for one parameter set, without the second opinions."""
-    return _choose(_windows(_curves(points), 0, every=False)).row
+    return _choose(_windows(_curves(points), points["dim"].max(), 0, every=False)).row
 
 
 def _curves(points: pd.DataFrame) -> Curves:
@@ -61,7 +61,7 @@ def _curves(points: pd.DataFrame) -> Curves:
 
 def _analyse_set(points: pd.DataFrame, L_min: float) -> dict[str, list[Row]]:
     curves = _curves(points)
-    windows = _windows(curves, L_min, every=True)
+    windows = _windows(curves, points["dim"].max(), L_min, every=True)
     chosen = _choose(windows)
     row = dict(chosen.row)
     tables = {
@@ -85,20 +85,20 @@ def _analyse_set(points: pd.DataFrame, L_min: float) -> dict[str, list[Row]]:
     return tables
 
 
-def _windows(curves: Curves, L_min: float, every: bool) -> list[Window]:
+def _windows(curves: Curves, dim: float, L_min: float, every: bool) -> list[Window]:
     sizes = [curve.L for curve in curves["rho_B"] if L_min <= curve.L]
     windows: list[Window] = []
     for smallest in sizes[:-2] or [L_min]:
         within = {name: [c for c in each if smallest <= c.L] for name, each in curves.items()}
         found = [window.row["r_c"] for window in windows if window.line is not None]
-        windows.append(_fit(within, found[-1] if found else None))
+        windows.append(_fit(within, found[-1] if found else None, dim))
         if not every and windows[-1].acceptable:
             break
     return windows
 
 
-def _fit(curves: Curves, near: float | None) -> Window:
-    location = locate(curves["rho_B"], near)
+def _fit(curves: Curves, near: float | None, dim: float) -> Window:
+    location = locate(curves["rho_B"], near, dim)
     sizes = [curve.L for curve in curves["rho_B"]] or [math.nan]
     row = {
         "status": location.status,
@@ -175,7 +175,7 @@ def _scaling_fits(chosen: Window, widest: Window) -> tuple[list[Row], list[Row]]
 def _curvature_rows(curves: Curves) -> list[Row]:
     rows: dict[float, Row] = {}
     for name, column in [("rho_B", "c2"), ("tau", "c2_tau")]:
-        for r, c2, error in curvatures(curves[name]):
+        for r, _, c2, error in curvatures(curves[name]):
             rows.setdefault(r, {"r": r}).update({column: c2, f"{column}_err": error})
     return [rows[r] for r in sorted(rows)]
 

@@ -31,15 +31,15 @@ def centred_log(L: Array) -> Array:
 
 
 def curvatures(curves: list[Curve]) -> Array:
-    """Rows (r, c2, its error) for each r of any size that at least three sizes reach."""
+    """Rows (r, c1, c2, c2's error) for each r of any size that at least three sizes reach."""
     rows = []
     for r in np.unique(np.concatenate([curve.r for curve in curves] or [np.zeros(0)])):
         known = [(curve.L, *found) for curve in curves if (found := curve.at(r))]
         if len(known) >= 3:
             L, y, sigma = np.array(known).T
-            weights = fit_matrix(centred_log(L), sigma, 2)[2]
-            rows.append((r, weights @ y, np.linalg.norm(weights * sigma)))
-    return np.array(rows).reshape(-1, 3)
+            weights = fit_matrix(centred_log(L), sigma, 2)[1:]
+            rows.append((r, *(weights @ y), np.linalg.norm(weights[1] * sigma)))
+    return np.array(rows).reshape(-1, 4)
 
 
 def is_active_below(curves: list[Curve]) -> bool:
@@ -47,10 +47,12 @@ def is_active_below(curves: list[Curve]) -> bool:
     return sum(curve.y[0] - curve.y[-1] for curve in curves) >= 0
 
 
-def locate(curves: list[Curve], near: float | None = None) -> Location:
+def locate(curves: list[Curve], near: float | None = None, dim: float = math.nan) -> Location:
     """`near` is r_c from more sizes. It lets a zero be followed where no r is clear by itself."""
-    r, c2, error = curvatures(curves).T
-    bracket = find_bracket(r, c2 / error, is_active_below(curves))
+    r, c1, c2, error = curvatures(curves).T
+    # Where N_B hardly grows with L the phase is absorbing, however the curve bends towards L^-dim.
+    significance = np.where(c1 < -0.8 * dim, -np.inf, c2 / error)
+    bracket = find_bracket(r, significance, is_active_below(curves))
     if len(curves) < 3:
         return Location(f"curvature needs three sizes: add {3 - len(curves)} more to L", bracket)
     if not len(r):
@@ -58,8 +60,8 @@ def locate(curves: list[Curve], near: float | None = None) -> Location:
     if len(r) == 1:
         return Location("there is only one r: add values on both sides of the transition", bracket)
     if bracket.closed:
-        ends = c2[r == bracket.low][0], c2[r == bracket.high][0]
-        centre = bracket.low + (bracket.high - bracket.low) * ends[0] / (ends[0] - ends[1])
+        ends = np.abs(c2[(r == bracket.low) | (r == bracket.high)])
+        centre = bracket.low + (bracket.high - bracket.low) * ends[0] / ends.sum()
         return _zero(curves, bracket, centre, bracket.low, bracket.high)
     followed = _zero(curves, bracket, near, r[0], r[-1]) if near is not None else None
     if followed is None or followed.r_c is None:

@@ -9,7 +9,25 @@ from depsim.analysis.fitting import Row
 from depsim.model import PARAMETERS
 
 Tables = dict[str, pd.DataFrame]
-_WHOLE = {"dim", "L", "L_min", "L_max", "L_small", "dof", "seeds", "runs", "sites", "a_c", "b_c"}
+_WHOLE = {
+    "dim",
+    "L",
+    "L_min",
+    "L_max",
+    "L_small",
+    "dof",
+    "seeds",
+    "runs",
+    "sites",
+    "n",
+    "jobs",
+    "done",
+    "batch",
+    "saved_configs",
+    "absorptions",
+    "a_c",
+    "b_c",
+}
 _TEXT = {"status", "warnings", "method", "errors_from"}
 
 

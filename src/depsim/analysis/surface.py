@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from depsim.analysis.fitting import REPLICAS, Array, fit_matrix, misfit, p_value
+from depsim.analysis.fitting import POOR_FIT, REPLICAS, Array, fit_matrix, misfit, p_value
 
 MAX_DEGREE = 3
-# Rows take part in an interpolation while ln rho_B or ln tau is within this of its central value.
-REACH = {"rho_B": 0.7, "tau": 3.0, "m": np.inf}
+# The change of ln rho_B, ln tau or m over which its scaling function is far from linear.
+SCALE = {"rho_B": 1.0, "tau": 4.0, "m": 0.2}
+# Rows take part in an interpolation while they are within this many scales of the centre.
+REACH = 0.7
 # An interpolation may be used this fraction of its width beyond its rows.
 OVERHANG = 0.25
 
@@ -22,9 +24,9 @@ class Curve:
     L: float
     r: Array
     y: Array
-    error: Array  # as measured; resampling uses this
+    error: Array  # between the measured error and sigma; resampling uses this
     sigma: Array  # smoothed; weights and tests use this
-    reach: float
+    scale: float
 
     def covers(self, r: float) -> bool:
         margin = OVERHANG * (self.r[-1] - self.r[0])
@@ -36,13 +38,15 @@ class Curve:
         right = np.searchsorted(self.r, centre)
         distance[max(right - 1, 0) : right + 1] = 0  # both neighbours come first
         order = np.argsort(distance, kind="stable")
-        near = np.abs(self.y[order] - np.interp(centre, self.r, self.y)) <= self.reach
+        near = np.abs(self.y[order] - np.interp(centre, self.r, self.y)) <= REACH * self.scale
         count = min(len(order), max(4, len(order) if near.all() else int(near.argmin())))
         while count > 3:
             rows = order[:count]
-            for degree in (2, 3):
+            # A cubic term biases the slope well before chi-squared can see it.
+            cubic_term = self.scale * (np.ptp(self.y[rows]) / 2 / self.scale) ** 3
+            for degree in (3,) if cubic_term > np.median(self.sigma[rows]) / 2 else (2, 3):
                 chi2, dof = misfit(self.r[rows] - centre, self.y[rows], self.sigma[rows], degree)
-                if p_value(chi2, dof) > 0.03:
+                if p_value(chi2, dof) >= POOR_FIT:
                     return rows, degree
             count -= max(1, count // 8)
         return order[:count], count - 1
@@ -124,7 +128,8 @@ def curves_of(points: pd.DataFrame, name: str) -> list[Curve]:
         y, dy = value[rows], error[rows]
         if name != "m":
             y, dy = np.log(y), dy / y
-        curves.append(Curve(size, r[rows], y, dy, _smoothed(dy, effort[rows]), REACH[name]))
+        sigma = _smoothed(dy, effort[rows])
+        curves.append(Curve(size, r[rows], y, np.hypot(dy, sigma) / 2**0.5, sigma, SCALE[name]))
     return curves
 
 

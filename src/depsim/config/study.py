@@ -29,8 +29,8 @@ class Study(Section):
     def _is_a_folder(cls, value: Any) -> Any:
         if not isinstance(value, str | Path) or not str(value).strip():
             raise ValueError("give the name of a folder")
-        if set(str(value)) & set("{}\n"):
-            raise ValueError("Snakemake cannot use braces or line breaks in a path; remove them")
+        if set(str(value)) & set("{}<>\n"):
+            raise ValueError("Snakemake gives { } < > a meaning in paths; remove them")
         return os.path.normpath(os.path.expanduser(value))
 
     @field_validator("sweeps", mode="before")

@@ -35,18 +35,27 @@ def prepare(function: Any, arguments: tuple[Any, ...]) -> None:
     if signature in function.signatures:
         return
     entry = cache_root() / _key(function, signature)
-    with tempfile.TemporaryDirectory(prefix="depsim-") as private:
-        with suppress(OSError):
-            shutil.copytree(entry, private, dirs_exist_ok=True)
-        if _seal(Path(private)) != _stored_seal(Path(private)):
-            if entry.exists():
-                log.warning("the compiled code in %s is damaged, and is compiled again", entry)
-                shutil.rmtree(entry, ignore_errors=True)
-            shutil.rmtree(private)
-            os.mkdir(private)
-        _compile_in(private, function, signature)
-        if not entry.exists():
-            _publish(Path(private), entry)
+    try:
+        with tempfile.TemporaryDirectory(prefix="depsim-") as private:
+            _fetch(entry, Path(private))
+            _compile_in(private, function, signature)
+            if not entry.exists():
+                _publish(Path(private), entry)
+    except OSError as error:  # a full scratch disk, say
+        log.warning("compiling without a cache: %s", error)
+        function.compile(signature)
+
+
+def _fetch(entry: Path, private: Path) -> None:
+    if not entry.exists():
+        return
+    shutil.copytree(entry, private, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    seal = private / "seal"
+    if not seal.exists() or seal.read_bytes() != _seal(private).encode():
+        log.warning("the compiled code in %s is damaged, and is compiled again", entry)
+        shutil.rmtree(entry, ignore_errors=True)
+        shutil.rmtree(private)
+        private.mkdir()
 
 
 def _compile_in(folder: str, function: Any, signature: tuple[Any, ...]) -> None:
@@ -72,11 +81,6 @@ def _publish(private: Path, entry: Path) -> None:
 def _seal(folder: Path) -> str:
     content = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.nb?")))
     return hashlib.sha256(content).hexdigest()
-
-
-def _stored_seal(folder: Path) -> str:
-    seal = folder / "seal"
-    return seal.read_text(errors="replace") if seal.exists() else ""
 
 
 def _key(function: Any, signature: tuple[Any, ...]) -> str:

@@ -36,9 +36,8 @@ def write_run(path: Path, run: Run) -> None:
 def read_run(path: Path, job: Job | None = None) -> Run:
     """Read and verify a run file; if `job` is given, also that it is this job's."""
     try:
-        with pq.ParquetFile(
-            pa.BufferReader(path.read_bytes()), read_dictionary=["quantity"]
-        ) as file:
+        source = pa.BufferReader(path.read_bytes())
+        with pq.ParquetFile(source) as file:
             fields = json.loads(file.metadata.metadata[_KEY])
             header = Header.from_fields(fields, path)
             table = file.read(use_threads=False)
@@ -58,7 +57,8 @@ def read_run(path: Path, job: Job | None = None) -> Run:
 
 def _array(column: pa.ChunkedArray) -> NDArray[Any]:
     values = column.combine_chunks()
-    if pa.types.is_dictionary(values.type):
+    if pa.types.is_string(values.type):  # few distinct words, so convert each once
+        values = values.dictionary_encode()
         return np.array(values.dictionary.to_pylist())[values.indices.to_numpy()]
     return values.to_numpy()
 
