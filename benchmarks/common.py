@@ -1,0 +1,64 @@
+"""What the benchmarks share. docs/performance.md has their current figures."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from tabulate import tabulate
+
+from depsim.engine.kinds import simulation_for
+from depsim.jobs import Job
+from depsim.running import compile_cache
+
+# The paper's critical points. They only say where to measure speed.
+CRITICAL = {
+    "(0.5, 0.25)": {"D_A": 0.5, "D_B": 0.25, "r": 0.2325},
+    "(0.5, 0.5)": {"D_A": 0.5, "D_B": 0.5, "r": 0.1921},
+    "(0.25, 0.5)": {"D_A": 0.25, "D_B": 0.5, "r": 0.1585},
+}
+SLOW_B = CRITICAL["(0.5, 0.25)"]
+
+
+def job(**keys):
+    return Job.from_keys({"seed": 0, "time": 1e12} | keys)
+
+
+def started(job):
+    simulation = simulation_for(job)
+    simulation.prepare(compile_cache.prepare)
+    return simulation
+
+
+def cpu_seconds(function, *arguments):
+    began = time.process_time()
+    function(*arguments)
+    return time.process_time() - began
+
+
+def simulate_command(job, output):
+    flags = [word for k, v in job.keys().items() for word in (f"--{k.replace('_', '-')}", str(v))]
+    return [sys.executable, "-m", "depsim", "simulate", *flags, "--output", str(output)]
+
+
+def measured(command, folder=None):
+    """The wall seconds of a command, and the peak memory in MB of the largest of its processes."""
+    began = time.monotonic()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, cwd=folder, **quiet) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {' '.join(map(str, command))}")
+    return time.monotonic() - began, usage.ru_maxrss / 1024
+
+
+def processor():
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    return next((x.partition(": ")[2] for x in lines if x.startswith("model name")), "unknown CPU")
+
+
+def show(title, rows):
+    table = tabulate(rows, "keys", "pipe", floatfmt=".3g", missingval="")
+    print(f"\n{title}\n\n{table}", flush=True)
