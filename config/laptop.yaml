@@ -13,23 +13,23 @@ sweeps:
     r: {from: 0.216, to: 0.24, step: 0.006}
     L: &sizes [64, 128, 256, 512, 1024]
     seeds: 4
-    time: {64: 104 L^2, 128: 104 L^2, 256: 78 L^2, 512: 52 L^2, 1024: 26 L^2}
+    time: {64: 100 L^2, 128: 100 L^2, 256: 60 L^2, 512: 35 L^2, 1024: 16 L^2}
 
   - name: equal
     D_A: 0.5
     D_B: 0.5
-    r: {from: 0.186, to: 0.198, step: 0.003}
+    r: {from: 0.186, to: 0.198, step: 0.004}
     L: *sizes
     seeds: 4
-    time: &times {64: 48 L^2, 128: 48 L^2, 256: 36 L^2, 512: 24 L^2, 1024: 12 L^2}
+    time: {64: 50 L^2, 128: 50 L^2, 256: 30 L^2, 512: 15 L^2, 1024: 6 L^2}
 
   - name: fast_b
     D_A: 0.25
     D_B: 0.5
-    r: {from: 0.153, to: 0.165, step: 0.003}
+    r: [0.154, 0.158, 0.162, 0.165]
     L: *sizes
     seeds: 4
-    time: *times
+    time: {64: 50 L^2, 128: 50 L^2, 256: 30 L^2, 512: 15 L^2, 1024: 12 L^2}
 
   - name: equal_search            # r_c again, with no hint
     D_A: 0.5
@@ -37,7 +37,7 @@ sweeps:
     r: auto
     L: [50, 100, 200, 400, 800]
     target_error: 0.001
-    core_hours: 0.4
+    core_hours: 0.2
 
   - name: order_parameter         # Figure 4
     D_A: 0.5
@@ -54,7 +54,7 @@ sweeps:
     r: [0.2, 0.215, 0.23, 0.245]
     L: 60000
     seeds: 1
-    runs: 6
+    runs: 4
     time: 4e4
 
   - name: r_c_simulated           # the points of Figure 2, on small rings
@@ -64,7 +64,7 @@ sweeps:
     L: [25, 70, 200]
     seeds: 1
     target_error: 0.015
-    core_hours: 0.15
+    core_hours: 0.09
 
   - name: crowded                 # the simulation of Figure 3
     D_A: 0.5

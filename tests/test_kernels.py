@@ -69,7 +69,8 @@ def test_matches_the_master_equation(kernel, keys):
     state, occupancy = quasi_stationary(model), tables["occupancy"]
     for name, P in [("P_a", state.P_a), ("P_b", state.P_b)]:
         seen = occupancy[P[occupancy["n"]] > 1e-3]
-        assert_agrees(seen[name], seen[f"{name}_err"], P[seen["n"]], SEEDS)
+        errors = seen[f"{name}_err"] + 1e-12  # with D_B = 0, P(b = 0) has only rounding errors
+        assert_agrees(seen[name], errors, P[seen["n"]], SEEDS)
 
 
 def test_sites_beyond_the_tables_match_the_master_equation():

@@ -26,6 +26,7 @@ rates = st.floats(0, 1e6, allow_subnormal=False).filter(lambda x: x == 0 or x > 
 def test_a_path_names_its_job_exactly(kind, D_A, D_B, r, time, seed):
     original = job(kind=kind, D_A=D_A, D_B=D_B, r=r, time=time, seed=seed)
     assert job_at(run_path(Path("my runs/results"), original)) == original
+    assert "," not in str(run_path(Path("results"), original))  # Snakemake would split it there
     assert Job.from_keys(original.keys()) == original
 
 

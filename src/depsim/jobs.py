@@ -1,4 +1,4 @@
-"""A job: everything that determines the rows of one run file, and the path that spells it out."""
+"""A job: everything that determines the rows of one run file, and the name that spells it out."""
 
 import math
 from dataclasses import dataclass, fields
@@ -149,7 +149,7 @@ class Job:
 
     @property
     def name(self) -> str:
-        """The job's path under runs/, without a suffix."""
+        """The job's whole identity as text. Its path under runs/ follows from this."""
         return f"{self.history},time={plain(self.time)}"
 
     @classmethod

@@ -40,7 +40,8 @@ def finished_round(sweep, number):
 
     path = checkpoints.search.get(sweep=sweep, round=number).output[0]
     state = read_round(Path(path))
-    return state.done, [path, *(f"{RESULTS}/runs/{name}.parquet" for name in state.runs)]
+    runs = [str(run_path(RESULTS, wiring.job_named(name))) for name in state.runs]
+    return state.done, [path, *runs]
 
 
 def previous_round(wildcards):

@@ -30,12 +30,12 @@ def summarise(points: Iterable[tuple[Job, list[Columns]]]) -> Tables:
     for job, runs in points:
         samples, keys = Samples.of(job, runs), job.model.keys()
         histogram = density_histogram(samples)
-        row = (
-            keys | vars(job.method) | observables(samples) | {"two_peaks": has_two_peaks(histogram)}
-        )
+        per_run = pieces_per_run(len(runs))
+        row = keys | vars(job.method) | observables(samples, per_run)
+        row["two_peaks"] = has_two_peaks(histogram)
         rows.append(row | {"warnings": "; ".join(diagnose(samples, row))})
         parts["histograms"].append((keys, histogram))
-        parts["occupancy"].append((keys, occupancy(samples, pieces_per_run(len(runs)))))
+        parts["occupancy"].append((keys, occupancy(samples, per_run)))
     tables = {name: _stacked(found, LAYOUTS[name]) for name, found in parts.items()}
     return {"points": table(rows, LAYOUTS["points"])} | tables
 
@@ -44,10 +44,10 @@ def pieces_per_run(seeds: int) -> int:
     return 1 if seeds >= ENOUGH_SEEDS else math.ceil(8 / seeds)
 
 
-def observables(samples: Samples) -> Row:
+def observables(samples: Samples, per_run: int) -> Row:
     """Moments are pooled over the seeds first, and ratios taken then."""
     model, mean, seeds = samples.job.model, samples.mean, len(samples.rows)
-    per_run, sites, N = pieces_per_run(seeds), model.sites, mean[N_B]
+    sites, N = model.sites, mean[N_B]
     m, neighbours = mean[N_B2] / N**2, mean[PAIRS] / N
     return {
         "seeds": seeds,

@@ -11,7 +11,8 @@ RESERVED_NAMES = re.compile(r"runs|logs|figures|partial|reference|report\.html|t
 
 
 def run_path(results: Path, job: Job) -> Path:
-    return results / "runs" / f"{job.name}.parquet"
+    """One folder for each key. Snakemake cannot hand a cluster job a wildcard with a comma."""
+    return results / "runs" / f"{job.name.replace(',', '/')}.parquet"
 
 
 def checkpoint_path(run: Path) -> Path:
@@ -20,10 +21,8 @@ def checkpoint_path(run: Path) -> Path:
 
 def checkpoints_near(run: Path) -> list[Path]:
     """The checkpoints of this run and of those that differ from it only in `time`."""
-    stem, marker, _ = run.name.partition(",time=")
-    pattern = (
-        f"{escape(stem + marker)}*.checkpoint" if marker else escape(checkpoint_path(run).name)
-    )
+    in_store = run.parent.name.startswith("seed=") and run.name.startswith("time=")
+    pattern = "time=*.checkpoint" if in_store else escape(checkpoint_path(run).name)
     return sorted(run.parent.glob(pattern))
 
 
