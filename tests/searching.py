@@ -4,9 +4,10 @@ import itertools
 import shutil
 
 from depsim.config.study import load_study
+from depsim.jobs import Job
 from depsim.running.runner import run_job
 from depsim.steps.rounds import plan_round
-from depsim.store.paths import run_path
+from depsim.store.paths import checkpoint_path, run_path
 from depsim.store.rounds import known_jobs, latest_round
 
 SWEEP = """\
@@ -25,7 +26,8 @@ def rehearse(folder):
         for job in known_jobs(results, sweep):
             run_job(job, run_path(results, job))
     for name in (last.runs[0], last.runs[-1]):
-        (results / "runs" / f"{name}.parquet").unlink()
-        (results / "runs" / f"{name}.checkpoint").unlink()
+        run = run_path(results, Job.from_name(name))
+        run.unlink()
+        checkpoint_path(run).unlink()
     shutil.rmtree(results / sweep.name)
     return last, sweep

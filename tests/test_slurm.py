@@ -97,8 +97,9 @@ def test_a_sweep_survives_a_cancel_and_wall_limits_and_equals_a_local_run(tmp_pa
         # More interruptions than retries. URG is the warning that precedes a wall limit.
         for count, how in enumerate(["", "--signal=URG"], 1):
             wait_for(lambda n=count: len(submissions(folder, "L=100")) == n)
-            wait_for(lambda: log.exists() and "% done" in log.read_text())
-            assert len(submissions(folder, "L=12_")) == 2  # the wall limit is no shared pool
+            at_work = re.compile("(?s)" + "resuming.*" * (count > 1) + "% done")
+            wait_for(lambda found=at_work.search: log.exists() and found(log.read_text()))
+            assert len(submissions(folder, "time=1000/")) == 2  # the wall limit is no shared pool
             number = submissions(folder, "L=100")[-1]
             assert "TimeLimit=00:04:00" in slurm(cluster, f"scontrol show job {number}")
             slurm(cluster, f"scancel {how} {number}")

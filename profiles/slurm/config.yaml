@@ -13,8 +13,7 @@ jobs: 200
 # ---- The rest suits any cluster. ----
 executor: slurm
 # Without this, `runtime` above would be one pool of minutes for all jobs together.
-set-resource-scopes:
-  runtime: local
+set-resource-scopes: [runtime=local]
 # Submissions in a row cost the scheduler less when they are spread out.
 max-jobs-per-timespan: 5/1s
 # Only submissions that made no progress count against this.
