@@ -1,7 +1,7 @@
 """How the settings of the quasi-stationary method affect bias and variance.
 
-All at (0.5, 0.25), which has the shortest lifetime and so leans most on its list. Times are in
-mixing times. Name studies as arguments to run only those; each takes minutes.
+`memory` and `length` are at (0.5, 0.25), which has the shortest lifetime and so leans most on its
+list; their times are in mixing times. Name studies as arguments to run only those.
 """
 
 import sys
@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from common import SLOW_B, job, show, started
+from common import CRITICAL, SLOW_B, job, show, started
 
 from depsim.analysis.points import observables
 from depsim.analysis.samples import Samples
@@ -22,7 +22,7 @@ kernels.build = cache(kernels.build)
 
 def point(seeds, pieces=1, **keys):
     """The observables, with errors from so many pieces of each run."""
-    first = job(**SLOW_B, **keys)
+    first = job(**SLOW_B | keys)
     runs = [started(replace(first, seed=seed)).finish() for seed in range(seeds)]
     samples = Samples.of(first, runs)
     return observables(samples, pieces)
@@ -34,7 +34,7 @@ def shift(row, base, name="rho_B"):
     return with_error(100 * (row[name] / base[name] - 1), 100 * error / base[name])
 
 
-def memory(L=32, total=1.2e6):
+def memory(L=32, total=6e5):
     t_mix = job(**SLOW_B, L=L).model.mixing_time
     common = {"L": L, "time": total / 8 * t_mix}
     base = point(8, 4, **common, saved_configs=4000, p_rep=4000 / (1e4 * t_mix))
@@ -44,7 +44,7 @@ def memory(L=32, total=1.2e6):
         yield {"M": M, "tau_L": tau_L, **shifts, "error, %": 100 * row["rho_B_err"] / row["rho_B"]}
 
 
-def length(L=64, total=1.2e5):
+def length(L=48, total=6e4):
     """Every row costs the same, relaxation included."""
     t_mix = job(**SLOW_B, L=L).model.mixing_time
     base = point(8, 4, L=L, time=total / 2 * t_mix)
@@ -62,11 +62,12 @@ def length(L=64, total=1.2e5):
 
 def tenfold(L=200, time=1e8):
     """The default M and p_rep and ten times each, and the effect of each change in per cent."""
-    names, default = ("rho_B", "m", "tau"), job(**SLOW_B, L=L).method
+    keys = CRITICAL["(0.5, 0.5)"] | {"L": L, "time": time}
+    names, default = ("rho_B", "m", "tau"), job(**keys).method
     found = {}
     for i, j in np.ndindex(2, 2):
         M, p_rep = default.saved_configs * 10**i, default.p_rep * 10**j
-        found[i, j] = row = point(4, 8, L=L, time=time, saved_configs=M, p_rep=p_rep)
+        found[i, j] = row = point(1, 32, **keys, saved_configs=M, p_rep=p_rep)
         values = {name: with_error(row[name], row[f"{name}_err"]) for name in names}
         yield {"setting": f"M = {M}, p_rep = {p_rep:.2g}"} | values
     for axis, setting in enumerate(["M", "p_rep"]):

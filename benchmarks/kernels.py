@@ -6,6 +6,7 @@ histograms, with the list of saved states, and with the cost of a checkpoint eve
 
 import argparse
 import copy
+import itertools
 import subprocess
 import tempfile
 from dataclasses import replace
@@ -53,9 +54,13 @@ def kernel_timer(job, state):
 def ecell4_timer(model, state):
     import mesoscopic
 
-    solver = mesoscopic.simulator(model, state["config"])
-    time = 3e5 / (model.particles * model.pace)
-    return lambda: 1e9 * cpu_seconds(solver.run, time, False) / (model.sites * time)
+    seeds, time = itertools.count(1), min(300, 1e5 / (model.particles * model.pace))
+
+    def timer():  # it cannot restart after an absorption, so it runs briefly from the settled state
+        solver = mesoscopic.simulator(model, state["config"], next(seeds))
+        return 1e9 * cpu_seconds(solver.run, time, False) / (model.sites * time)
+
+    return timer
 
 
 def yardstick_time(program, model):
@@ -86,7 +91,7 @@ def compare(keys, rounds, with_ecell4, yardstick):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--yardstick", type=Path, help="a program: see docs/performance.md")
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--only", default="", help="the cases whose name contains this")
     options = parser.parse_args()
     with_ecell4 = find_spec("ecell4_base") is not None
