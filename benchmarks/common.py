@@ -1,6 +1,5 @@
 """What the benchmarks share. docs/performance.md has their current figures."""
 
-import os
 import subprocess
 import sys
 import time
@@ -19,6 +18,10 @@ CRITICAL = {
     "(0.25, 0.5)": {"D_A": 0.25, "D_B": 0.5, "r": 0.1585},
 }
 SLOW_B = CRITICAL["(0.5, 0.25)"]
+# A process inherits the peak memory of its parent, so a small one stands in between.
+_PEAK = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 def job(**keys):
@@ -44,13 +47,9 @@ def simulate_command(job, output):
 
 def measured(command, folder=None):
     """The wall seconds of a command, and the peak memory in MB of the largest of its processes."""
-    began = time.monotonic()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(command, cwd=folder, **quiet) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"failed: {' '.join(map(str, command))}")
-    return time.monotonic() - began, usage.ru_maxrss / 1024
+    began, wrapped = time.monotonic(), [sys.executable, "-c", _PEAK, *command]
+    kilobytes = subprocess.run(wrapped, cwd=folder, stdout=subprocess.PIPE, check=True).stdout
+    return time.monotonic() - began, int(kilobytes) / 1024
 
 
 def processor():

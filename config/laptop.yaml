@@ -37,7 +37,7 @@ sweeps:
     r: auto
     L: [50, 100, 200, 400, 800]
     target_error: 0.001
-    core_hours: 0.2
+    core_hours: 0.33
 
   - name: order_parameter         # Figure 4
     D_A: 0.5
@@ -64,7 +64,7 @@ sweeps:
     L: [25, 70, 200]
     seeds: 1
     target_error: 0.015
-    core_hours: 0.09
+    core_hours: 0.15
 
   - name: crowded                 # the simulation of Figure 3
     D_A: 0.5

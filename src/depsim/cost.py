@@ -5,19 +5,19 @@ import math
 from depsim.jobs import Job, Transient
 from depsim.model import Model
 
-START_SECONDS = 2.0
-_STEP_NS = {"slots": 4.4, "site_lists": 50.0}
-_TICK_NS = 500.0
+START_SECONDS = 2.5
+_STEP_NS = {"slots": 7.0, "site_lists": 60.0}
+_TICK_NS = 1500.0
 
 
 def nanoseconds(model: Model, kernel: str) -> float:
-    """CPU time per site and unit of model time, near the transition on a server core."""
+    """CPU time per site and unit of model time, near the transition on a slow server core."""
     # Sites where the species meet need more slots, the more so the faster B particles spread.
     mixing = model.D_B / (model.D_A + model.D_B or 1)
     activity = 1 + min(1.0, 4 * mixing**2) * min(1.0, model.lam * model.rho / model.pace)
     steps = model.pace * model.rho * activity + 0.5 / model.tick
     # Hops across the boundary take the general path, and large lattices miss the caches.
-    geometry = (1 + 8 / model.L) * (1.7 if model.sites > 100_000 else 1)
+    geometry = (1 + 16 / model.L) * (1.7 if model.sites > 100_000 else 1)
     return _STEP_NS[kernel] * steps * geometry + _TICK_NS / (model.tick * model.sites)
 
 
