@@ -19,7 +19,7 @@ from depsim.store.runs import Run, write_run
 
 CONFIG = """sweeps:
   - {{name: wide, D_A: 0.5, D_B: 0.25, r: {{from: 0.17, to: 0.265, step: 0.005}},
-      L: [50, 100, 200, 400, 800], seeds: {}, relax: 1e4, time: 2e5}}
+      L: [50, 100, 200, 400, 800], seeds: {}, relax: 1e4, time: 1e5}}
 """
 SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 

@@ -9,3 +9,5 @@ rerun-incomplete: true
 keep-going: true
 # A failed job's own message is shown.
 show-failed-logs: true
+# Snakemake would read every run again, for each table made from it. Runs carry their own checksum.
+max-checksum-file-size: 0

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, ClassVar
 
 from depsim.errors import DepsimError, require
@@ -138,7 +139,7 @@ class Job:
         """The model time that the job simulates, at most."""
         return self.method.duration(self.time)
 
-    @property
+    @cached_property
     def history(self) -> str:
         """The name of the random history. Jobs that differ only in `time` share it."""
         method = _spell(dict(sorted(vars(self.method).items())))

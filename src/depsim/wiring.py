@@ -12,10 +12,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from depsim.errors import DepsimError, require
+from depsim.errors import DepsimError
 from depsim.jobs import Job
-from depsim.running import cluster
-from depsim.store.paths import job_at
 
 _RESULTS_VARIABLE = "DEPSIM_RESULTS"
 
@@ -61,27 +59,6 @@ def shield_queued_jobs(workflow: Any, results: Path) -> None:
     """Keep Snakemake from handing the config file to cluster jobs, which would read it late."""
     os.environ[_RESULTS_VARIABLE] = str(results)
     workflow.overwrite_configfiles.clear()
-
-
-def forgive_interruptions() -> None:
-    """Let `retries` count only the submissions that got nowhere.
-
-    Snakemake has one limit for all failures, so it cannot both carry a job over many wall limits
-    and give up soon on a real error. It offers no hook for this, hence the replaced property.
-    """
-    from snakemake.jobs import Job as Scheduled
-
-    require(hasattr(Scheduled, "restart_times"), "this Snakemake is not supported; install 9.27")
-    submissions = cluster.Submissions()
-
-    def restart_times(scheduled: Any) -> int:
-        retries: int = scheduled.rule.restart_times
-        if not retries or scheduled.rule.name != "simulate":
-            return retries
-        run = Path(scheduled.output[0])
-        return submissions.allowed_retries(job_at(run), run, retries)
-
-    Scheduled.restart_times = property(restart_times)
 
 
 @cache

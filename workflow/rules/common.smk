@@ -1,7 +1,7 @@
 from itertools import count
 from pathlib import Path
 
-from depsim import cost, wiring
+from depsim import cost, patches, wiring
 from depsim.running import cluster
 from depsim.store.paths import run_path, search_round_path
 
