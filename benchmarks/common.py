@@ -59,6 +59,8 @@ def processor():
 
 
 def show(title, rows):
-    rows = [{k: float(f"{v:.3g}") if isinstance(v, float) else v for k, v in r.items()} for r in rows]
+    rows = [
+        {k: float(f"{v:.3g}") if isinstance(v, float) else v for k, v in r.items()} for r in rows
+    ]
     table = tabulate(rows, "keys", "pipe", floatfmt="g", missingval="")
     print(f"\n{title}\n\n{table}", flush=True)

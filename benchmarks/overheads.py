@@ -54,7 +54,9 @@ def memory(folder):
 def short_realizations():
     """Against the same sites in a hundredth of the realizations, which have little overhead."""
     for L, t in [(200, 10), (200, 100)]:
-        many, few = (job(**SLOW_B, kind="decay", L=L * k, runs=10**4 // k, time=t) for k in (1, 100))
+        many, few = (
+            job(**SLOW_B, kind="decay", L=L * k, runs=10**4 // k, time=t) for k in (1, 100)
+        )
         pairs = [[cpu_seconds(started(each).finish) for each in (many, few)] for _ in range(3)]
         yield {
             "L": L,

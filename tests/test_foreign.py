@@ -64,11 +64,15 @@ def test_parquet_and_other_names(tmp_path):
         (CSV.replace("2000", '"2,000"'), "line 3: L: '2,000' has ','"),
         (GERMAN.replace("2000", "2.000"), "line 3: L: '2.000' has '.'"),
         (CSV.replace("rho_B,", "density,"), "line 1: no column for rho_B .*--column rho_B=NAME"),
+        (CSV.replace("0.23", "#DIV/0!"), "line 2: r: '#DIV/0!' is not a number"),
+        (GERMAN.replace("0,24", "#NAME?"), "line 3: r: '#NAME.' is not a number"),
+        (CSV.replace("0.23", "#####"), "line 2: r: '#####' is not a number"),
+        (CSV.replace("\n", ",5,\n").replace("err,5,", "err,tau,tau_err"), "tau_err is empty"),
         (CSV.split()[0], "no rows"),
         ("", "empty"),
         (b"PAR1 and no more", "not readable as Parquet"),
     ],
-    ids=range(11),
+    ids=range(15),
 )
 def test_names_the_line_and_the_cause(tmp_path, content, message):
     with pytest.raises(DepsimError, match=f"t.dat.*{message}"):

@@ -59,12 +59,17 @@ def test_sound_points_raise_no_warning(sound):
         ({"relax": 10, "time": 1e5}, "relax is too short"),
         ({"L": 100, "time": 1000}, "too few independent samples"),
         ({"p_rep": 1, "saved_configs": 5, "time": 1e4}, "tau is not below tau_L"),
+        ({"p_rep": 1, "time": 1e5}, "more than its error: lower p_rep"),
         ({"r": 0.5, "time": 16}, "too few visits"),
     ],
     ids=str,
 )
 def test_warnings(keys, warning):
     assert warning in point_of(4, **keys)["warnings"]
+
+
+def test_many_short_runs_are_flagged():
+    assert "raise time rather than seeds" in point_of(300, relax=250, time=250)["warnings"]
 
 
 def test_a_wrong_rate_breaks_the_sum_rule(sound):

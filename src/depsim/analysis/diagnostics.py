@@ -15,6 +15,8 @@ FALSE_ALARM = 5e-4
 MIN_SAMPLES = 100
 MIN_VISITS = 25
 MIN_RELAX = 5  # mixing times
+# The list lowers rho_B by about this share, over its memory in mixing times: benchmarks/defaults.py.
+LIST_BIAS = 0.1
 
 
 def diagnose(samples: Samples, row: Row) -> Iterator[str]:
@@ -26,8 +28,15 @@ def diagnose(samples: Samples, row: Row) -> Iterator[str]:
         yield "relax is too short to flush the initial state from the list: raise relax"
     if not _independent_samples(samples) >= MIN_SAMPLES:
         yield "too few independent samples: raise time"
-    if row["tau" if row["absorptions"] else "tau_lower"] >= method.saved_configs / method.p_rep:
+    tau_L = method.saved_configs / method.p_rep
+    if row["tau" if row["absorptions"] else "tau_lower"] >= tau_L:
         yield "tau is not below tau_L: lower p_rep or raise saved_configs"
+    elif row["absorptions"] >= MIN_VISITS:
+        # A young run's list spans half its age, here taken midway through the measurement.
+        memory = min(tau_L, (method.relax + samples.job.time / 2) / 2)
+        if LIST_BIAS * model.mixing_time / memory > row["rho_B_err"] / row["rho_B"]:
+            remedy = "lower p_rep" if memory == tau_L else "raise time rather than seeds"
+            yield f"the list's short memory may lower rho_B by more than its error: {remedy}"
     if not row["absorptions"]:
         yield "no absorption was seen, so tau has only the bound tau_lower: raise time"
     elif row["absorptions"] < MIN_VISITS:

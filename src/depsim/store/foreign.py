@@ -19,7 +19,10 @@ from depsim.text import decode, number_text, read_bytes
 REQUIRED = ("r", "L", "rho_B", "rho_B_err")
 OPTIONAL = ("m", "m_err", "tau", "tau_err", *PARAMETERS)
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "none", "null", "-", "--", "inf", "infinity"}
-_COMMENT = re.compile(r"\s*(#(?!N/A)|%|!|//)+")
+# A spreadsheet's error value, such as #DIV/0! or #NAME?, is a cell and starts no comment.
+_HASH = r"#(?!N/A|[^\W\d][\w/]*[!?](?:[\s,;|]|$)|#{2,}[\t,;|])"
+_COMMENT = re.compile(rf"\s*({_HASH}|%|!|//)[#%!/]*")
+_TRAILING_COMMENT = re.compile(rf"\s+({_HASH}|!).*")
 _DELIMITERS = ("\t", ";", ",", "|", None)  # None stands for white space
 # A row: its place in the file, and its cells by our column names.
 _Cells = tuple[str, dict[str, str]]
@@ -44,7 +47,13 @@ def read_points(path: Path, names: Mapping[str, str] | None = None) -> pd.DataFr
     except DepsimError as error:
         raise DepsimError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
     require(rows, f"{path} has a header but no rows")
-    return pd.DataFrame(rows, columns=[*PARAMETERS, *REQUIRED, *OPTIONAL[:4]], dtype=float)
+    points = pd.DataFrame(rows, columns=[*PARAMETERS, *REQUIRED, *OPTIONAL[:4]], dtype=float)
+    for name in ("m", "tau"):
+        require(
+            points[name].isna().all() or points[f"{name}_err"].notna().any(),
+            f"{path}: {name}_err is empty; fill it in, or drop {name} too",
+        )
+    return points
 
 
 def _folded(name: str) -> str:
@@ -130,7 +139,7 @@ def _text_rows(
     for number, line in enumerate(lines[first + 1 :], first + 2):
         if _COMMENT.match(line):
             continue
-        cells = _split(line if '"' in line else re.sub(r"\s+[#!](?!N/A).*", "", line), delimiter)
+        cells = _split(line if '"' in line else _TRAILING_COMMENT.sub("", line), delimiter)
         if not re.search(r"[^\s=+:|-]", "".join(cells)) or cells == header:
             continue
         # Without delimiters, nothing shows which cell of a short row is the missing one.
