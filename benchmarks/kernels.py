@@ -22,11 +22,15 @@ from depsim.store.checkpoints import write_checkpoint
 from depsim.store.header import Header
 
 CASES = {
-    **{f"{name}, L = {L}": keys | {"L": L} for L in (200, 4000, 10**6) for name, keys in CRITICAL.items()},
+    **{
+        f"{name}, L = {L}": keys | {"L": L}
+        for L in (200, 4000, 10**6)
+        for name, keys in CRITICAL.items()
+    },
     "rho = 6.765": {"D_A": 2, "D_B": 1, "lambda": 0.2, "r": 1, "rho": 6.765, "L": 4000},
     "D_B = 0.02": {"D_A": 0.5, "D_B": 0.02, "r": 0.5, "L": 4000},
     "dim 2": {"D_A": 0.5, "D_B": 0.5, "r": 0.35, "dim": 2, "L": 64},
-}  # fmt: skip
+}
 SLICE_SECONDS, SETTLE_SECONDS, CHECKPOINT_SECONDS = 0.25, 2.0, 300
 # The C program cannot be given a state, so it runs from its own start to twice the settling time.
 SETTLE_TIME = 1e4

@@ -1,7 +1,7 @@
 """How the spacing of five values of r affects the estimates, at equal cost.
 
-The campaigns are those of the tests, from a scaling form with known answers. The swing is the change
-of ln rho_B at the largest size from r_c to the outermost r.
+The campaigns are those of the tests, from a scaling form with known answers. The swing is the
+change of ln rho_B at the largest size from r_c to the outermost r.
 """
 
 import sys

@@ -41,10 +41,10 @@ def test_without_infection_the_density_decays_exponentially():
     assert_agrees(found["rho_B"], found["rho_B_err"], 0.5 * np.exp(-0.3 * found["t"]), MAX_BATCHES)
 
 
-@pytest.mark.parametrize(("dim", "L"), [(1, 40), (2, 24), (3, 16)])
-def test_one_particle_diffuses(dim, L):
+@pytest.mark.parametrize(("dim", "L", "runs"), [(1, 40, 50_000), (2, 24, 10_000), (3, 16, 4000)])
+def test_one_particle_diffuses(dim, L, runs):
     keys = {"dim": dim, "L": L, "rho": 2 / L**dim, "D_B": 0.7, "r": 0, "lambda": 0}
-    found = curves(kind="spreading", time=10, runs=4000, **keys)
+    found = curves(kind="spreading", time=10, runs=runs, **keys)
     assert_agrees(found["R2"], found["R2_err"], 0.7 * found["t"], MAX_BATCHES)
 
 

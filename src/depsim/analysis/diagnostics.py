@@ -15,7 +15,7 @@ FALSE_ALARM = 5e-4
 MIN_SAMPLES = 100
 MIN_VISITS = 25
 MIN_RELAX = 5  # mixing times
-# The list lowers rho_B by about this share, over its memory in mixing times: benchmarks/defaults.py.
+# The list lowers rho_B by about this share over its memory in mixing times (docs/performance.md).
 LIST_BIAS = 0.1
 
 
