@@ -6,11 +6,11 @@ rule points:
         tables("points", "histograms", "occupancy", "cost"),
     log:
         f"{LOGS}/{{sweep}}/points.log",
-    conda:
-        ENVIRONMENT
     wildcard_constraints:
         sweep=wiring.names_of(SWEEPS, "qs"),
     localrule: True
+    conda:
+        ENVIRONMENT
     params:
         code=ANALYSIS_CODE,
     shell:
@@ -33,11 +33,11 @@ rule critical:
         ),
     log:
         f"{LOGS}/{{sweep}}/critical.log",
-    conda:
-        ENVIRONMENT
     wildcard_constraints:
         sweep=wiring.names_of(SWEEPS, "qs"),
     localrule: True
+    conda:
+        ENVIRONMENT
     params:
         code=ANALYSIS_CODE,
     shell:
@@ -52,11 +52,11 @@ rule curves:
         tables("curves", "batches", "cost"),
     log:
         f"{LOGS}/{{sweep}}/curves.log",
-    conda:
-        ENVIRONMENT
     wildcard_constraints:
         sweep=wiring.names_of(SWEEPS, "decay", "spreading"),
     localrule: True
+    conda:
+        ENVIRONMENT
     params:
         code=ANALYSIS_CODE,
     shell:
@@ -71,11 +71,11 @@ rule exponents:
         tables("critical", "exponents", "slopes"),
     log:
         f"{LOGS}/{{sweep}}/exponents.log",
-    conda:
-        ENVIRONMENT
     wildcard_constraints:
         sweep=wiring.names_of(SWEEPS, "decay", "spreading"),
     localrule: True
+    conda:
+        ENVIRONMENT
     params:
         code=ANALYSIS_CODE,
     shell:
@@ -89,11 +89,11 @@ rule mean_field:
         tables("mean_field", "occupancy", "minimum"),
     log:
         f"{LOGS}/{{sweep}}/mean_field.log",
-    conda:
-        ENVIRONMENT
     wildcard_constraints:
         sweep=wiring.names_of(SWEEPS, "mean_field"),
     localrule: True
+    conda:
+        ENVIRONMENT
     params:
         code=THEORY_CODE,
     shell:

@@ -11,9 +11,9 @@ rule figures:
         ),
     log:
         f"{LOGS}/{{sweep}}/figures.log",
+    localrule: True
     conda:
         ENVIRONMENT
-    localrule: True
     params:
         code=RENDER_CODE,
     shell:
@@ -40,9 +40,9 @@ rule report:
         ),
     log:
         f"{LOGS}/report.log",
+    localrule: True
     conda:
         ENVIRONMENT
-    localrule: True
     params:
         code=RENDER_CODE,
     shell:

@@ -7,9 +7,9 @@ rule simulate:
         f"{RESULTS}/runs/{{run}}.parquet",
     log:
         f"{RESULTS}/runs/{{run}}.log",
+    priority: seconds
     conda:
         ENVIRONMENT
-    priority: seconds
     resources:
         runtime=minutes,
         mem_mb=megabytes,
@@ -22,9 +22,9 @@ rule resolve:
         f"{FOLDER}/config.yaml",
     log:
         f"{LOGS}/{{sweep}}/resolve.log",
+    localrule: True
     conda:
         ENVIRONMENT
-    localrule: True
     params:
         text=resolved,
     shell:
@@ -40,8 +40,8 @@ checkpoint search:
         str(search_round_path(RESULTS, "{sweep}", "{round}")),
     log:
         f"{LOGS}/{{sweep}}/search_{{round}}.log",
+    localrule: True
     conda:
         ENVIRONMENT
-    localrule: True
     shell:
         "depsim step search -- {input.config:q} {wildcards.round} 2> {log:q}"
