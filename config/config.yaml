@@ -5,26 +5,26 @@ sweeps:
   - name: slow_b
     D_A: 0.5
     D_B: 0.25
-    r: [0.18, 0.2, 0.22, 0.24, 0.26]
-    L: &sizes [25, 70, 200]
+    r: [0.15, 0.175, 0.2, 0.225, 0.25]
+    L: &sizes [16, 45, 125]
     seeds: 1            # with fewer than 4 seeds, errors come from pieces of each run
-    time: {25: 1e7, 70: 1.2e7, 200: 1.2e7}
+    time: {16: 4e6, 45: 5e6, 125: 6e6}
 
   - name: equal
     D_A: 0.5
     D_B: 0.5
-    r: [0.17, 0.185, 0.2, 0.215]
+    r: [0.16, 0.18, 0.2, 0.22]
     L: *sizes
     seeds: 1
-    time: 4e6
+    time: 2.5e6
 
   - name: fast_b
     D_A: 0.25
     D_B: 0.5
-    r: [0.14, 0.153, 0.166, 0.18]
+    r: [0.13, 0.15, 0.17, 0.19]
     L: *sizes
     seeds: 1
-    time: 4e6
+    time: 2.5e6
 
   - name: theory        # Table I
     kind: mean_field
