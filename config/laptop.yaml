@@ -35,9 +35,9 @@ sweeps:
     D_A: 0.5
     D_B: 0.5
     r: auto
-    L: [50, 100, 200, 400, 800]
+    L: [50, 100, 200, 400]
     target_error: 0.001
-    core_hours: 0.33
+    core_hours: 0.25
 
   - name: order_parameter         # Figure 4
     D_A: 0.5
