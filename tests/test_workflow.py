@@ -215,16 +215,21 @@ def test_a_search_dry_runs_reuses_runs_and_repeats(tmp_path):
 
 
 def test_parsing_imports_no_scientific_library(finished):
+    """Snakemake and its Slurm plugin import pandas for themselves, so only our imports count."""
     code = """if True:
-        import atexit, sys
-        from snakemake.cli import get_argument_parser, main
-        get_argument_parser()  # this loads the Slurm plugin, which imports pandas for itself
-        heavy = {"numba", "scipy", "pandas", "matplotlib", "pyarrow"}
-        for name in heavy:
-            sys.modules.pop(name, None)
-        atexit.register(lambda: print("imported:", sorted(heavy & set(sys.modules))))
+        import atexit, builtins
+        seen, plain = set(), builtins.__import__
+        def watched(name, globals=None, *rest, **keys):
+            if str((globals or {}).get("__name__")).startswith("depsim"):
+                seen.add(name.split(".")[0])
+            return plain(name, globals, *rest, **keys)
+        builtins.__import__ = watched
+        atexit.register(lambda: print("imported:", *seen))
+        from snakemake.cli import main
         main(["-n", "--quiet"])"""
     shown = subprocess.run(
         [sys.executable, "-c", code], cwd=finished, capture_output=True, text=True, check=True
     )
-    assert "imported: []" in shown.stdout
+    imported = set(shown.stdout.partition("imported:")[2].split())
+    assert "pydantic" in imported
+    assert not imported & {"numba", "numpy", "scipy", "pandas", "matplotlib", "pyarrow"}
