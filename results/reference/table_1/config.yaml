@@ -1,0 +1,9 @@
+sweeps:
+- name: table_1
+  kind: mean_field
+  D_A: [0.5]
+  D_B: [0.25, 0.5]
+  rho: [1.0]
+  lambda: [1.0]
+  dim: 1
+  sites: [1, 2]
