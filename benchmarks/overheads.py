@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from common import SLOW_B, cpu_seconds, job, measured, show, simulate_command, started
+from common import CRITICAL, SLOW_B, cpu_seconds, job, measured, show, simulate_command, started
 
 from depsim.engine import qs
 from depsim.engine.jit import jit
@@ -66,6 +66,14 @@ def short_realizations():
         }
 
 
+def large_rings():
+    """The same decay on one ring of 1e6 sites, and on 250 rings of 4000."""
+    for name, keys in CRITICAL.items():
+        jobs = [job(**keys, kind="decay", L=L, runs=10**6 // L, time=64) for L in (10**6, 4000)]
+        pairs = [[cpu_seconds(started(each).finish) for each in jobs] for _ in range(3)]
+        yield {"(D_A, D_B)": name, "1e6 over 4000": median(large / small for large, small in pairs)}
+
+
 @jit
 def measure_often(config, tally, census, count):
     for _ in range(count):
@@ -87,4 +95,5 @@ if __name__ == "__main__":
         show("A job at L = 4000", start_up(Path(scratch)))
         show("Memory", list(memory(Path(scratch))))
     show("Short realizations", list(short_realizations()))
+    show("Large rings", list(large_rings()))
     show("One-site distributions", census())
