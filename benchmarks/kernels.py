@@ -5,7 +5,6 @@ histograms, with the list of saved states, and with the cost of a checkpoint eve
 """
 
 import argparse
-import copy
 import itertools
 import subprocess
 import tempfile
@@ -43,12 +42,11 @@ def ticks_in(seconds, job):
 
 def kernel_timer(job, state):
     simulation, ticks = started(job), ticks_in(SLICE_SECONDS, job)
-    simulation.restore(copy.deepcopy(state))
     with tempfile.TemporaryDirectory() as folder:
         saving = cpu_seconds(write_checkpoint, Path(folder) / "c", Header(job.name, 0, 0), state)
 
     def timer():
-        simulation.restore(copy.deepcopy(state))
+        simulation.restore(state)
         seconds = cpu_seconds(simulation.advance, ticks) * (1 + saving / CHECKPOINT_SECONDS)
         return 1e9 * seconds / (job.model.sites * job.model.tick * ticks)
 
