@@ -5,31 +5,31 @@ results: results/laptop
 sweeps:
   # ---- Table II and Figures 5 to 7 ----
   # Sizes double, for the longest lever in ln L. A point costs L^3 at equal precision, so the small
-  # ones get more. Each range of r was set after a pilot with L <= 256.
-  # It is widest for slow B, since its curvature is weak and its estimate rises with L.
+  # ones get more. Each range of r is centred on a shorter pilot of our own. Slow B has the weakest
+  # curvature, so it gets the widest range and over half of the time.
   - name: slow_b
     D_A: 0.5
     D_B: 0.25
-    r: [0.216, 0.224, 0.232, 0.24]
-    L: &sizes [64, 128, 256, 512, 1024]
+    r: {from: 0.216, to: 0.244, step: 0.007}
+    L: &sizes [32, 64, 128, 256, 512, 1024]
     seeds: 4
-    time: {64: 100 L^2, 128: 100 L^2, 256: 60 L^2, 512: 35 L^2, 1024: 16 L^2}
+    time: {32: 3400 L^2, 64: 1700 L^2, 128: 1100 L^2, 256: 680 L^2, 512: 170 L^2, 1024: 56 L^2}
 
   - name: equal
     D_A: 0.5
     D_B: 0.5
-    r: [0.186, 0.191, 0.196, 0.202]
+    r: {from: 0.186, to: 0.198, step: 0.003}
     L: *sizes
     seeds: 4
-    time: {64: 50 L^2, 128: 50 L^2, 256: 30 L^2, 512: 15 L^2, 1024: 6 L^2}
+    time: {32: 800 L^2, 64: 400 L^2, 128: 160 L^2, 256: 100 L^2, 512: 28 L^2, 1024: 8 L^2}
 
   - name: fast_b
     D_A: 0.25
     D_B: 0.5
-    r: [0.154, 0.158, 0.162, 0.165]
+    r: {from: 0.157, to: 0.163, step: 0.002}
     L: *sizes
     seeds: 4
-    time: {64: 50 L^2, 128: 50 L^2, 256: 30 L^2, 512: 15 L^2, 1024: 12 L^2}
+    time: {32: 1000 L^2, 64: 500 L^2, 128: 250 L^2, 256: 110 L^2, 512: 32 L^2, 1024: 12 L^2}
 
   - name: equal_search            # r_c again, with no hint
     D_A: 0.5
@@ -51,10 +51,10 @@ sweeps:
     kind: decay
     D_A: 0.5
     D_B: 0.25
-    r: [0.2, 0.215, 0.23, 0.245]
-    L: 60000
-    seeds: 1
-    runs: 4
+    r: [0.2, 0.22, 0.24, 0.26]
+    L: 20000
+    seeds: 4
+    runs: 16
     time: 4e4
 
   - name: r_c_simulated           # the points of Figure 2, on small rings
@@ -64,7 +64,7 @@ sweeps:
     L: [25, 70, 200]
     seeds: 1
     target_error: 0.015
-    core_hours: 0.15
+    core_hours: 0.45
 
   - name: crowded                 # the simulation of Figure 3
     D_A: 0.5
