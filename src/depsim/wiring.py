@@ -3,6 +3,7 @@
 Every cluster job imports this twice, so it must not pull in the scientific libraries.
 """
 
+import gc
 import hashlib
 import os
 import re
@@ -53,6 +54,11 @@ def shell_prefix(workflow: Any) -> str:
         command = ["python", "-c", f"{found_last}; import depsim.__main__"]
     prefix = f'set -euo pipefail; depsim() {{ {shlex.join(command)} "$@"; }}; '
     return prefix.replace("{", "{{").replace("}", "}}")  # Snakemake formats it
+
+
+def collect_garbage_rarely() -> None:
+    """Snakemake keeps its jobs to the end; sweeping them often costs a seventh of a dry run."""
+    gc.set_threshold(50_000)
 
 
 def shield_queued_jobs(workflow: Any, results: Path) -> None:

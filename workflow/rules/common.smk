@@ -12,6 +12,7 @@ LOGS = f"{RESULTS}/logs"
 ENVIRONMENT = "../../environment.yml"
 
 shell.prefix(wiring.shell_prefix(workflow))
+wiring.collect_garbage_rarely()
 
 ANALYSIS_CODE = wiring.fingerprint("analysis", "steps/tables.py", "store/tables.py")
 THEORY_CODE = wiring.fingerprint("theory", "steps/tables.py", "store/tables.py")
