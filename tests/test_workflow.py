@@ -74,6 +74,10 @@ def test_results_reach_the_papers_tables_and_figures(finished):
     found = api.load_table("ring", "critical", results).iloc[0]
     assert (found["status"], found["r_low"], found["r_high"]) == ("ok", 0.12, 0.22)
     assert "three sizes" in api.load_table("lone", "critical", results)["status"].item()
+    assert pd.read_csv(results / "table_II.csv")["sweep"].tolist() == ["ring", "lone"]
+    for_people = (results / "table_II.md").read_text()
+    assert ("| ring" in for_people, "| lone" in for_people) == (True, False)
+    assert "- lone, D_A = 0.25, D_B = 0.5: curvature needs three sizes" in for_people
     second = pd.read_csv(results / "table_II.csv").iloc[0]
     assert re.fullmatch(r"0\.1\d+\(\d+\)", second["r_c"])
     assert second["r_c_published"] == "0.1585(3)"

@@ -31,15 +31,17 @@ def measured(row: Row, name: str) -> str:
 
 
 def table_II(results: list[SweepResult]) -> Grid:
-    """For people: under each result, its systematic error and the published values."""
-    found = gathered(results, "qs", "critical").to_dict("records")
-    keys, rows, notes = _keys(found), [], []
-    for row in found:
+    """For people: under each result, its systematic error and the published values.
+
+    A sweep with no r_c gets only a note if another sweep has found one for its parameters.
+    """
+    found, best = gathered(results, "qs", "critical").to_dict("records"), best_simulated(results)
+    keys, rows, notes = _keys(found), [], [note for row in found for note in _notes(row)]
+    for row in (row for row in found if row["status"] == "ok" or matching(best, row).empty):
         rows.append([*_cells(row, keys), row["sweep"], *(measured(row, n) for n in ESTIMATES)])
         for label, cells in _comparisons(row).items():
             if any(cells):
                 rows.append([*[""] * len(keys), label, *cells])
-        notes += _notes(row)
     title = _title("Table II. Critical parameters from simulation.", results)
     return Grid(title, [*keys, "source", *ESTIMATES], rows, notes)
 
