@@ -7,9 +7,8 @@ from pathlib import Path
 
 from tabulate import tabulate
 
-from depsim.engine.kinds import simulation_for
 from depsim.jobs import Job
-from depsim.running import compile_cache
+from depsim.store.paths import run_path
 
 # The paper's critical points. They only say where to measure speed.
 CRITICAL = {
@@ -28,21 +27,14 @@ def job(**keys):
     return Job.from_keys({"seed": 0, "time": 1e12} | keys)
 
 
-def started(job):
-    simulation = simulation_for(job)
-    simulation.prepare(compile_cache.prepare)
-    return simulation
-
-
 def cpu_seconds(function, *arguments):
     began = time.process_time()
     function(*arguments)
     return time.process_time() - began
 
 
-def simulate_command(job, output):
-    flags = [word for k, v in job.keys().items() for word in (f"--{k.replace('_', '-')}", str(v))]
-    return [sys.executable, "-m", "depsim", "simulate", *flags, "--output", str(output)]
+def run_command(job, results):
+    return [sys.executable, "-m", "depsim", "run", str(run_path(results, job))]
 
 
 def measured(command, folder=None):

@@ -1,31 +1,38 @@
-"""The measured time of a settled job over the time that depsim.cost predicts."""
+"""The measured time of a settled job over the time that depsim.cost and `depsim plan` predict."""
 
 from statistics import median
 
-from common import CRITICAL, cpu_seconds, job, show, started
+from common import CRITICAL, cpu_seconds, job, show
 
 from depsim import cost
+from depsim.running.calibration import calibrated_seconds
+from depsim.running.compile_cache import started
 
+SIZES = (200, 500, 1000, 2000, 4000)
 TICKS_TIMES_SITES = 8_000_000
+ROUNDS = 5
 
 
-def ratios(rounds=5):
-    simulations = {
-        (name, L): started(job(**keys, L=L, relax=0))
-        for name, keys in CRITICAL.items()
-        for L in (200, 500, 1000, 2000, 4000)
-    }
-    found = {key: [] for key in simulations}
-    for _ in range(1 + rounds):  # the first lets the activity settle
-        for (name, L), simulation in simulations.items():
-            model, ticks = simulation.job.model, TICKS_TIMES_SITES // L
-            predicted = 1e-9 * cost.nanoseconds(model, "slots") * L * ticks * model.tick
-            found[name, L].append(cpu_seconds(simulation.advance, ticks) / predicted)
-    return [
-        {"(D_A, D_B)": row} | {f"L = {L}": median(x[1:]) for (n, L), x in found.items() if n == row}
-        for row in CRITICAL
-    ]
+def measured_seconds(jobs):
+    """The whole of each job, from brief slices that are interleaved."""
+    simulations, found = [started(each) for each in jobs], [[] for _ in jobs]
+    for _ in range(1 + ROUNDS):  # the first lets the activity settle
+        for each, simulation, times in zip(jobs, simulations, found, strict=True):
+            ticks = TICKS_TIMES_SITES // each.model.L
+            share = ticks * each.model.tick / each.duration
+            times.append(cpu_seconds(simulation.advance, ticks) / share)
+    return [median(times[1:]) for times in found]
+
+
+def ratios():
+    for name, keys in CRITICAL.items():
+        jobs = [job(**keys, L=L, relax=0) for L in SIZES]
+        predictions = {"the model": map(cost.seconds, jobs), "plan": calibrated_seconds(jobs)}
+        measured = measured_seconds(jobs)
+        for source, predicted in predictions.items():
+            columns = zip(SIZES, measured, predicted, strict=True)
+            yield {"(D_A, D_B)": name, "by": source} | {f"L = {L}": x / y for L, x, y in columns}
 
 
 if __name__ == "__main__":
-    show("Measured over modelled time", ratios())
+    show("Measured over predicted time", list(ratios()))

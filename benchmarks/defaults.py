@@ -9,12 +9,13 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from common import CRITICAL, SLOW_B, job, show, started
+from common import CRITICAL, SLOW_B, job, show
 
 from depsim.analysis.points import observables
 from depsim.analysis.samples import Samples
 from depsim.engine import kernels
 from depsim.notation import with_error
+from depsim.running.compile_cache import started
 
 # Thousands of short runs would otherwise spend their time building the same tables.
 kernels.build = cache(kernels.build)

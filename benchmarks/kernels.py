@@ -14,9 +14,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 
-from common import CRITICAL, cpu_seconds, job, processor, show, started
+from common import CRITICAL, cpu_seconds, job, processor, show
 
 from depsim import cost
+from depsim.running.compile_cache import started
 from depsim.store.checkpoints import write_checkpoint
 from depsim.store.header import Header
 

@@ -9,15 +9,16 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from common import CRITICAL, SLOW_B, cpu_seconds, job, measured, show, simulate_command, started
+from common import CRITICAL, SLOW_B, cpu_seconds, job, measured, run_command, show
 
 from depsim.engine import qs
 from depsim.engine.jit import jit
+from depsim.running.compile_cache import started
 
 
-def start_and_stop(folder, name):
+def start_and_stop(folder, seed):
     """Seconds until a job simulates, and from SIGTERM until it has saved and gone."""
-    command = simulate_command(job(**SLOW_B, L=4000), folder / f"{name}.parquet")
+    command = run_command(job(**SLOW_B, L=4000, seed=seed), folder)
     environment = os.environ | {"DEPSIM_CACHE": str(folder / "cache")}
     began = time.monotonic()
     with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as process:
@@ -29,7 +30,7 @@ def start_and_stop(folder, name):
 
 
 def start_up(folder):
-    cold, *warm = (start_and_stop(folder, number) for number in range(8))
+    cold, *warm = (start_and_stop(folder, seed) for seed in range(8))
     return [
         {"step": "start, cold cache", "seconds": cold[0]},
         {"step": "start, warm cache", "seconds": median(start for start, _ in warm)},
@@ -47,7 +48,7 @@ def memory(folder):
     for number, keys in enumerate(cases):
         each = job(**SLOW_B, **keys)
         started(job(**SLOW_B, kind=keys["kind"], L=min(keys["L"], 10**5), time=1))  # to compile
-        _, peak = measured(simulate_command(each, folder / f"memory{number}.parquet"))
+        _, peak = measured(run_command(each, folder / f"memory{number}"))
         yield {"kind": keys["kind"], "L": keys["L"], "time": keys["time"], "peak MB": round(peak)}
 
 

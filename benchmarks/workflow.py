@@ -9,10 +9,11 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from common import measured, show, started
+from common import measured, show
 
 from depsim import study_folder
 from depsim.config.study import load_study
+from depsim.running.compile_cache import started
 from depsim.store.header import Header
 from depsim.store.paths import run_path
 from depsim.store.runs import Run, write_run

@@ -13,9 +13,8 @@ from scipy import stats
 
 from depsim.analysis.points import summarise
 from depsim.cli import commands
-from depsim.engine.kinds import simulation_for
 from depsim.jobs import Job
-from depsim.running import compile_cache
+from depsim.running.compile_cache import started
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -27,12 +26,6 @@ FALSE_ALARM = 1e-3
 def job(**keys):
     usual = {"D_A": 0.5, "D_B": 0.25, "r": 0.2325, "L": 12, "seed": 0, "time": 1000}
     return Job.from_keys(usual | keys)
-
-
-def started(job):
-    simulation = simulation_for(job)
-    simulation.prepare(compile_cache.prepare)
-    return simulation
 
 
 def rows_of(job):

@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import FIXTURES, assert_same_rows, job, rows_of, started
+from helpers import FIXTURES, assert_same_rows, job, rows_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,6 +12,7 @@ from depsim import jobs
 from depsim.engine.blocks import MAX_BLOCKS
 from depsim.engine.simulation import PastTheEnd
 from depsim.jobs import Job
+from depsim.running.compile_cache import started
 from depsim.running.runner import run_job
 from depsim.store.checkpoints import read_header
 from depsim.store.runs import read_run

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from helpers import assert_agrees, job, runs_of, started
+from helpers import assert_agrees, job, runs_of
 
 from depsim.analysis.curves import MAX_BATCHES, summarise
 from depsim.jobs import KERNELS, Start
+from depsim.running.compile_cache import started
 from depsim.theory.exact import evolution
 
 

@@ -32,7 +32,7 @@ def diagnose(samples: Samples, row: Row) -> Iterator[str]:
     if row["tau" if row["absorptions"] else "tau_lower"] >= tau_L:
         yield "tau is not below tau_L: lower p_rep or raise saved_configs"
     elif row["absorptions"] >= MIN_VISITS:
-        # A young run's list spans half its age, here taken midway through the measurement.
+        # A young run's list spans half its age (engine/qs.py), here taken at mid-measurement.
         memory = min(tau_L, (method.relax + samples.job.time / 2) / 2)
         if LIST_BIAS * model.mixing_time / memory > row["rho_B_err"] / row["rho_B"]:
             remedy = "lower p_rep" if memory == tau_L else "raise time rather than seeds"

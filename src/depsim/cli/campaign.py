@@ -26,10 +26,8 @@ def plan(config: Path | None, calibrate: bool) -> None:
     everything: dict[Job, tuple[float, float]] = {}
     for sweep in study.sweeps:
         jobs = known_jobs(study.results, sweep)
-        factors = _slowness(jobs) if calibrate else {}
         costs = {}
-        for job in jobs:
-            seconds = cost.seconds(job) * factors.get(_rates(job), factors.get(None, 1.0))
+        for job, seconds in zip(jobs, _seconds(jobs, calibrate), strict=True):
             found = standing(study.results, job)
             left = (1 - found.fraction) * seconds + cost.START_SECONDS
             costs[job] = (seconds + cost.START_SECONDS, 0 if found.state == "done" else left)
@@ -59,6 +57,14 @@ def plan(config: Path | None, calibrate: bool) -> None:
     click.echo("\n" + "\n".join(notes))
 
 
+def _seconds(jobs: list[Job], calibrate: bool) -> list[float]:
+    if not calibrate:
+        return [cost.seconds(job) for job in jobs]
+    from depsim.running.calibration import calibrated_seconds
+
+    return calibrated_seconds(jobs)
+
+
 def _plan_row(name: str, costs: dict[Job, tuple[float, float]]) -> list[str]:
     whole, left = ([pair[i] for pair in costs.values()] for i in (0, 1))
     return [
@@ -73,38 +79,19 @@ def _plan_row(name: str, costs: dict[Job, tuple[float, float]]) -> list[str]:
     ]
 
 
-def _rates(job: Job) -> tuple[float, ...]:
-    return (job.model.D_A, job.model.D_B, job.model.rho, job.model.lam)
-
-
-def _slowness(jobs: list[Job]) -> dict[Any, float]:
-    """For a few parameter sets, each at its largest L and middle r; under None, their mean."""
-    from depsim.running.calibration import slowness
-
-    sets: dict[tuple[float, ...], list[Job]] = {}
-    for job in jobs:
-        sets.setdefault(_rates(job), []).append(job)
-    factors: dict[Any, float] = {}
-    for key in list(sets)[:: 1 + len(sets) // 5]:
-        L = max(job.model.L for job in sets[key])
-        largest = sorted(
-            (job for job in sets[key] if job.model.L == L), key=lambda job: job.model.r
-        )
-        factors[key] = slowness(largest[len(largest) // 2])
-    return factors | {None: sum(factors.values()) / len(factors)} if factors else {}
-
-
 @click.command()
 @_config
 def status(config: Path | None) -> None:
     """Show which jobs are done, running and pending."""
-    from depsim.running.survey import standing
+    from depsim.running.survey import standings
     from depsim.store.rounds import known_jobs
 
     study = _study(config)
+    jobs = {sweep.name: known_jobs(study.results, sweep) for sweep in study.sweeps}
+    every = standings(study.results, [job for each in jobs.values() for job in each])
     rows, running = [], []
     for sweep in study.sweeps:
-        found = [standing(study.results, job) for job in known_jobs(study.results, sweep)]
+        found = [every[job] for job in jobs[sweep.name]]
         counts = [sum(s.state == state for s in found) for state in ("done", "running", "pending")]
         work = sum(cost.seconds(s.job) for s in found)
         done = f"{sum(s.fraction * cost.seconds(s.job) for s in found) / work:.0%}" if work else ""
@@ -117,7 +104,7 @@ def status(config: Path | None) -> None:
         rows = [
             [
                 name,
-                *(f"{x:g}" for x in (*_rates(s.job)[:2], s.job.model.r)),
+                *(f"{x:g}" for x in (s.job.model.D_A, s.job.model.D_B, s.job.model.r)),
                 str(s.job.model.L),
                 str(s.job.seed),
                 f"{s.fraction:.1%}",

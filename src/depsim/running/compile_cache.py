@@ -20,6 +20,9 @@ import numba
 import numpy as np
 
 import depsim.engine
+from depsim.engine.kinds import simulation_for
+from depsim.engine.simulation import Simulation
+from depsim.jobs import Job
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +30,13 @@ log = logging.getLogger(__name__)
 def cache_root() -> Path:
     default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "depsim"
     return Path(os.environ.get("DEPSIM_CACHE") or default)
+
+
+def started(job: Job) -> Simulation:
+    """The job at its beginning, with its code compiled."""
+    simulation = simulation_for(job)
+    simulation.prepare(prepare)
+    return simulation
 
 
 def prepare(function: Any, arguments: tuple[Any, ...]) -> None:

@@ -1,6 +1,6 @@
 """Where the jobs of a campaign stand. Looking changes nothing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from depsim import cost
@@ -9,6 +9,8 @@ from depsim.running.cluster import furthest
 from depsim.running.lock import activity
 from depsim.store.paths import run_path
 
+_MAX_TIMED = 50
+
 
 @dataclass(frozen=True)
 class Standing:
@@ -16,6 +18,25 @@ class Standing:
     state: str  # done, running or pending
     fraction: float
     seconds_left: float  # by the job's own speed once that is known, else by the cost model
+
+
+def standings(results: Path, jobs: list[Job]) -> dict[Job, Standing]:
+    """Jobs that have not begun are expected to keep the pace of those of their kind that have."""
+    found = {job: standing(results, job) for job in dict.fromkeys(jobs)}
+    for kind in {job.method.kind for job in found}:
+        alike = [each for job, each in found.items() if job.method.kind == kind]
+        pace = _pace(results, [each.job for each in alike if each.fraction])
+        for each in (each for each in alike if not each.fraction):
+            found[each.job] = replace(each, seconds_left=pace * each.seconds_left)
+    return found
+
+
+def _pace(results: Path, begun: list[Job]) -> float:
+    """Measured over modelled time, from a sample of the checkpoints; 1 if there are none."""
+    sample = begun[:: 1 + len(begun) // _MAX_TIMED]
+    headers = [header for job in sample if (header := furthest(job, run_path(results, job)))]
+    modelled = sum(header.fraction * cost.seconds(header.job) for header in headers)
+    return sum(header.cpu_seconds for header in headers) / modelled if modelled else 1.0
 
 
 def standing(results: Path, job: Job) -> Standing:
