@@ -6,14 +6,14 @@ sweeps:
   # ---- Table II and Figures 5 to 7 ----
   # Sizes double, for the longest lever in ln L. A point costs L^3 at equal precision, so the small
   # ones get more. Each range of r is centred on a shorter pilot of our own. Slow B has the weakest
-  # curvature, so it gets the widest range and over half of the time.
+  # curvature, so it gets the widest range and the most time.
   - name: slow_b
     D_A: 0.5
     D_B: 0.25
     r: {from: 0.216, to: 0.244, step: 0.007}
     L: &sizes [32, 64, 128, 256, 512, 1024]
     seeds: 4
-    time: {32: 3400 L^2, 64: 1700 L^2, 128: 1100 L^2, 256: 680 L^2, 512: 170 L^2, 1024: 56 L^2}
+    time: {32: 3400 L^2, 64: 1700 L^2, 128: 1100 L^2, 256: 680 L^2, 512: 170 L^2, 1024: 30 L^2}
 
   - name: equal
     D_A: 0.5

@@ -1,9 +1,11 @@
-"""Two changes to Snakemake's jobs, for which it offers no hook. tests/ runs both for real."""
+"""Changes to Snakemake for which it offers no hook. tests/ runs each of them for real."""
 
+import threading
 from pathlib import Path
 from typing import Any
 
 from snakemake.jobs import Job as Scheduled
+from snakemake.scheduling.job_scheduler import JobScheduler
 
 from depsim.errors import require
 from depsim.running import cluster
@@ -40,3 +42,22 @@ def gather_in_linear_time(*rules: str) -> None:
         return scheduled.rule.name not in rules and search(scheduled, path)
 
     Scheduled.is_pipe_or_service_input = is_pipe
+
+
+def keep_one_timer() -> None:
+    """Let the scheduler have one wake-up pending at most.
+
+    It sets a timer whenever it wakes, so each finished job adds a thread that renews itself for
+    ever. Thousands would exhaust a login node, and Snakemake cancels all jobs if it gets no thread.
+    """
+    pending = threading.Lock()
+
+    def wake(scheduler: Any) -> None:
+        pending.release()  # first, so that the woken scheduler can set the next timer
+        scheduler._open_jobs.release()
+
+    def schedule(scheduler: Any, delay: int) -> None:
+        if pending.acquire(blocking=False):
+            threading.Timer(delay, wake, [scheduler]).start()
+
+    JobScheduler._schedule_reevalutation = schedule  # Snakemake's spelling
