@@ -66,7 +66,18 @@ def test_a_correction_to_scaling_is_seen_and_fitted():
 def test_the_collapse_rejects_data_that_do_not_scale():
     table = points()
     table["rho_B"] *= 1 + 10 * (table["r"] - TRUTH["r_c"]) * (table["L"] == 1000)
-    assert analyse(table)["stability"].query("method == 'collapse'")["p_value"].item() < 1e-4
+    tables = analyse(table)
+    assert tables["stability"].query("method == 'collapse'")["p_value"].item() < 1e-4
+    assert "do not collapse" in tables["critical"]["warnings"].item()
+
+
+def test_a_lifetime_that_bends_at_every_r_is_flagged():
+    table = points()
+    assert critical(table)["warnings"] == ""
+    table[["tau", "tau_err"]] *= np.exp(np.log(table[["L"]].to_numpy() / 1000) ** 2 / 4)
+    row = critical(table)
+    assert np.isnan(row["r_c_tau"])
+    assert "tau is no power law" in row["warnings"]
 
 
 def test_own_grids_far_rows_and_either_side():

@@ -164,6 +164,8 @@ def _from_tau(chosen: Window) -> Row:
 def _scaling_fits(chosen: Window, widest: Window) -> tuple[list[Row], list[Row]]:
     plain = ScalingFit(chosen.curves["rho_B"], chosen.row, corrected=False)
     fit = plain.solve()
+    if fit["status"] == "ok" and fit["p_value"] < POOR_FIT:
+        chosen.notes.append("the data do not collapse, so scaling does not hold yet: add larger L")
     corrected = ScalingFit(widest.curves["rho_B"], chosen.row, corrected=True).solve()
     rows = [
         {"method": "collapse", "L_min": chosen.row["L_min"]} | fit,

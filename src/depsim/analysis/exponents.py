@@ -43,6 +43,11 @@ class CriticalLine:
         row = estimate("beta_over_nu", -self._power("rho_B"))
         if len(self.logs["tau"][0]) >= 2:
             row |= estimate("z", self._power("tau"))
+            if self._bends("tau"):
+                self.notes.append(
+                    "tau is no power law at r_c, so r_c may drift by far more than its error: "
+                    "add larger L"
+                )
         else:
             self.notes.append("z needs tau at two sizes near r_c: raise time")
         inverse = self._power("slope") if len(self.logs["slope"][0]) >= 2 else np.full(2, np.nan)
@@ -55,6 +60,14 @@ class CriticalLine:
     def _power(self, name: str) -> Array:
         L, y, sigma = self.logs[name]
         return np.asarray(y @ fit_matrix(centred_log(L), sigma, 1)[1])
+
+    def _bends(self, name: str) -> bool:
+        """Whether its curvature in ln L is clear, given the errors of the data and of r_c."""
+        L, y, sigma = self.logs[name]
+        if len(L) < 3:
+            return False
+        c2 = y @ fit_matrix(centred_log(L), sigma, 2)[2]
+        return bool(abs(c2[0]) > 3 * spread(c2[1:]))
 
     def _limit_of_m(self) -> Row:
         """m + a / L on the largest sizes that obey it. m_sys is the shift with 1 / sqrt(L)."""
