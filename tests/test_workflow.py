@@ -81,6 +81,8 @@ def test_results_reach_the_papers_tables_and_figures(finished):
     second = pd.read_csv(results / "table_II.csv").iloc[0]
     assert re.fullmatch(r"0\.1\d+\(\d+\)", second["r_c"])
     assert second["r_c_published"] == "0.1585(3)"
+    assert "systematic error is unknown" in found["warnings"]
+    assert "the simulation has warnings" in (results / "table_I.md").read_text()
     first = pd.read_csv(results / "table_I.csv").iloc[0]
     assert (first["one_site"], first["simulation"]) == (0.5144, second["r_c"])
     for form in ("pdf", "png"):

@@ -79,16 +79,16 @@ def table_I(results: list[SweepResult], flat: bool = False) -> Grid:
     for key in listed:
         clusters = {row["sites"]: row for row in matching(theory, key).to_dict("records")}
         ours = [_number(clusters.get(sites, {}).get("r_c", math.nan), ".4f") for sites in (1, 2)]
-        ours += [measured(row, "r_c") for row in matching(simulated, key).to_dict("records")] or [
-            ""
-        ]
+        found = matching(simulated, key).to_dict("records")
+        ours.append("".join(measured(row, "r_c") for row in found))
         printed = [published(key).get(name, "") for name in ("one_site", "two_site", "r_c")]
         problems = [
             f"{n}-site: {row['status']}" for n, row in clusters.items() if row["status"] != "ok"
         ]
         cells = [cell for pair in zip(ours, printed, strict=True) for cell in pair]
         rows.append([*_cells(key, keys), *cells, *["; ".join(problems) or "ok"] * flat])
-        notes += [f"{describe(key)}: {problem}" for problem in problems]
+        caveats = ["the simulation has warnings in Table II" for row in found if row["warnings"]]
+        notes += [f"{describe(key)}: {text}" for text in problems + caveats]
     if flat:
         names = [n + s for n in ("one_site", "two_site", "simulation") for s in ("", "_published")]
         return _flat([*keys, *names, "status"], rows, results)
