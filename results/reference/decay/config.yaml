@@ -6,10 +6,10 @@ sweeps:
   rho: [1.0]
   lambda: [1.0]
   dim: 1
-  r: [0.2, 0.215, 0.23, 0.245]
-  L: [60000]
-  seeds: 1
+  r: [0.2, 0.22, 0.24, 0.26]
+  L: [20000]
+  seeds: 4
   time: 40000.0
   kernel: slots
-  runs: 4
+  runs: 16
   initial: {infected: 0.5, placement: random}

@@ -13,4 +13,4 @@ sweeps:
   kernel: slots
   initial: {infected: 0.5, placement: random}
   target_error: 0.015
-  core_hours: 0.15
+  core_hours: 0.45
