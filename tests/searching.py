@@ -6,9 +6,9 @@ import shutil
 from depsim.config.study import load_study
 from depsim.jobs import Job
 from depsim.running.runner import run_job
-from depsim.steps.rounds import plan_round
+from depsim.search.planning import plan_round
+from depsim.search.rounds import known_jobs, latest_round
 from depsim.store.paths import checkpoint_path, run_path
-from depsim.store.rounds import known_jobs, latest_round
 
 SWEEP = """\
   - {name: auto, D_A: 0.25, D_B: 0.5, r: auto, L: [6, 16, 48], time: 1e6, seeds: 1,

@@ -1,5 +1,8 @@
 """Campaigns with known answers."""
 
+import itertools
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -9,29 +12,140 @@ RATES = (0.309, 0.311, 0.313, 0.315, 0.317)
 PARAMETERS = {"D_A": 0.7, "D_B": 0.3, "rho": 1.0, "lambda": 1.0, "dim": 1}
 
 
-def exact(r, L, correction=0.0):
-    """A scaling form that levels off in the active phase and falls as 1/L in the absorbing one."""
-    x = (r - TRUTH["r_c"]) * L ** (1 / TRUTH["nu_perp"])
+def levelling(x):
+    """Levels off in the active phase and falls as 1/L in the absorbing one."""
     beta = TRUTH["beta_over_nu"] * TRUTH["nu_perp"]
     shape = (np.hypot(2 * x, 1) - 2 * x) ** beta * (1 + np.logaddexp(0, 8 * x - 4)) ** (
         2 * beta - TRUTH["nu_perp"]
     )
+    return shape, np.exp(-5 * np.arcsinh(x)), 0.1 * np.tanh(x)
+
+
+def lopsided(x):
+    """Steep on the absorbing side, with a lifetime that explodes on the active one."""
+    return np.logaddexp(0, 1 - 4 * x) ** 0.8, np.exp(-7 * x + 4 * x**2), 0.1 * np.expm1(2.5 * x)
+
+
+def saturating(x):
+    """Flat on both sides, with a moment ratio that has a peak."""
+    return 1 - 0.6 * np.tanh(2.5 * x), 1 / (1 + 3 * x + 3 * x**2), 0.3 * x / (1 + 6 * x**2)
+
+
+def exact(r, L, correction=0.0, shapes=levelling):
+    rho_B, tau, m = shapes((r - TRUTH["r_c"]) * L ** (1 / TRUTH["nu_perp"]))
     return {
-        "rho_B": 0.9 * L ** -TRUTH["beta_over_nu"] * shape * (1 + correction / L),
-        "tau": 0.3 * L ** TRUTH["z"] * np.exp(-5 * np.arcsinh(x)),
-        "m": TRUTH["m"] + 0.1 * np.tanh(x) + 2 / L,
+        "rho_B": 0.9 * L ** -TRUTH["beta_over_nu"] * rho_B * (1 + correction / L),
+        "tau": 0.3 * L ** TRUTH["z"] * tau,
+        "m": TRUTH["m"] + m + 2 / L,
     }
 
 
-def points(random, seeds=12, rates=RATES, sizes=SIZES, noise=0.003, correction=0.0):
-    """Means and errors from so many noisy seeds. `rates` may be a function of L."""
-    grid = [(r, L) for L in sizes for r in (rates(L) if callable(rates) else rates)]
-    r, L = np.array(grid).T
+def grid(rates, sizes):
+    """r and L of each point. `rates` may be a function of L."""
+    return np.array([(r, L) for L in sizes for r in (rates(L) if callable(rates) else rates)]).T
+
+
+def measured(random, r, L, values, seeds=12, noise=0.003, correlation=0.0):
+    """Means and errors from so many noisy seeds."""
     columns = PARAMETERS | {"r": r, "L": L}
     # As in real runs, the noise grows towards the absorbing side.
     growth = np.exp(np.tanh((r - TRUTH["r_c"]) * np.sqrt(L)))
-    for (name, value), share in zip(exact(r, L, correction).items(), (1, 5, 0.3), strict=True):
-        scatter = noise * share * growth * np.sqrt(seeds)
-        samples = value * (1 + scatter * random.standard_normal((seeds, len(r))))
+    draws = [random.standard_normal((seeds, len(r))) for _ in values]
+    if correlation:  # an active spell raises rho_B and tau, and lowers m
+        common = np.sqrt(correlation) * random.standard_normal((seeds, len(r)))
+        own = np.sqrt(1 - correlation)
+        draws = [own * x + sign * common for x, sign in zip(draws, (1, 1, -1), strict=True)]
+    for (name, value), share, x in zip(values.items(), (1, 5, 0.3), draws, strict=True):
+        samples = value * (1 + noise * share * growth * np.sqrt(seeds) * x)
         columns |= {name: samples.mean(0), f"{name}_err": samples.std(0, ddof=1) / np.sqrt(seeds)}
     return pd.DataFrame(columns)
+
+
+def points(random, seeds=12, rates=RATES, sizes=SIZES, noise=0.003, correction=0.0):
+    r, L = grid(rates, sizes)
+    return measured(random, r, L, exact(r, L, correction), seeds, noise)
+
+
+# How a correction depends on w = (L / L_min)^-omega, on x and on L / L_min. The fit assumes none
+# of the last three.
+FORMS = {
+    "power": lambda w, x, size: w,
+    "two powers": lambda w, x, size: 2 * w - w**1.6,
+    "logarithm": lambda w, x, size: w * (1 + np.log(size) / 3),
+    "shift": lambda w, x, size: w * np.cos(3 * x + 0.5) / np.cos(0.5),
+}
+# Which observables a correction reaches, as its factor on (rho_B, tau, m).
+REACHES = {"rho_B": (1, 0, 0), "all": (1, -1, 0.2), "together": (1, 1, -0.2)}
+
+
+@dataclass(frozen=True)
+class Case:
+    """Campaigns whose correction to scaling is `size` at the smallest L."""
+
+    shapes: object = levelling
+    size: float = 0.0
+    omega: float = 1.0
+    form: str = "power"
+    reach: str = "rho_B"
+    sizes: tuple = SIZES
+    seeds: int = 12
+    noise: float = 0.003
+    correlation: float = 0.0
+    columns: tuple = ("rho_B", "tau", "m")
+
+    def __str__(self):
+        correction = f"{self.size:+.0%} {self.form}, omega {self.omega}, on {self.reach}"
+        data = f"{'+'.join(self.columns)} from {self.sizes[0]}, {self.seeds} seeds"
+        data += ", correlated" if self.correlation else ""
+        return f"{self.shapes.__name__}; {correction if self.size else 'no correction'}; {data}"
+
+    def campaign(self, random):
+        spread = (SIZES[-1] / self.sizes[-1]) ** (1 / TRUTH["nu_perp"])
+        r, L = grid(TRUTH["r_c"] + (np.array(RATES) - TRUTH["r_c"]) * spread, self.sizes)
+        x, size = (r - TRUTH["r_c"]) * L ** (1 / TRUTH["nu_perp"]), L / L.min()
+        change = self.size * FORMS[self.form](size**-self.omega, x, size)
+        values = exact(r, L, shapes=self.shapes)
+        for name, share in zip(values, REACHES[self.reach], strict=True):
+            values[name] = values[name] * (1 + share * change)
+        table = measured(random, r, L, values, self.seeds, self.noise, self.correlation)
+        absent = [name for name in values if name not in self.columns]
+        return table.drop(columns=[name + end for name in absent for end in ("", "_err")])
+
+
+def family():
+    """Each size, sign and omega of a correction, while all else takes its values in turn."""
+    corrections = [(0.0, 1.0)] * 6 + list(
+        itertools.product((0.05, -0.05, 0.2, -0.2), (0.4, 0.6, 1.0, 2.0))
+    ) * 2
+    others = {
+        "shapes": [levelling, lopsided, saturating],
+        "form": ["power", "two powers", "power", "logarithm", "shift"],
+        "reach": ["rho_B", "all", "rho_B", "together", "all", "rho_B", "together"],
+        "sizes": [SIZES, (32, 64, 128, 256, 512, 1024), SIZES, (50, 100, 200, 400), SIZES],
+        "seeds": [12, 4],
+        "correlation": [0.0, 0.0, 0.7],
+        "columns": [("rho_B", "tau", "m")] * 5 + [("rho_B", "m"), ("rho_B",)],
+    }
+    random = np.random.default_rng(0)
+    shuffled = {
+        key: random.permutation(np.resize(np.arange(len(values)), len(corrections)))
+        for key, values in others.items()
+    }
+    return [
+        Case(size=size, omega=omega, **{key: others[key][shuffled[key][i]] for key in others})
+        for i, (size, omega) in enumerate(corrections)
+    ]
+
+
+def without_transition(random, number):
+    """21 values of r that all lie in one phase, in one of five ways."""
+    r, L = grid(np.linspace(0.1, 0.2, 21), (50, 100, 200, 400, 800))
+    one = np.ones_like(r)
+    rho_B, tau, m = [
+        (0.5 * one, np.nan * one, np.nan * one),  # flat
+        (0.7 - 2 * r, np.nan * one, 1 + 3 / L),  # active
+        ((0.7 - 2 * r) * (1 + 40 * r / L), np.exp(L**0.4 * (1 - r)), 1 + 20 * r / L),
+        (1 / (r * L), 5 / r, 1.5 - r),  # absorbing
+        exact(r + 0.085, L).values(),  # active, and close to a transition
+    ][number % 5]
+    return measured(random, r, L, {"rho_B": rho_B, "tau": tau, "m": m}, seeds=4)

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import synthetic
+from depsim.store.foreign import REQUIRED, read_points
 from helpers import assert_agrees, depsim
 
 from depsim import api
 from depsim.analysis.repeats import merge_repeats
 from depsim.errors import DepsimError
-from depsim.store.foreign import REQUIRED, read_points
 
 CSV = "r,L,rho_B,rho_B_err\n0.23,1000,0.125,0.001\n0.24,2000,0.0625,0.002\n"
 VALUES = [[0.23, 1000, 0.125, 0.001], [0.24, 2000, 0.0625, 0.002]]

@@ -15,8 +15,8 @@ from helpers import BIN, ROOT, assert_same_rows, job, rows_of, study, wait_for
 from depsim import cost
 from depsim.config.study import load_study
 from depsim.running.calibration import slowness
+from depsim.search.rounds import latest_round
 from depsim.store.paths import checkpoint_path, run_path
-from depsim.store.rounds import latest_round
 from depsim.store.runs import read_run
 
 pytestmark = pytest.mark.skipif(

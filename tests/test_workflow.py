@@ -13,8 +13,8 @@ from helpers import ROOT, assert_same_rows, depsim, job_counts, rows_of, snakema
 
 from depsim import api
 from depsim.model import PARAMETERS
+from depsim.search.rounds import latest_round
 from depsim.store.paths import job_at
-from depsim.store.rounds import latest_round
 from depsim.store.runs import read_run
 
 RESULTS = "-my results; $HOME's & (b)"

@@ -1,3 +1,9 @@
 """Simulation and analysis of the diffusive epidemic process."""
 
+import sys
+
+from depsim.moved import Forwarder
+
 __version__ = "0.1.0"
+
+sys.meta_path.append(Forwarder())  # type: ignore[arg-type]

@@ -1,5 +1,6 @@
 """For notebooks: runs and tables as pandas data frames, and the analysis of such frames."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -7,10 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from depsim.analysis import critical
-from depsim.analysis.repeats import merge_repeats
+from depsim.columns import OBSERVED, Control
 from depsim.errors import require
-from depsim.model import PARAMETERS
-from depsim.store.foreign import OPTIONAL, REQUIRED
+from depsim.options import Options
 from depsim.store.paths import job_at
 from depsim.store.runs import read_run
 from depsim.store.tables import read_table
@@ -36,11 +36,16 @@ def load_run(path: Where) -> pd.DataFrame:
     return rows
 
 
-def analyse(points: pd.DataFrame, L_min: float | None = None) -> dict[str, pd.DataFrame]:
+def analyse(
+    points: pd.DataFrame,
+    L_min: float | None = None,
+    assume: Mapping[str, float] | None = None,
+    control: str | None = None,
+) -> dict[str, pd.DataFrame]:
     """What `depsim analyse` writes, by the name of each table."""
-    missing = [name for name in REQUIRED if name not in points]
+    options = Options(L_min, assume or {}, Control.of(points, control))
+    missing = [name for name in (options.control.name, "L") if name not in points]
+    if not set(OBSERVED) & set(points):
+        missing.append(" or ".join(OBSERVED))
     require(not missing, f"the table has no column {', '.join(missing)}")
-    columns = dict.fromkeys([*PARAMETERS, *REQUIRED, *OPTIONAL])
-    return critical.analyse(
-        merge_repeats(points.reindex(columns=list(columns)).astype(float)), L_min
-    )
+    return critical.analyse(points, options)

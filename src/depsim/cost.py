@@ -1,17 +1,25 @@
 """What a job costs, from its parameters alone. benchmarks/cost_model.py checks the constants."""
 
 import math
+from collections.abc import Iterable
+from functools import lru_cache
 
+from depsim import lanes
 from depsim.jobs import Job, Transient
 from depsim.model import Model
 
 START_SECONDS = 2.5
 _STEP_NS = {"slots": 7.0, "site_lists": 60.0}
 _TICK_NS = 1500.0
+_LANE_STEP_NS, _LANE_DEAL_NS = 8.0, 600.0
+# A job leaves its folder, its run file, its checkpoint and its log.
+_INODES_OF_A_JOB = 4
 
 
 def nanoseconds(model: Model, kernel: str) -> float:
-    """CPU time per site and unit of model time, near the transition on a slow server core."""
+    """CPU time per site, replica and unit of model time, near the transition on a slow core."""
+    if kernel == "lanes":
+        return _lane_nanoseconds(model)
     # Sites where the species meet need more slots, the more so the faster B particles spread.
     mixing = model.D_B / (model.D_A + model.D_B or 1)
     activity = 1 + min(1.0, 4 * mixing**2) * min(1.0, model.lam * model.rho / model.pace)
@@ -19,6 +27,16 @@ def nanoseconds(model: Model, kernel: str) -> float:
     # Hops across the boundary take the general path, and large lattices miss the caches.
     geometry = (1 + 16 / model.L) * (1.7 if model.sites > 100_000 else 1)
     return _STEP_NS[kernel] * steps * geometry + _TICK_NS / (model.tick * model.sites)
+
+
+@lru_cache(maxsize=1024)
+def _lane_nanoseconds(model: Model) -> float:
+    particles, pairs = lanes.floor_for(model)
+    steps = particles * lanes.particle_rate(model) + pairs * model.lam
+    # Some slots lie above the floor or are idle, and large lattices miss the caches.
+    steps *= (1.15 + 16 / model.sites) * (2 if model.sites * model.dim > 20_000 else 1)
+    shared = _LANE_STEP_NS * steps + _LANE_DEAL_NS / (lanes.deal_time(model) * model.sites)
+    return shared / lanes.REPLICAS + lanes.share_outside(model) * nanoseconds(model, "slots")
 
 
 def seconds(job: Job) -> float:
@@ -31,6 +49,9 @@ def memory_mb(job: Job) -> int:
     # A stored configuration is 8 bytes a site, and as much again while a checkpoint is read.
     stored = 12 * model.sites * method.stored_configs(model)
     runs = 200 * method.runs if isinstance(method, Transient) else 0
+    if job.replicas > 1:
+        # Rows, twice more for a checkpoint; slots; and room for some replicas outside their bytes.
+        stored += (3 * job.replicas + 120 * model.dim + 100) * model.sites + 320 * model.particles
     return math.ceil(350 + (70 * model.sites + 30 * model.particles + stored + runs) / 1e6)
 
 
@@ -38,4 +59,19 @@ def disk_mb(job: Job) -> float:
     """The run file and the checkpoint, which is kept."""
     model = job.model
     stored = 0.55 * model.sites * job.method.stored_configs(model) * max(model.rho, 1) ** 0.3
-    return (15_000 + 60 * min(model.particles, 20_000) + stored) / 1e6
+    histograms = 15_000 + 60 * min(model.particles, 20_000)
+    if job.replicas > 1:
+        stored, histograms = stored + 0.4 * job.replicas * model.sites, 4 * histograms
+    return (histograms + stored) / 1e6
+
+
+def inodes(jobs: Iterable[Job]) -> int:
+    """The files and folders under runs/, where each key of a job is a folder."""
+    count, folders = 0, set()
+    for job in jobs:
+        count += _INODES_OF_A_JOB
+        folders.add(job.history.replace(",", "/").rpartition("/")[0])
+    while folders := folders - {""}:
+        count += len(folders)
+        folders = {folder.rpartition("/")[0] for folder in folders}
+    return count

@@ -5,16 +5,21 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, ClassVar
 
+from depsim import lanes
 from depsim.errors import DepsimError, require
 from depsim.model import Model
 
 # Raise this whenever the same job would give other rows; tests/test_reproducibility.py notices.
 ENGINE_VERSION = 1
-KERNELS = ("slots", "site_lists")
+KERNELS = ("slots", "site_lists", "lanes")
+# The default of `relax`, in mixing times. Lanes relax sooner, since they copy each other meanwhile.
+RELAX = {"slots": 20, "site_lists": 20, "lanes": 5}
 PLACEMENTS = ("random", "even")
 # The sites that a job may spend, by default, on stored configurations: 64 MB.
 STORED_SITES = 8_000_000
 FIRST_CURVE_TIME = 0.1
+# Ticks are counted in 64 bits.
+MAX_TICKS = 1e18
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,10 +44,10 @@ class QuasiStationary(Start):
     p_rep: float
 
     @classmethod
-    def for_model(cls, model: Model, **given: Any) -> "QuasiStationary":
+    def for_model(cls, model: Model, kernel: str, **given: Any) -> "QuasiStationary":
         """Fill in the defaults. They scale with L and ignore `time`, so a run can be extended."""
         saved = given.setdefault("saved_configs", min(400, max(10, STORED_SITES // model.sites)))
-        given.setdefault("relax", two_digits(20 * model.mixing_time))
+        given.setdefault("relax", two_digits(RELAX[kernel] * model.mixing_time))
         given.setdefault("p_rep", two_digits(saved / (1000 * model.mixing_time)))
         return cls(**given)
 
@@ -51,8 +56,8 @@ class QuasiStationary(Start):
         require(self.saved_configs >= 1, "saved_configs must be at least 1")
         require(0 < self.p_rep < math.inf, f"p_rep must be positive; got {self.p_rep}")
 
-    def duration(self, time: float) -> float:
-        return self.relax + time
+    def duration(self, time: float, replicas: int) -> float:
+        return replicas * self.relax + time
 
     def stored_configs(self, model: Model) -> int:
         return self.saved_configs
@@ -65,15 +70,15 @@ class Transient:
     runs: int = 1
 
     @classmethod
-    def for_model(cls, model: Model, **given: Any) -> Any:
+    def for_model(cls, model: Model, kernel: str, **given: Any) -> Any:
         return cls(**given)
 
     def check(self, time: float) -> None:
         require(self.runs >= 1, f"runs must be at least 1; got {self.runs}")
         require(time >= FIRST_CURVE_TIME, f"time must be at least {FIRST_CURVE_TIME}; got {time}")
 
-    def duration(self, time: float) -> float:
-        return self.runs * curve_times(time)[-1]
+    def duration(self, time: float, replicas: int) -> float:
+        return replicas * math.ceil(self.runs / replicas) * curve_times(time)[-1]
 
     def stored_configs(self, model: Model) -> int:
         return min(self.runs, max(1, STORED_SITES // model.sites))
@@ -88,9 +93,27 @@ class Decay(Transient, Start):
 
 @dataclass(frozen=True, kw_only=True)
 class Spreading(Transient):
-    """From one B particle at the origin, with the other particles placed at random."""
+    """From a seed of B particles at the origin, among A particles."""
 
     kind: ClassVar[str] = "spreading"
+    # None stands for one particle and for `random`. Those stay out of a job's name, as in format 1.
+    infected: int | None = None
+    placement: str | None = None
+
+    @classmethod
+    def for_model(cls, model: Model, kernel: str, **given: Any) -> "Spreading":
+        seed, placement = given.pop("infected", 1), given.pop("placement", "random")
+        require(placement in PLACEMENTS, f"placement must be one of {PLACEMENTS}")
+        require(
+            1 <= seed <= model.particles and seed == int(seed),
+            f"infected counts the seed's particles, so give a whole number from 1 to "
+            f"{model.particles}; got {seed:g}",
+        )
+        return cls(
+            infected=None if seed == 1 else int(seed),
+            placement=None if placement == "random" else placement,
+            **given,
+        )
 
 
 Method = QuasiStationary | Decay | Spreading
@@ -108,8 +131,11 @@ class Job:
     def __post_init__(self) -> None:
         require(0 < self.time < math.inf, f"time must be positive and finite; got {self.time}")
         require(self.seed >= 0, f"seed must not be negative; got {self.seed}")
-        require(self.kernel in KERNELS, f"kernel must be one of {KERNELS}; got {self.kernel}")
         self.method.check(self.time)
+        require(
+            self.replicas == 1 or self.method.kind in ("qs", "decay"),
+            f"kernel lanes does not run {self.method.kind}; use kernel slots",
+        )
 
     @classmethod
     def from_keys(cls, keys: dict[str, Any]) -> "Job":
@@ -123,7 +149,9 @@ class Job:
 
         method = METHODS[rest.pop("kind", "qs")]
         model = Model(**take(Model))
-        job = cls(model, method.for_model(model, **take(method)), **take(cls))
+        kernel = rest.get("kernel", KERNELS[0])
+        require(kernel in KERNELS, f"kernel must be one of {KERNELS}; got {kernel}")
+        job = cls(model, method.for_model(model, kernel, **take(method)), **take(cls))
         require(not rest, f"{', '.join(rest)} does not apply to kind {method.kind}")
         return job
 
@@ -131,18 +159,44 @@ class Job:
         """The job as flat keys, which are also the flags of `depsim simulate`."""
         engine = {"kind": self.method.kind, "kernel": self.kernel}
         return (
-            engine | self.model.keys() | vars(self.method) | {"seed": self.seed, "time": self.time}
+            engine
+            | self.model.keys()
+            | _given(self.method)
+            | {"seed": self.seed, "time": self.time}
         )
 
     @property
+    def replicas(self) -> int:
+        """The histories that its kernel follows at once."""
+        return lanes.REPLICAS if self.kernel == "lanes" else 1
+
+    @property
     def duration(self) -> float:
-        """The model time that the job simulates, at most."""
-        return self.method.duration(self.time)
+        """The model time that the job simulates, at most, summed over its replicas."""
+        return self.method.duration(self.time, self.replicas)
+
+    @property
+    def list_memory(self) -> float:
+        """How much time the list spans at mid-measurement: tau_L, or half a young run's age."""
+        method = self.method
+        assert isinstance(method, QuasiStationary)
+        first_age = method.relax if self.replicas == 1 else self.replicas * self.model.mixing_time
+        return min(method.saved_configs / method.p_rep, (first_age + self.time / 2) / 2)
+
+    def check_feasible(self) -> None:
+        """Refuses a job that could never end, or whose kernel would waste its core-hours."""
+        require(
+            self.duration / self.model.tick < MAX_TICKS,
+            f"at these rates a time of {self.duration:.3g} is past the limit of {MAX_TICKS:.0e} "
+            "steps; lower time, relax or the rates, which are usually of order 1",
+        )
+        if self.kernel == "lanes" and (obstacle := lanes.obstacle(self.model)):
+            raise DepsimError(f"kernel lanes does not suit: {obstacle}; use kernel slots")
 
     @cached_property
     def history(self) -> str:
         """The name of the random history. Jobs that differ only in `time` share it."""
-        method = _spell(dict(sorted(vars(self.method).items())))
+        method = _spell(dict(sorted(_given(self.method).items())))
         model = self.model.keys()
         r, L = _spell({"r": model.pop("r")}), _spell({"L": model.pop("L")})
         engine = f"engine={ENGINE_VERSION},kind={self.method.kind},kernel={self.kernel}"
@@ -183,6 +237,10 @@ def plain(value: float | str) -> str:
 
 def two_digits(value: float) -> float:
     return float(f"{value:.1e}")
+
+
+def _given(method: Method) -> dict[str, Any]:
+    return {key: value for key, value in vars(method).items() if value is not None}
 
 
 def _spell(keys: dict[str, Any]) -> str:

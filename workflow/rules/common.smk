@@ -1,9 +1,10 @@
 from itertools import count
 from pathlib import Path
 
-from depsim import cost, patches, wiring
-from depsim.running import cluster
-from depsim.store.paths import run_path, search_round_path
+from depsim import cost
+from depsim.steps.catalogue import KINDS, STEPS
+from depsim.store.paths import REPORT_FIGURES, run_path, search_round_path
+from depsim.workflow import requests, wiring
 
 RESULTS, SWEEPS = wiring.configure(workflow)
 FOLDER = f"{RESULTS}/{{sweep}}"
@@ -12,11 +13,7 @@ LOGS = f"{RESULTS}/logs"
 ENVIRONMENT = "../../environment.yml"
 
 shell.prefix(wiring.shell_prefix(workflow))
-wiring.collect_garbage_rarely()
-
-ANALYSIS_CODE = wiring.fingerprint("analysis", "steps/tables.py", "store/tables.py")
-THEORY_CODE = wiring.fingerprint("theory", "steps/tables.py", "store/tables.py")
-RENDER_CODE = wiring.fingerprint("render", "steps/outputs.py", "notation.py")
+OUTDATED = wiring.Outdated(RESULTS, SWEEPS)
 
 
 wildcard_constraints:
@@ -25,19 +22,17 @@ wildcard_constraints:
     run="engine=.+",
 
 
-def tables(*names):
-    return [f"{FOLDER}/{name}.{form}" for name in names for form in ("csv", "parquet")]
+def tables(step, folder=FOLDER):
+    return [f"{folder}/{name}.{form}" for name in step.tables for form in ("csv", "parquet")]
 
 
 def resolved(wildcards):
-    from depsim.config.study import resolved_yaml
-
-    return resolved_yaml([SWEEPS[wildcards.sweep]])
+    return OUTDATED.texts[wildcards.sweep]
 
 
 def finished_round(sweep, number):
     """A round's file and its runs. Snakemake comes back here once the round exists."""
-    from depsim.store.rounds import read_round
+    from depsim.search.rounds import read_round
 
     path = checkpoints.search.get(sweep=sweep, round=number).output[0]
     state = read_round(Path(path))
@@ -47,20 +42,30 @@ def finished_round(sweep, number):
 
 def previous_round(wildcards):
     number = int(wildcards.round)
-    return finished_round(wildcards.sweep, number - 1)[1] if number else []
+    files = finished_round(wildcards.sweep, number - 1)[1] if number else []
+    return [ancient(file) for file in files]  # their dates say nothing after a copy
 
 
 def runs_of(name):
+    listed = [str(run_path(RESULTS, job)) for job in SWEEPS[name].jobs()]
     if not SWEEPS[name].searches:
-        return [str(run_path(RESULTS, job)) for job in SWEEPS[name].jobs()]
+        return listed
     for number in count():
         done, files = finished_round(name, number)
         if done:
-            return files
+            return listed + files
 
 
-def sweep_runs(wildcards):
-    return runs_of(wildcards.sweep)
+def what_precedes(step):
+    """An input function: the runs for a kind's first step, and else the tables of the one before."""
+
+    def inputs(wildcards):
+        steps = KINDS[SWEEPS[wildcards.sweep].kind].steps
+        if step == steps[0]:
+            return runs_of(wildcards.sweep)
+        return tables(steps[steps.index(step) - 1], f"{RESULTS}/{wildcards.sweep}")
+
+    return inputs
 
 
 def all_runs(wildcards):
@@ -68,16 +73,16 @@ def all_runs(wildcards):
 
 
 def sweep_tables(wildcards):
-    return final_tables(wildcards.sweep)
+    return tables_of(wildcards.sweep)
 
 
-def final_tables(name):
-    final = {"qs": "critical", "mean_field": "mean_field"}.get(SWEEPS[name].kind, "exponents")
-    return expand(getattr(rules, final).output, sweep=name)
+def tables_of(name):
+    steps = KINDS[SWEEPS[name].kind].steps
+    return [file for step in steps for file in tables(step, f"{RESULTS}/{name}")]
 
 
 def all_tables(wildcards):
-    return [file for name in SWEEPS for file in final_tables(name)]
+    return [file for name in SWEEPS for file in tables_of(name)]
 
 
 def seconds(wildcards):
@@ -86,8 +91,8 @@ def seconds(wildcards):
 
 def minutes(wildcards):
     job = wiring.job_named(wildcards.run)
-    return cluster.minutes(job, run_path(RESULTS, job))
+    return requests.minutes(job, run_path(RESULTS, job))
 
 
 def megabytes(wildcards):
-    return cluster.megabytes(wiring.job_named(wildcards.run))
+    return requests.megabytes(wiring.job_named(wildcards.run))

@@ -1,10 +1,11 @@
 rule figures:
     input:
         sweep_tables,
+        OUTDATED.step("figures"),
         config=rules.resolve.output[0],
     output:
         report(
-            directory(f"{FOLDER}/figures"),
+            directory(f"{FOLDER}/{REPORT_FIGURES}"),
             patterns=["{figure}.png"],
             category="{sweep}",
             labels={"figure": "{figure}"},
@@ -14,8 +15,6 @@ rule figures:
     localrule: True
     conda:
         ENVIRONMENT
-    params:
-        code=RENDER_CODE,
     shell:
         "depsim step figures -- {input.config:q} 2> {log:q}"
 
@@ -24,6 +23,7 @@ rule report:
     """What joins the sweeps: the paper's tables, the figures that compare sweeps, and the page."""
     input:
         all_tables,
+        OUTDATED.report,
         expand(rules.figures.output, sweep=SWEEPS),
         configs=expand(rules.resolve.output, sweep=SWEEPS),
     output:
@@ -33,7 +33,7 @@ rule report:
             category="Summary",
         ),
         report(
-            directory(f"{RESULTS}/figures"),
+            directory(f"{RESULTS}/{REPORT_FIGURES}"),
             patterns=["{figure}.png"],
             category="Summary",
             labels={"figure": "{figure}"},
@@ -43,7 +43,5 @@ rule report:
     localrule: True
     conda:
         ENVIRONMENT
-    params:
-        code=RENDER_CODE,
     shell:
         "depsim step report -- {input.configs:q} 2> {log:q}"

@@ -18,6 +18,8 @@ rule simulate:
 
 
 rule resolve:
+    input:
+        OUTDATED.config,
     output:
         f"{FOLDER}/config.yaml",
     log:
@@ -28,14 +30,15 @@ rule resolve:
     params:
         text=resolved,
     shell:
-        "depsim step resolve -- {params.text:q} {output:q} 2> {log:q}"
+        "printf %s {params.text:q} | depsim step resolve -- - {output:q} 2> {log:q}"
 
 
 checkpoint search:
     """One round of `r: auto`: from the runs so far to the next ones."""
     input:
         previous_round,
-        config=rules.resolve.output[0],
+        OUTDATED.round,
+        config=ancient(rules.resolve.output[0]),
     output:
         str(search_round_path(RESULTS, "{sweep}", "{round}")),
     log:

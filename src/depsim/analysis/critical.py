@@ -1,190 +1,222 @@
 """The finite-size scaling analysis of a table of points, from r_c to the second opinions."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from depsim.analysis import paper_method
+from depsim.analysis.bracket import Bracket
 from depsim.analysis.collapse import ScalingFit
 from depsim.analysis.crossings import crossings
-from depsim.analysis.curvature import Location, curvatures, locate
+from depsim.analysis.curvature import locate, parabolas
 from depsim.analysis.exponents import CriticalLine
 from depsim.analysis.extrapolation import extrapolate
-from depsim.analysis.fitting import POOR_FIT, Row, estimate, generator, p_value
-from depsim.analysis.grouping import Tables, for_each_set
-from depsim.analysis.surface import Curve, Surface, curves_of
+from depsim.analysis.grouping import for_each_set
+from depsim.analysis.joint import wording
+from depsim.analysis.joint.estimate import JointFit, Obstacle, fit_jointly
+from depsim.analysis.joint.residuals import residual_rows
+from depsim.analysis.measured import Array, Measured, generator
+from depsim.analysis.paper_method import Curves, Window
+from depsim.analysis.repeats import merge_repeats
+from depsim.analysis.scatter import with_scatter_errors
+from depsim.analysis.stationary_data import NAMES, PRIORS, joint_data
+from depsim.analysis.surface import curves_of
+from depsim.columns import ESTIMATES, Row, Tables, with_errors
+from depsim.options import Options
+from depsim.verdicts import Verdict
 
-ESTIMATES = ("r_c", "beta_over_nu", "z", "nu_perp", "m")
-_FIT = "chi2 dof p_value"
+_FIT = ["chi2", "dof", "p_value"]
 LAYOUTS = {
-    "critical": "status r_c+ r_low r_high beta_over_nu+ z+ nu_perp+ m+ r_c_tau+ r_c_sys "
-    f"beta_over_nu_sys z_sys nu_perp_sys m_sys L_min L_max {_FIT} warnings",
-    "extrapolated": "r status rho_B+ rho_B_sys L_min",
-    "curvature": "r c2+ c2_tau+",
-    "scaling": "L rho_B+ tau+ m+ slope+ beta_over_nu+ z+ inverse_nu+",
-    "stability": f"method L_min status r_c+ beta_over_nu+ z+ nu_perp+ m+ omega+ {_FIT}",
-    "collapse": "r L x y+",
-    "crossings": "L_small L status r+ m+",
+    "critical": [
+        *["status", *with_errors("r_c"), "r_low", "r_high"],
+        *with_errors("beta_over_nu", "z", "nu_perp", "m", "r_c_tau"),
+        *(f"{name}_sys" for name in ESTIMATES),
+        *["L_min", "L_max", *_FIT, "warnings", "verdict", "advice"],
+        *(f"{name}_verdict" for name in ESTIMATES),
+        *["sizes", *(f"{name}_sizes" for name in ("z", "m")), "observables", "assumed"],
+        *with_errors("omega", *(f"{name}_curvature" for name in ESTIMATES)),
+        *["status_curvature", "sizes_curvature", "warnings_curvature"],
+    ],
+    "extrapolated": ["r", "status", *with_errors("rho_B"), "rho_B_sys", "L_min"],
+    "curvature": ["r", *with_errors("c2", "c2_tau")],
+    "scaling": ["L", *with_errors("rho_B", "tau", "m", "slope", "beta_over_nu", "z", "inverse_nu")],
+    "stability": ["method", "L_min", "status", *with_errors(*ESTIMATES, "omega"), *_FIT, "L_max"],
+    "collapse": ["r", "L", "x", *with_errors("y")],
+    "crossings": ["L_small", "L", "status", *with_errors("r", "m")],
+    "residuals": ["r", "L", "observable", "x", *with_errors("y"), "fit", "pull"],
 }
-Curves = dict[str, list[Curve]]
 
 
-@dataclass
-class Window:
-    """The estimates from the sizes of L_min and more."""
+class Analysis:
+    """One parameter set. `points` has the columns of `merge_repeats`."""
 
-    curves: Curves
-    location: Location
-    row: Row
-    line: CriticalLine | None = None
-    notes: list[str] = field(default_factory=list)
+    def __init__(self, points: pd.DataFrame, options: Options) -> None:
+        points = with_scatter_errors(points)
+        self.points, self.options, self.control = points, options, options.control.name
+        self.words = wording.Words(self.control, "L", "add L = {}", 2)
+        self.every_size = {name: curves_of(points, name) for name in NAMES}
+        self.curves = paper_method.from_size(self.every_size, options.L_min or 0)
+        self.windows = paper_method.windows(self.curves, self.control, points["dim"].max())
+        self.paper = paper_method.choose(self.windows)
+        self.data = joint_data(points, self.curves)
+        self.joint = self._fit()
 
-    @property
-    def acceptable(self) -> bool:
-        return bool(self.row["status"] == "ok" and self.row["p_value"] >= POOR_FIT)
+    def _fit(self) -> JointFit | Obstacle:
+        if not len(self.data):
+            return Obstacle.FEW_SIZES
+        return fit_jointly(self.data, self._first_guess(), PRIORS, self.options.assume)
 
+    def _first_guess(self) -> float:
+        if self.paper.estimates:
+            return float(self.paper.estimates["r_c"].value)
+        return self.paper.bracket.first_guess(self.data.r[self.data.size == self.data.sizes[-1]])
 
-def analyse(points: pd.DataFrame, L_min: float | None = None) -> Tables:
-    """The tables of LAYOUTS, from the columns r, L, rho_B, rho_B_err and any of m and tau."""
-    return for_each_set(points, lambda group: _analyse_set(group, L_min or 0), LAYOUTS)
+    def summary(self) -> Row:
+        """The row of `critical`, without the second opinions."""
+        row = {"r_low": self.paper.bracket.low, "r_high": self.paper.bracket.high}
+        row |= {f"{name}_curvature": value for name, value in self.paper.estimates.items()}
+        row |= {
+            "status_curvature": self.paper.status if self.curves["rho_B"] else "",
+            "sizes_curvature": _listed(self.paper.sizes),
+            "warnings_curvature": "; ".join(self.paper.warnings),
+            "assumed": ", ".join(f"{k} = {value:g}" for k, value in self.options.assume.items()),
+        }
+        if isinstance(self.joint, Obstacle):
+            return row | wording.no_estimate(self._reason(self.joint), ESTIMATES)
+        data = self.joint.posterior.data
+        notes = [*wording.warnings(self.joint, self.words), *self._point_warnings(self.joint)]
+        row |= {f"{name}_verdict": Verdict.NONE for name in ESTIMATES}
+        row |= wording.cells(self.joint, self.words)
+        for index, observable in enumerate(data.observables):
+            row[f"{observable.estimate}_sizes"] = _listed(data.size[data.which == index])
+        return row | {
+            "L_min": data.sizes[0],
+            "L_max": data.sizes[-1],
+            "sizes": _listed(data.sizes),
+            "observables": " ".join(observable.name for observable in data.observables),
+            "omega": self.joint.posterior.omega,
+            "warnings": "; ".join(notes),
+        }
 
+    def _reason(self, obstacle: Obstacle) -> str:
+        sizes = {curve.L for each in self.curves.values() for curve in each}
+        if not any(self.every_size.values()):
+            return "no point has a usable error: add statistics"
+        if obstacle is Obstacle.FEW_SIZES:
+            return f"the fit needs three sizes: add {max(3 - len(sizes), 1)} more to L"
+        if obstacle in (Obstacle.NO_TRANSITION, Obstacle.VAGUE) and self.paper.bracket.one_sided:
+            return self.paper.bracket.status(self.control)
+        return wording.reason(obstacle, self.words, self.data.r.min(), self.data.r.max())
 
-def best_estimates(points: pd.DataFrame) -> Row:
-    """The main estimates for one parameter set, without the second opinions."""
-    return _choose(_windows(_curves(points), points["dim"].max(), 0, every=False)).row
+    def _point_warnings(self, fit: JointFit) -> Iterator[str]:
+        """Each distinct warning of the points in the fit, with the sizes that have it."""
+        if absorbed := int((self.points["rho_B"] == 0).sum()):
+            yield f"rows with rho_B = 0 were absorbed, and are left out ({_points(absorbed)})"
+        used = set(zip(fit.posterior.data.r, fit.posterior.data.size, strict=True))
+        places: dict[str, list[float]] = {}
+        for r, L, texts in self.points[["r", "L", "warnings"]].itertuples(index=False):
+            if (r, L) in used and texts:
+                for text in texts.split("; "):
+                    places.setdefault(text, []).append(L)
+        for text, sizes in places.items():
+            yield f"{text} ({_points(len(sizes))} at L = {_listed(sizes, ', ')})"
 
+    def tables(self) -> dict[str, list[Row]]:
+        row = self.summary()
+        tables = {
+            "critical": [row],
+            "curvature": _curvature_rows(paper_method.from_size(self.curves, self.paper.L_min)),
+            "stability": [_window_row(window) for window in self.windows if self.curves["rho_B"]],
+        }
+        r_c = None
+        if isinstance(self.joint, JointFit):
+            r_c = self.joint.estimates["r_c"].value
+            row["r_c_tau"] = locate(self.curves["tau"], self.control).r_c
+            fits, tables["collapse"] = self._least_squares(self.joint)
+            tables["stability"] += [*fits, *_joint_rows(self.joint)]
+            tables["scaling"] = CriticalLine(r_c, self.every_size).by_size()
+            tables["crossings"] = crossings(self.every_size["m"], r_c.value, self.control)
+            tables["residuals"] = residual_rows(self.joint)
+        rho_B, bracket = self.every_size["rho_B"], self.paper.bracket
+        asked = self.points.get("r_asked", self.points["r"]).fillna(self.points["r"]).to_numpy()
+        tables["extrapolated"] = [
+            {"r": r} | extrapolate(rho_B, r, asked, _is_active(r, r_c, bracket), self.control)
+            for r in (np.unique(asked) if rho_B else [])
+        ]
+        return tables
 
-def _curves(points: pd.DataFrame) -> Curves:
-    return {name: curves_of(points, name) for name in ("rho_B", "tau", "m")}
-
-
-def _analyse_set(points: pd.DataFrame, L_min: float) -> dict[str, list[Row]]:
-    curves = _curves(points)
-    windows = _windows(curves, points["dim"].max(), L_min, every=True)
-    chosen = _choose(windows)
-    row = dict(chosen.row)
-    tables = {
-        "critical": [row],
-        "curvature": _curvature_rows(chosen.curves),
-        "stability": [{"method": "curvature"} | window.row for window in windows],
-        "extrapolated": [
-            {"r": r} | extrapolate(curves["rho_B"], r, _is_active(chosen, r))
-            for r in np.unique(points["r"])
-        ],
-    }
-    if not curves["rho_B"]:
-        row["status"] = "rho_B has no usable errors: add seeds or time"
-    if chosen.line is not None:
-        row |= _systematic_errors(chosen, windows) | _from_tau(chosen)
-        fits, tables["collapse"] = _scaling_fits(chosen, windows[0])
-        tables["stability"] += fits
-        tables["scaling"] = _line(curves, chosen.location).by_size()
-        tables["crossings"] = crossings(curves["m"], row["r_c"])
-    row["warnings"] = "; ".join(chosen.notes)
-    return tables
-
-
-def _windows(curves: Curves, dim: float, L_min: float, every: bool) -> list[Window]:
-    sizes = [curve.L for curve in curves["rho_B"] if L_min <= curve.L]
-    windows: list[Window] = []
-    for smallest in sizes[:-2] or [L_min]:
-        within = {name: [c for c in each if smallest <= c.L] for name, each in curves.items()}
-        found = [window.row["r_c"] for window in windows if window.line is not None]
-        windows.append(_fit(within, found[-1] if found else None, dim))
-        if not every and windows[-1].acceptable:
-            break
-    return windows
-
-
-def _fit(curves: Curves, near: float | None, dim: float) -> Window:
-    location = locate(curves["rho_B"], near, dim)
-    sizes = [curve.L for curve in curves["rho_B"]] or [math.nan]
-    row = {
-        "status": location.status,
-        "r_low": location.bracket.low,
-        "r_high": location.bracket.high,
-    }
-    row |= {"L_min": sizes[0], "L_max": sizes[-1]}
-    if location.r_c is None:
-        return Window(curves, location, row)
-    line = _line(curves, location)
-    chi2, dof = location.misfit()
-    row |= estimate("r_c", location.r_c) | line.exponents()
-    row |= {"chi2": chi2, "dof": dof, "p_value": p_value(chi2, dof)}
-    return Window(curves, location, row, line, line.notes)
-
-
-def _line(curves: Curves, location: Location) -> CriticalLine:
-    assert location.surface is not None and location.r_c is not None
-    # A fresh generator repeats the resamples of rho_B that gave r_c.
-    random, centre = generator(), location.surface.centre
-    return CriticalLine(location.r_c, *(Surface(c, centre, random) for c in curves.values()))
-
-
-def _choose(windows: list[Window]) -> Window:
-    """The most sizes on which rho_B is a power law at r_c. Failing that, errors are scaled up."""
-    located = [window for window in windows if window.row["status"] == "ok"]
-    for window in located:
-        if window.acceptable:
-            return window
-    if not located:
-        return windows[0]
-    last = located[-1]
-    factor = math.sqrt(last.row["chi2"] / last.row["dof"])
-    errors = {key: value * factor for key, value in last.row.items() if key.endswith("_err")}
-    note = f"rho_B is no power law within its errors, so all errors are scaled by {factor:.1f}"
-    return Window(last.curves, last.location, last.row | errors, last.line, [*last.notes, note])
-
-
-def _systematic_errors(chosen: Window, windows: list[Window]) -> Row:
-    """The largest shift as more sizes are dropped; if none can be, that from the last drop."""
-    others = [w.row for w in windows if w.line is not None and w.line is not chosen.line]
-    others = [row for row in others if row["L_min"] > chosen.row["L_min"]] or others[-1:]
-    if not others:
-        chosen.notes.append("the systematic error is unknown: add larger L, or more statistics")
-    errors = {}
-    for name in (name for name in ESTIMATES if name in chosen.row):
-        shifts = [abs(row[name] - chosen.row[name]) for row in others if name in row]
-        shifts += [chosen.row["m_sys"]] if name == "m" else []
-        errors[f"{name}_sys"] = max(shifts, default=math.nan)
-    return errors
+    def _least_squares(self, joint: JointFit) -> tuple[list[Row], list[Row]]:
+        """Their rows of `stability`, and the collapse of the plain one."""
+        if "beta_over_nu" not in joint.estimates:
+            return [], []
+        start = {name: estimate.value for name, estimate in joint.estimates.items()}
+        chosen = paper_method.from_size(self.curves, self.paper.L_min)["rho_B"]
+        narrow, wide = (ScalingFit(c, start, self.control) for c in (chosen, self.curves["rho_B"]))
+        plain = narrow.plain()
+        rows = [
+            {"method": "collapse"} | _ends(narrow.L) | plain,
+            {"method": "corrected"} | _ends(wide.L) | wide.corrected(),
+        ]
+        return rows, narrow.collapsed(plain) if plain["status"] == "ok" else []
 
 
-def _from_tau(chosen: Window) -> Row:
-    r_c = locate(chosen.curves["tau"]).r_c
-    if r_c is None:
-        return {}
-    row = estimate("r_c_tau", r_c)
-    if abs(r_c[0] - chosen.row["r_c"]) > 3 * math.hypot(row["r_c_tau_err"], chosen.row["r_c_err"]):
-        chosen.notes.append("rho_B and tau disagree on r_c, as small lattices do: add larger L")
-    return row
+def analyse(points: pd.DataFrame, options: Options | None = None) -> Tables:
+    """The tables of LAYOUTS, from r, L, and any of rho_B, m and tau with their errors."""
+    chosen = options or Options()
+    return for_each_set(
+        merge_repeats(points), lambda rows: Analysis(rows, chosen).tables(), LAYOUTS, chosen.control
+    )
 
 
-def _scaling_fits(chosen: Window, widest: Window) -> tuple[list[Row], list[Row]]:
-    plain = ScalingFit(chosen.curves["rho_B"], chosen.row, corrected=False)
-    fit = plain.solve()
-    if fit["status"] == "ok" and fit["p_value"] < POOR_FIT:
-        chosen.notes.append("the data do not collapse, so scaling does not hold yet: add larger L")
-    corrected = ScalingFit(widest.curves["rho_B"], chosen.row, corrected=True).solve()
-    rows = [
-        {"method": "collapse", "L_min": chosen.row["L_min"]} | fit,
-        {"method": "corrected", "L_min": widest.row["L_min"]} | corrected,
+def analyse_one(points: pd.DataFrame, options: Options | None = None) -> Analysis:
+    """For a table that has a single parameter set."""
+    chosen = options or Options()
+    return Analysis(chosen.control.exchanged(merge_repeats(points)), chosen)
+
+
+def _points(count: int) -> str:
+    return "1 point" if count == 1 else f"{count} points"
+
+
+def _listed(sizes: list[float] | Array, between: str = " ") -> str:
+    return between.join(f"{size:.10g}" for size in np.unique(sizes))
+
+
+def _ends(sizes: list[float] | Array) -> Row:
+    return {"L_min": min(sizes), "L_max": max(sizes)} if len(sizes) else {}
+
+
+def _window_row(window: Window) -> Row:
+    row = {"method": "curvature", "status": window.status, "L_min": window.L_min}
+    if window.estimates:
+        row |= window.estimates | window.misfit._asdict() | {"p_value": window.p_value}
+    return row | _ends(window.sizes)
+
+
+def _joint_rows(fit: JointFit) -> list[Row]:
+    return [
+        {"method": "joint", "status": "ok", "omega": each.omega, "p_value": each.p_value}
+        | {"chi2": each.typical.chi2, "dof": each.typical.dof}
+        | _ends(each.data.sizes)
+        | each.estimates
+        for each in (fit.posterior, *fit.refits)
     ]
-    return rows, plain.collapsed(fit) if fit["status"] == "ok" else []
 
 
 def _curvature_rows(curves: Curves) -> list[Row]:
     rows: dict[float, Row] = {}
     for name, column in [("rho_B", "c2"), ("tau", "c2_tau")]:
-        for r, _, c2, error in curvatures(curves[name]):
-            rows.setdefault(r, {"r": r}).update({column: c2, f"{column}_err": error})
+        for fit in parabolas(curves[name]):
+            row = rows.setdefault(fit.r, {"r": fit.r})
+            row[column] = Measured.normal(fit.c2, fit.c2_error, generator())
     return [rows[r] for r in sorted(rows)]
 
 
-def _is_active(chosen: Window, r: float) -> bool | None:
-    bracket = chosen.location.bracket
-    edge = chosen.row.get("r_c", bracket.high if bracket.active_below else bracket.low)
+def _is_active(r: float, r_c: Measured | None, bracket: Bracket) -> bool | None:
+    absorbing = bracket.high if bracket.active_below else bracket.low
+    edge = absorbing if r_c is None else r_c.value
     if math.isnan(edge):
         return None
     return bool(r < edge if bracket.active_below else r > edge)

@@ -5,18 +5,21 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from depsim.analysis.fitting import Array, error_of_sum
-from depsim.analysis.grouping import Tables, table
+from depsim.analysis.grouping import table
+from depsim.analysis.measured import Array, Measured, generator, resample
 from depsim.analysis.samples import Columns
+from depsim.columns import Row, Tables, with_errors
 from depsim.jobs import Job
 
 SUMS = ("runs", "alive", "N_B", "x2", "rim")
 _CURVES = {
-    "decay": "r L t rho_B+ survival+ runs",
-    "spreading": "r L t rho_B+ survival+ N_B+ R2+ runs rim",
+    "decay": ["r", "L", "t", *with_errors("rho_B", "survival"), "runs"],
+    "spreading": ["r", "L", "t", *with_errors("rho_B", "survival", "N_B", "R2"), "runs", "rim"],
 }
-_BATCHES = "r L t batch " + " ".join(SUMS)
+_BATCHES = ["r", "L", "t", "batch", *SUMS]
 MAX_BATCHES = 32
+# Each of SUMS, by time and batch.
+Batches = dict[str, Array]
 
 
 def summarise(points: Iterable[tuple[Job, list[Columns]]], kind: str) -> Tables:
@@ -25,9 +28,9 @@ def summarise(points: Iterable[tuple[Job, list[Columns]]], kind: str) -> Tables:
     for job, runs in points:
         keys, t = job.model.keys(), np.unique(runs[0]["t"])
         sums = _batched(runs, len(t))
-        curves.append(table(keys | {"t": t} | _means(sums, job.model.sites), _CURVES[kind]))
-        batch, time = np.indices(sums["runs"].shape).reshape(2, -1)
-        flat = {name: values.ravel() for name, values in sums.items()}
+        curves.append(table(keys | {"t": t} | _means(sums, job), _CURVES[kind]))
+        batch, time = np.indices(sums["runs"].T.shape).reshape(2, -1)
+        flat = {name: values.T.ravel() for name, values in sums.items()}
         batches.append(table(keys | {"t": t[time], "batch": batch} | flat, _BATCHES))
     return {
         "curves": pd.concat(curves or [table([], _CURVES[kind])], ignore_index=True),
@@ -35,35 +38,38 @@ def summarise(points: Iterable[tuple[Job, list[Columns]]], kind: str) -> Tables:
     }
 
 
-def ratio(numerator: Array, denominator: Array) -> tuple[Array, Array]:
-    """The ratio of two sums over batches, and each batch's share in its deviation. NaN for 0/0."""
-    total = denominator.sum(axis=0)
-    total = np.where(total > 0, total, np.nan)
-    mean = numerator.sum(axis=0) / total
-    return mean, (numerator - mean * denominator) / total
+def ratio(sums: Batches, numerator: str, denominator: str) -> Measured:
+    """By time; NaN for 0 / 0."""
+    return resample(lambda s: s[0] / s[1], np.stack([sums[numerator], sums[denominator]]))
 
 
-def _batched(runs: list[Columns], times: int) -> dict[str, Array]:
-    """Each sum by batch and time, in at most MAX_BATCHES batches."""
+def _batched(runs: list[Columns], times: int) -> Batches:
+    """In at most MAX_BATCHES batches."""
     sums = {}
     for name in (name for name in SUMS if name in runs[0]):
         values = np.vstack([columns[name].reshape(times, -1).T for columns in runs])
-        sums[name] = np.zeros((min(len(values), MAX_BATCHES), times))
-        np.add.at(sums[name], np.arange(len(values)) % MAX_BATCHES, values)
+        joined = np.zeros((min(len(values), MAX_BATCHES), times))
+        np.add.at(joined, np.arange(len(values)) % MAX_BATCHES, values)
+        sums[name] = joined.T
     return sums
 
 
-def _means(sums: dict[str, Array], sites: int) -> Columns:
-    runs = sums["runs"].sum(axis=0)
-    survival = sums["alive"].sum(axis=0) / runs
+def _means(sums: Batches, job: Job) -> Row:
+    sites = job.model.sites
+    runs = sums["runs"].sum(axis=1)
+    survival = sums["alive"].sum(axis=1) / runs
     binomial = np.sqrt(survival * (1 - survival) / np.where(runs > 1, runs - 1, np.nan))
-    N_B, deviations = ratio(sums["N_B"], sums["runs"])
-    columns = {"runs": runs, "survival": survival, "survival_err": binomial}
-    columns |= {"N_B": N_B, "N_B_err": error_of_sum(deviations)}
-    columns |= {"rho_B": N_B / sites, "rho_B_err": columns["N_B_err"] / sites}
+    columns = {
+        "runs": runs,
+        "survival": Measured.normal(survival, binomial, generator()),
+        "N_B": ratio(sums, "N_B", "runs"),
+        "rho_B": ratio(sums | {"sites": sites * sums["runs"]}, "N_B", "sites"),
+    }
+    if job.replicas > 1:  # realizations that share a clock do not die independently
+        columns["survival"] = ratio(sums, "alive", "runs")
     if "x2" in sums:
-        R2, deviations = ratio(sums["x2"], sums["N_B"])
         # One surviving batch has no scatter to show.
-        error = np.where((sums["N_B"] > 0).sum(axis=0) > 1, error_of_sum(deviations), np.nan)
-        columns |= {"R2": R2, "R2_err": error, "rim": ratio(sums["rim"], sums["N_B"])[0]}
+        known = np.where((sums["N_B"] > 0).sum(axis=1) > 1, 1, np.nan)
+        columns["R2"] = ratio(sums, "x2", "N_B").scaled(known)
+        columns["rim"] = ratio(sums, "rim", "N_B").value
     return columns

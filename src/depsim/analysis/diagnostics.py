@@ -6,35 +6,56 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from depsim.analysis.fitting import Row
-from depsim.analysis.samples import ALONE, N_B, N_B2, PAIRS, TIME, Samples
-from depsim.jobs import QuasiStationary
+from depsim.analysis.measured import Array
+from depsim.analysis.samples import Samples, Sums, mean_N_B
+from depsim.columns import Row
 
 # The chance that a sound point fails one of the statistical tests.
 FALSE_ALARM = 5e-4
 MIN_SAMPLES = 100
 MIN_VISITS = 25
-MIN_RELAX = 5  # mixing times
+# In mixing times: for one history, and for replicas that copy each other while they relax.
+MIN_RELAX, MIN_RELAX_OF_REPLICAS = 5, 3
 # The list lowers rho_B by about this share over its memory in mixing times (docs/performance.md).
 LIST_BIAS = 0.1
 
 
-def diagnose(samples: Samples, row: Row) -> Iterator[str]:
-    model, method = samples.job.model, samples.job.method
-    assert isinstance(method, QuasiStationary)
+class SeedCheck:
+    """The error of rho_B from the scatter of seeds, over that from blocks.
+
+    Seeds are independent whatever the blocks miss, but a few of them give only a rough error.
+    """
+
+    def __init__(self, samples: Samples) -> None:
+        seeds, blocks = samples.from_pieces(mean_N_B, 1), samples.measure(mean_N_B)
+        self.ratio = float(seeds.error / blocks.error) if blocks.error > 0 else math.nan
+        # Analysis of variance: the scatter between seeds, against that within them.
+        between, within = len(samples.rows) - 1, samples.pieces - len(samples.rows)
+        self.fails = False
+        if between and within:
+            share = between * self.ratio**2 / (between + within)
+            self.fails = bool(
+                special.betaincc(between / 2, within / 2, min(share, 1)) < FALSE_ALARM
+            )
+
+
+def diagnose(samples: Samples, seeds: SeedCheck, row: Row) -> Iterator[str]:
+    model, method = samples.job.model, samples.method
+    shortest = MIN_RELAX if samples.job.replicas == 1 else MIN_RELAX_OF_REPLICAS
     if _drifts(samples):
         yield "not yet stationary: raise relax"
-    elif method.relax < MIN_RELAX * model.mixing_time:
+    elif method.relax < shortest * model.mixing_time:
         yield "relax is too short to flush the initial state from the list: raise relax"
-    if not _independent_samples(samples) >= MIN_SAMPLES:
+    if not row["time"] >= 2 * MIN_SAMPLES * row["tau_int"] and row["rho_B"].error != 0:
         yield "too few independent samples: raise time"
+    if seeds.fails:
+        yield "seeds differ more than their blocks allow, so they give the errors: raise time"
     tau_L = method.saved_configs / method.p_rep
-    if row["tau" if row["absorptions"] else "tau_lower"] >= tau_L:
+    if (row["tau"].value if row["absorptions"] else row["tau_lower"]) >= tau_L:
         yield "tau is not below tau_L: lower p_rep or raise saved_configs"
     elif row["absorptions"] >= MIN_VISITS:
-        # A young run's list spans half its age (engine/qs.py), here taken at mid-measurement.
-        memory = min(tau_L, (method.relax + samples.job.time / 2) / 2)
-        if LIST_BIAS * model.mixing_time / memory > row["rho_B_err"] / row["rho_B"]:
+        memory = samples.job.list_memory
+        if LIST_BIAS * model.mixing_time / memory > row["rho_B"].error / row["rho_B"].value:
             remedy = "lower p_rep" if memory == tau_L else "raise time rather than seeds"
             yield f"the list's short memory may lower rho_B by more than its error: {remedy}"
     if not row["absorptions"]:
@@ -54,28 +75,24 @@ def _threshold(dof: int) -> float:
 def _drifts(samples: Samples) -> bool:
     """Whether the first quarter of the runs differs from the rest, given the noise in the rest."""
     piece, late = samples.piece_of_block(8), samples.phase >= 0.25
-    time, N = (np.bincount(piece[late], samples.sums[late, column]) for column in (TIME, N_B))
+    rest, early = Sums(*samples.blocks[:, late]), Sums(*samples.blocks[:, ~late].sum(axis=1))
+    time, N = (np.bincount(piece[late], sums) for sums in (rest.time, rest.N_B))
     time, N = time[time > 0], N[time > 0]
     if len(time) < 2:
         return False
-    mean, early = N.sum() / time.sum(), samples.sums[~late].sum(axis=0)
+    mean = N.sum() / time.sum()
     noise = (time * (N / time - mean) ** 2).sum() / (len(time) - 1)
-    error = math.sqrt(noise * (1 / early[TIME] + 1 / time.sum()))
-    return bool(abs(early[N_B] / early[TIME] - mean) > _threshold(len(time) - 1) * error)
-
-
-def _independent_samples(samples: Samples) -> float:
-    """The variance of N_B over that of its mean. Short pieces would only make this larger."""
-    variance = samples.mean[N_B2] - samples.mean[N_B] ** 2
-    error = samples.error({N_B: 1}, per_run=max(1, 16 // len(samples.rows)))
-    return variance / error**2 if error else math.inf
+    error = math.sqrt(noise * (1 / early.time + 1 / time.sum()))
+    return bool(abs(mean_N_B(early) - mean) > _threshold(len(time) - 1) * error)
 
 
 def _breaks_sum_rule(samples: Samples) -> bool:
-    """lambda <sum of a b> = (r - 1/tau) <N_B>. The imbalance has a short memory."""
-    model, mean = samples.job.model, samples.mean
-    net_rate = model.r * (1 - mean[ALONE])
-    imbalance = model.lam * mean[PAIRS] - net_rate * mean[N_B]
-    gradient = {PAIRS: model.lam, N_B: -net_rate, ALONE: model.r * mean[N_B]}
-    error = samples.error(gradient, per_run=64)
-    return bool(abs(imbalance) > _threshold(len(samples.sums) - 1) * error + 1e-12)
+    """lambda <sum of a b> = (r - 1/tau) <N_B>."""
+    model = samples.job.model
+
+    def imbalance(s: Sums) -> Array:
+        return (model.lam * s.pairs - model.r * (1 - s.alone / s.time) * s.N_B) / s.time
+
+    # Its memory is short, so that every block can be a piece.
+    found = samples.from_pieces(imbalance, per_run=len(samples.run))
+    return bool(abs(found.value) > _threshold(len(samples.run) - 1) * found.error + 1e-12)

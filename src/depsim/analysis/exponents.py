@@ -1,102 +1,81 @@
-"""Power laws in L at r_c. Every resample has its own r_c, so its error is carried along."""
+"""Power laws in L at one r_c. Each replica has its own r_c, so its error is carried along."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from depsim.analysis.curvature import centred_log
-from depsim.analysis.fitting import (
-    POOR_FIT,
-    Array,
-    Row,
-    estimate,
-    fit_matrix,
-    misfit,
-    p_value,
-    spread,
-)
-from depsim.analysis.surface import Surface
+from depsim.analysis.fitting import POOR_FIT, centred_log, fit_matrix, misfit, p_value
+from depsim.analysis.measured import Array, Measured
+from depsim.analysis.surface import Curve, Surface
+from depsim.columns import Row
+
+# The logarithm of a slope below so many errors is biased, and the inverse of an exponent wild.
+_CLEAR = 3
+
+
+class BySize(NamedTuple):
+    L: Array
+    y: Measured
+    sigma: Array
+
+    def coefficient(self, power: int) -> Measured:
+        """The last of a polynomial fit in ln L."""
+        return fit_matrix(centred_log(self.L), self.sigma, power)[power] @ self.y
 
 
 class CriticalLine:
-    """The observables at r_c as functions of L, and what follows from them."""
+    """ln rho_B, ln tau, m and ln |d ln rho_B / dr| at r_c, as functions of L."""
 
-    def __init__(self, r_c: Array, rho_B: Surface, tau: Surface, m: Surface) -> None:
-        self.r_c, self.m = r_c, m
-        self.notes: list[str] = []
+    def __init__(self, r_c: Measured, curves: dict[str, list[Curve]]) -> None:
+        surfaces = {name: Surface(each, r_c.value) for name, each in curves.items()}
+        self.series = {n: BySize(s.L, s.values(r_c), s.sigma[0]) for n, s in surfaces.items()}
+        rho_B = surfaces["rho_B"]
         slopes = rho_B.slopes(r_c)
-        slopes = slopes * np.sign(slopes[0, -1])
-        clear = slopes[0] > 3 * rho_B.sigma[1]  # the logarithm of a noisier slope is biased
-        slopes = slopes[:, clear]
-        # For each observable: its sizes, its logarithm by replica and size, and the sigma of that.
-        self.logs = {
-            "rho_B": (rho_B.L, rho_B.values(r_c), rho_B.sigma[0]),
-            "tau": (tau.L, tau.values(r_c), tau.sigma[0]),
-            "slope": (
-                rho_B.L[clear],
-                np.log(np.where(slopes > 0, slopes, np.nan)),
-                rho_B.sigma[1, clear] / slopes[0],
-            ),
-        }
+        slopes = slopes * np.sign(slopes.value[-1:])
+        clear = slopes.value > _CLEAR * rho_B.sigma[1]
+        self.series["slope"] = BySize(
+            rho_B.L[clear], np.log(slopes[clear]), rho_B.sigma[1, clear] / slopes.value[clear]
+        )
 
-    def exponents(self) -> Row:
-        row = estimate("beta_over_nu", -self._power("rho_B"))
-        if len(self.logs["tau"][0]) >= 2:
-            row |= estimate("z", self._power("tau"))
-            if self._bends("tau"):
-                self.notes.append(
-                    "tau is no power law at r_c, so r_c may drift by far more than its error: "
-                    "add larger L"
-                )
-        else:
-            self.notes.append("z needs tau at two sizes near r_c: raise time")
-        inverse = self._power("slope") if len(self.logs["slope"][0]) >= 2 else np.full(2, np.nan)
-        if inverse[0] > 3 * spread(inverse[1:]):
-            row |= estimate("nu_perp", 1 / inverse)
-        else:
-            self.notes.append("nu_perp needs a clearer d ln rho_B / dr: space r wider, or add time")
-        return row | self._limit_of_m()
+    def exponents(self) -> dict[str, Measured]:
+        """Those that at least two sizes give."""
+        powers = {n: s.coefficient(1) for n, s in self.series.items() if len(s.L) >= 2}
+        found = {"beta_over_nu": -powers["rho_B"]}
+        if "tau" in powers:
+            found["z"] = powers["tau"]
+        if "slope" in powers and powers["slope"].value > _CLEAR * powers["slope"].error:
+            found["nu_perp"] = 1 / powers["slope"]
+        if "m" in powers:
+            found["m"] = self._limit_of_m()
+        return found
 
-    def _power(self, name: str) -> Array:
-        L, y, sigma = self.logs[name]
-        return np.asarray(y @ fit_matrix(centred_log(L), sigma, 1)[1])
-
-    def _bends(self, name: str) -> bool:
-        """Whether its curvature in ln L is clear, given the errors of the data and of r_c."""
-        L, y, sigma = self.logs[name]
-        if len(L) < 3:
+    def tau_bends(self) -> bool:
+        if len(self.series["tau"].L) < 3:
             return False
-        c2 = y @ fit_matrix(centred_log(L), sigma, 2)[2]
-        return bool(abs(c2[0]) > 3 * spread(c2[1:]))
+        curvature = self.series["tau"].coefficient(2)
+        return bool(abs(curvature.value) > _CLEAR * curvature.error)
 
-    def _limit_of_m(self) -> Row:
-        """m + a / L on the largest sizes that obey it. m_sys is the shift with 1 / sqrt(L)."""
-        L, m, sigma = self.m.L, self.m.values(self.r_c), self.m.sigma[0]
-        if len(L) < 2:
-            self.notes.append("the limit of m needs m at two sizes near r_c")
-            return {}
-        while len(L) > 3 and p_value(*misfit(1 / L, m[0], sigma, 1)) < POOR_FIT:
-            L, m, sigma = L[1:], m[:, 1:], sigma[1:]
-        limit, slower = (m @ fit_matrix(L**-power, sigma, 1)[0] for power in (1, 0.5))
-        if p_value(*misfit(1 / L, m[0], sigma, 1)) < POOR_FIT:
-            self.notes.append("m does not settle as 1/L, so its limit is uncertain: add larger L")
-        return estimate("m", limit) | {"m_sys": abs(slower[0] - limit[0])}
+    def _limit_of_m(self) -> Measured:
+        """m + a / L on the largest sizes that obey it. If three do not, the error is scaled up."""
+        L, m, sigma = self.series["m"]
+        while len(L) > 3 and p_value(*misfit(1 / L, m.value, sigma, 1)) < POOR_FIT:
+            L, m, sigma = L[1:], m[1:], sigma[1:]
+        limit = fit_matrix(1 / L, sigma, 1)[0] @ m
+        chi2, dof = misfit(1 / L, m.value, sigma, 1)
+        return limit.scaled(math.sqrt(chi2 / dof)) if p_value(chi2, dof) < POOR_FIT else limit
 
     def by_size(self) -> list[Row]:
         """rho_B, tau, m and |d ln rho_B / dr| at r_c; and exponents from the size before."""
         rows: dict[float, Row] = {}
-        for name, local, sign in _LOCAL:
-            L, y, _ = self.logs[name]
+        for name, (L, y, _) in self.series.items():
             for i, size in enumerate(L):
                 row = rows.setdefault(size, {"L": size})
-                row |= estimate(name, np.exp(y[:, i]))
-                if i:
-                    row |= estimate(
-                        local, sign * (y[:, i] - y[:, i - 1]) / math.log(size / L[i - 1])
-                    )
-        for size, m in zip(self.m.L, self.m.values(self.r_c).T, strict=True):
-            rows.setdefault(size, {"L": size}).update(estimate("m", m))
+                row[name] = y[i] if name == "m" else np.exp(y[i])
+                if i and name in _LOCAL:
+                    exponent, sign = _LOCAL[name]
+                    row[exponent] = sign * (y[i] - y[i - 1]) / math.log(size / L[i - 1])
         return [rows[size] for size in sorted(rows)]
 
 
-_LOCAL = [("rho_B", "beta_over_nu", -1), ("tau", "z", 1), ("slope", "inverse_nu", 1)]
+_LOCAL = {"rho_B": ("beta_over_nu", -1), "tau": ("z", 1), "slope": ("inverse_nu", 1)}

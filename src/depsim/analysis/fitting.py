@@ -1,23 +1,20 @@
-"""Weighted least squares as linear maps, so that a fit applies to many resamples at once."""
+"""Weighted least squares as linear maps, so that a fit applies to measured values as it is."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-Array = NDArray[np.float64]
-Row = dict[str, Any]
+from depsim.analysis.measured import Array
 
-REPLICAS = 1000
 # A fit with a smaller p-value is rejected.
 POOR_FIT = 0.01
 
 
-def generator() -> np.random.Generator:
-    """For resampling. Its seed is fixed, so that the same table gives the same errors."""
-    return np.random.default_rng(0)
+class Misfit(NamedTuple):
+    chi2: float
+    dof: float
 
 
 def fit_matrix(x: Array, sigma: Array, degree: int) -> Array:
@@ -28,32 +25,16 @@ def fit_matrix(x: Array, sigma: Array, degree: int) -> Array:
     return np.asarray(np.linalg.pinv(design) * weights / scale ** np.arange(degree + 1)[:, None])
 
 
-def misfit(x: Array, y: Array, sigma: Array, degree: int) -> tuple[float, int]:
-    """Chi-squared of a polynomial fit, and its degrees of freedom."""
+def misfit(x: Array, y: Array, sigma: Array, degree: int) -> Misfit:
+    """Of a polynomial fit."""
     fitted = np.polynomial.polynomial.polyval(x, fit_matrix(x, sigma, degree) @ y)
-    return float((((y - fitted) / sigma) ** 2).sum()), len(x) - degree - 1
+    return Misfit(float((((y - fitted) / sigma) ** 2).sum()), len(x) - degree - 1)
 
 
-def p_value(chi2: float, dof: int) -> float:
-    """A fit through every point cannot be rejected."""
-    return float(special.chdtrc(dof, chi2)) if dof > 0 else 1.0
+def p_value(chi2: float, dof: float) -> float:
+    """NaN for a fit through every point. That tests nothing, and so neither passes nor fails."""
+    return float(special.chdtrc(dof, chi2)) if dof > 0 else math.nan
 
 
-def spread(replicas: Array) -> float:
-    """Half the central 68% interval: a standard error that a few wild resamples do not sway."""
-    finite = replicas[np.isfinite(replicas)]
-    if len(finite) < 0.68 * len(replicas):
-        return math.nan
-    low, high = np.quantile(finite, [0.15866, 0.84134])
-    return float(high - low) / 2
-
-
-def estimate(name: str, values: Array) -> Row:
-    """The columns for values[0], which comes from the data, with the error from the resamples."""
-    return {name: float(values[0]), f"{name}_err": spread(values[1:])}
-
-
-def error_of_sum(parts: Array) -> Any:
-    """The standard error of a sum of independent parts with mean zero, along the first axis."""
-    count = len(parts)
-    return np.sqrt((parts**2).sum(axis=0) * (count / (count - 1) if count > 1 else math.nan))
+def centred_log(x: Array) -> Array:
+    return np.asarray(np.log(x) - np.log(x).mean())

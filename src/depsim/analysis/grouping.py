@@ -1,49 +1,41 @@
 """Applying an analysis to each parameter set of a table, and gathering the rows that it gives."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import pandas as pd
 
-from depsim.analysis.fitting import Row
+from depsim.analysis.measured import Measured
+from depsim.columns import Control, Row, Tables
 from depsim.model import PARAMETERS
 
-Tables = dict[str, pd.DataFrame]
-_WHOLE = {
-    "dim",
-    "L",
-    "L_min",
-    "L_max",
-    "L_small",
-    "dof",
-    "seeds",
-    "runs",
-    "sites",
-    "n",
-    "jobs",
-    "done",
-    "batch",
-    "saved_configs",
-    "absorptions",
-    "a_c",
-    "b_c",
-}
-_TEXT = {"status", "warnings", "method", "errors_from"}
+# The columns that follow the parameters.
+Layout = list[str]
+_WHOLE = {"dim", "L", "L_min", "L_max", "L_small", "dof", "seeds", "runs", "sites", "n", "jobs"}
+_WHOLE |= {"done", "batch", "saved_configs", "absorptions", "a_c", "b_c", "error_dof"}
+_TEXT = {"status", "warnings", "method", "errors_from", "advice", "assumed", "observable"}
+_TEXT |= {"observables", "status_curvature", "sizes_curvature", "warnings_curvature"}
 
 
-def columns(spelling: str) -> list[str]:
-    """The parameters and then these names, where `x+` stands for x and x_err."""
-    names = list(PARAMETERS)
-    for word in spelling.split():
-        names += [word[:-1], f"{word[:-1]}_err"] if word.endswith("+") else [word]
-    return names
+def flattened(row: Row) -> Row:
+    """Each measured value x as the two columns x and x_err."""
+    cells = {}
+    for name, cell in row.items():
+        if isinstance(cell, Measured):
+            cells |= {name: cell.value, f"{name}_err": cell.error}
+        else:
+            cells[name] = cell
+    return cells
 
 
-def table(rows: Iterable[Row] | dict[str, Any], spelling: str) -> pd.DataFrame:
-    """A table that has all its columns, with their types, whatever the rows lack."""
-    frame = pd.DataFrame(rows if isinstance(rows, dict) else list(rows), columns=columns(spelling))
+def table(rows: Iterable[Row] | Row, layout: Layout) -> pd.DataFrame:
+    """A table that has all its columns, with their types, whatever the rows lack.
+
+    One row whose cells are arrays stands for as many rows.
+    """
+    cells = flattened(rows) if isinstance(rows, dict) else list(map(flattened, rows))
+    frame = pd.DataFrame(cells, columns=[*PARAMETERS, *layout])
     for name in frame:
-        if name in _TEXT:
+        if name in _TEXT or name.endswith(("verdict", "sizes")):
             frame[name] = frame[name].astype(object).where(frame[name].notna(), "").astype(str)
         elif frame[name].dtype != bool:
             values = frame[name].astype(float)
@@ -55,11 +47,15 @@ def table(rows: Iterable[Row] | dict[str, Any], spelling: str) -> pd.DataFrame:
 def for_each_set(
     data: pd.DataFrame,
     analyse: Callable[[pd.DataFrame], dict[str, list[Row]]],
-    layouts: dict[str, str],
+    layouts: dict[str, Layout],
+    control: Control,
 ) -> Tables:
+    """`analyse` gets the rows of one parameter set, with the control parameter as their r."""
     gathered: dict[str, list[Row]] = {name: [] for name in layouts}
-    for key, group in data.groupby(PARAMETERS, dropna=False):
+    for key, group in control.exchanged(data).groupby(PARAMETERS, dropna=False):
         parameters = dict(zip(PARAMETERS, key, strict=True))
-        for name, rows in analyse(group).items():
+        for name, rows in analyse(group.reset_index(drop=True)).items():
             gathered[name] += [parameters | row for row in rows]
-    return {name: table(gathered[name], spelling) for name, spelling in layouts.items()}
+    return {
+        name: control.exchanged(table(gathered[name], layout)) for name, layout in layouts.items()
+    }

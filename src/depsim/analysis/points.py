@@ -2,86 +2,88 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from depsim.analysis.diagnostics import diagnose
+from depsim.analysis.diagnostics import SeedCheck, diagnose
 from depsim.analysis.distributions import density_histogram, has_two_peaks, occupancy
-from depsim.analysis.fitting import Row
-from depsim.analysis.grouping import Tables, table
-from depsim.analysis.samples import ABSORPTIONS, ALONE, N_B, N_B2, PAIRS, TIME, Columns, Samples
-from depsim.jobs import Job, QuasiStationary
+from depsim.analysis.grouping import Layout, flattened, table
+from depsim.analysis.measured import Measured, correlation
+from depsim.analysis.observables import OBSERVABLES
+from depsim.analysis.samples import Columns, Samples
+from depsim.analysis.stationary_data import CORRELATIONS
+from depsim.columns import Row, Tables, with_errors
+from depsim.jobs import Job
 
+_POINTS = [
+    *["r", "L", "seeds", *with_errors("rho_B", "m", "tau", "Q_A", "tau_count")],
+    *["tau_lower", "absorptions", "time", "errors_from", "relax", "saved_configs", "p_rep"],
+    *["two_peaks", "warnings", "tau_int", "error_dof", "seed_scatter", *CORRELATIONS],
+    *with_errors(*(function.__name__ for function in OBSERVABLES)),
+]
 LAYOUTS = {
-    "points": "r L seeds rho_B+ m+ tau+ Q_A+ tau_count+ tau_lower absorptions time errors_from "
-    "relax saved_configs p_rep two_peaks warnings",
-    "histograms": "r L rho_B P+",
-    "occupancy": "r L n P_a+ P_b+",
+    "points": list(dict.fromkeys(_POINTS)),
+    "histograms": ["r", "L", "rho_B", *with_errors("P")],
+    "occupancy": ["r", "L", "n", *with_errors("P_a", "P_b")],
 }
-# With fewer seeds, their scatter is too rough an error, and runs are cut into pieces.
-ENOUGH_SEEDS = 4
+# With fewer absorptions, pieces can agree by chance more closely than so few events allow.
+_FEW_EVENTS = 100
 
 
 def summarise(points: Iterable[tuple[Job, list[Columns]]]) -> Tables:
     """Each item is one job of a point, and the rows of all that point's runs."""
     rows = []
-    parts: dict[str, list[tuple[Row, Columns]]] = {"histograms": [], "occupancy": []}
+    parts: dict[str, list[tuple[Row, Row]]] = {"histograms": [], "occupancy": []}
     for job, runs in points:
-        samples, keys = Samples.of(job, runs), job.model.keys()
-        histogram = density_histogram(samples)
-        per_run = pieces_per_run(len(runs))
-        row = keys | vars(job.method) | observables(samples, per_run)
-        row["two_peaks"] = has_two_peaks(histogram)
-        rows.append(row | {"warnings": "; ".join(diagnose(samples, row))})
-        parts["histograms"].append((keys, histogram))
-        parts["occupancy"].append((keys, occupancy(samples, per_run)))
+        samples, keys = Samples(job, runs), job.model.keys()
+        histogram, check = density_histogram(samples), SeedCheck(samples)
+        row = keys | vars(job.method) | observables(samples, check)
+        row["two_peaks"] = has_two_peaks(histogram["P"])
+        rows.append(flattened(row | {"warnings": "; ".join(diagnose(samples, check, row))}))
+        parts["histograms"].append((keys, flattened(histogram)))
+        parts["occupancy"].append((keys, flattened(occupancy(samples))))
     tables = {name: _stacked(found, LAYOUTS[name]) for name, found in parts.items()}
     return {"points": table(rows, LAYOUTS["points"])} | tables
 
 
-def pieces_per_run(seeds: int) -> int:
-    return 1 if seeds >= ENOUGH_SEEDS else math.ceil(8 / seeds)
-
-
-def observables(samples: Samples, per_run: int) -> Row:
-    """Moments are pooled over the seeds first, and ratios taken then."""
-    model, mean, seeds = samples.job.model, samples.mean, len(samples.rows)
-    sites, N = model.sites, mean[N_B]
-    m, neighbours = mean[N_B2] / N**2, mean[PAIRS] / N
-    return {
-        "seeds": seeds,
-        "time": samples.sums[:, TIME].sum(),
-        "errors_from": "seeds" if per_run == 1 else "blocks",
-        "rho_B": N / sites,
-        "rho_B_err": samples.error({N_B: 1 / sites}, per_run),
-        "m": m,
-        "m_err": samples.error({N_B2: 1 / N**2, N_B: -2 * m / N}, per_run),
-        "Q_A": neighbours - (model.particles - N) / sites,
-        "Q_A_err": samples.error({PAIRS: 1 / N, N_B: 1 / sites - neighbours / N}, per_run),
-    } | _lifetime(samples, per_run)
-
-
-def _lifetime(samples: Samples, per_run: int) -> Row:
-    assert isinstance(samples.job.method, QuasiStationary)
-    mean, total = samples.mean, samples.sums.sum(axis=0)
-    count = total[ABSORPTIONS]
-    row: Row = {"absorptions": count}
-    if not count:
+def observables(samples: Samples, check: SeedCheck) -> Row:
+    model, seeds = samples.job.model, len(samples.rows)
+    found = {f.__name__: samples.measure(partial(f, model=model)) for f in OBSERVABLES}
+    found |= _lifetimes(samples)
+    row: Row = {name: x.scaled(check.ratio) if check.fails else x for name, x in found.items()}
+    for column, (one, other) in CORRELATIONS.items():
+        if one in found and other in found:
+            row[column] = correlation(found[one], found[other])
+    if not samples.total.absorptions:
         # No event in the whole time excludes a mean of 3 or more, with 95% confidence.
-        return row | {"tau_lower": total[TIME] / 3}
-    # A few seeds can agree by chance more closely than a few events allow.
-    floor = 1 / math.sqrt(count) if count < 100 else 0
-    for name, column, rate in [("tau_count", ABSORPTIONS, 1), ("tau", ALONE, samples.job.model.r)]:
-        if mean[column]:
-            tau = 1 / (rate * mean[column])
-            error = tau * np.maximum(samples.error({column: 1 / mean[column]}, per_run), floor)
-        # Otherwise every visit to N_B = 1 fell between two ticks, and the count stands in.
-        row |= {name: tau, f"{name}_err": error}
-    return row
+        row["tau_lower"] = samples.total.time / 3
+    return row | {
+        "seeds": seeds,
+        "time": samples.total.time,
+        "absorptions": samples.total.absorptions,
+        "tau_int": samples.autocorrelation_time,
+        "errors_from": "seeds" if samples.per_run == 1 or check.fails else "blocks",
+        "error_dof": (seeds if check.fails else samples.pieces) - 1,
+        "seed_scatter": check.ratio,
+    }
 
 
-def _stacked(parts: list[tuple[Row, Columns]], layout: str) -> pd.DataFrame:
+def _lifetimes(samples: Samples) -> dict[str, Measured]:
+    count, r = float(samples.total.absorptions), samples.job.model.r
+    if not count:
+        return {}
+    counted = visited = samples.measure(lambda s: s.time / s.absorptions)
+    if samples.total.alone:  # otherwise every visit to N_B = 1 fell between two ticks
+        visited = samples.measure(lambda s: s.time / (r * s.alone))
+    found = {"tau_count": counted, "tau": visited}
+    if count < _FEW_EVENTS:
+        return {name: x.at_least(x.value / math.sqrt(count)) for name, x in found.items()}
+    return found
+
+
+def _stacked(parts: list[tuple[Row, Row]], layout: Layout) -> pd.DataFrame:
     if not parts:
         return table([], layout)
     lengths = [len(next(iter(columns.values()))) for _, columns in parts]

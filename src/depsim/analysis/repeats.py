@@ -1,26 +1,113 @@
 """Rows that repeat a point."""
 
+import math
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from scipy import special, stats
 
+from depsim.analysis.stationary_data import COLUMNS, CORRELATIONS, NAMES
+from depsim.columns import Row
+from depsim.errors import DepsimError
 from depsim.model import PARAMETERS
+
+KEYS = [*PARAMETERS, "r", "L"]
+# Errors from four seeds have long tails. Two rows with such errors differ by more than _WILD errors
+# once in 5,000 times, and by more than 2 errors in this share of the cases.
+_WILD, _SHARE_BEYOND_TWO = 8.0, 0.1
+_FALSE_ALARM = 1e-4
 
 
 def merge_repeats(points: pd.DataFrame) -> pd.DataFrame:
-    """One row for each point: the weighted mean of its rows. Exact copies of a row count once."""
-    keys = [*PARAMETERS, "r", "L"]
-    points = points.drop_duplicates()
-    if not points.duplicated(keys).any():
-        return points.sort_values(keys, ignore_index=True)
-    rows = []
-    for key, group in points.groupby(keys, dropna=False):
-        row = dict(zip(keys, key, strict=True))
-        for name in ("rho_B", "m", "tau"):
-            value, error = group[name].to_numpy(), group[f"{name}_err"].to_numpy()
-            usable = np.isfinite(value) & (error > 0)
-            if usable.any():
-                weights = error[usable] ** -2.0
-                row[name] = np.average(value[usable], weights=weights)
-                row[f"{name}_err"] = weights.sum() ** -0.5
-        rows.append(row)
-    return pd.DataFrame(rows, columns=points.columns, dtype=float)
+    """One row for each point, in the columns that the analysis reads.
+
+    It is the weighted mean of the point's rows, among which exact copies count once. Rows that
+    contradict each other are refused.
+    """
+    points = points.reindex(columns=list(dict.fromkeys([*COLUMNS, *points])))
+    points = points.assign(
+        **{name: points[name].map(_number).astype(float) for name in COLUMNS if name != "warnings"},
+        warnings=[text if isinstance(text, str) else "" for text in points["warnings"]],
+    )
+    points = points.drop_duplicates(COLUMNS).reset_index(drop=True)
+    points = _errors_from_repeats(points)
+    repeated = points.duplicated(KEYS, keep=False)
+    groups = [rows for _, rows in points[repeated].groupby(KEYS, dropna=False)]
+    _check_agreement(groups, points)
+    merged = [pd.DataFrame(map(_merged, groups), columns=COLUMNS)] if groups else []
+    return pd.concat([points.loc[~repeated, COLUMNS], *merged]).sort_values(KEYS, ignore_index=True)
+
+
+def _number(cell: Any) -> float:
+    """Another program's column `time` may hold anything, and is then of no use."""
+    try:
+        return float(cell)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _errors_from_repeats(points: pd.DataFrame) -> pd.DataFrame:
+    """If an observable has no errors but every point is repeated, the repeats' scatter is one."""
+    for name in NAMES:
+        scatter = points.groupby(KEYS, dropna=False)[name].transform("std")
+        if points[f"{name}_err"].isna().all() and len(points) and scatter.notna().all():
+            note = f"{name} has no errors, so they are taken from the scatter of repeated rows"
+            notes = [f"{text}; {note}" if text else note for text in points["warnings"]]
+            points = points.assign(**{f"{name}_err": scatter}, warnings=notes)
+    return points
+
+
+def _measurements(rows: pd.DataFrame) -> Iterator[tuple[str, pd.Series, pd.Series]]:
+    for name in NAMES:
+        value, error = rows[name], rows[f"{name}_err"]
+        usable = np.isfinite(value) & (error > 0)
+        if usable.any():
+            yield name, value[usable], error[usable]
+
+
+def _merged(rows: pd.DataFrame) -> Row:
+    row: Row = rows[KEYS].iloc[0].to_dict() | rows[[*NAMES, *CORRELATIONS]].mean().to_dict()
+    row |= rows[["time", "error_dof"]].sum(skipna=False).to_dict()
+    row["warnings"] = "; ".join(dict.fromkeys(filter(None, rows["warnings"])))
+    for name, value, error in _measurements(rows):
+        row[name] = np.average(value, weights=error**-2)
+        # Where the rows scatter more than their errors allow, the scatter counts.
+        chi2, dof = (((value - row[name]) / error) ** 2).sum(), len(value) - 1
+        excess = math.sqrt(chi2 / dof) if dof and special.chdtrc(dof, chi2) < 0.05 else 1
+        row[f"{name}_err"] = excess * (error**-2).sum() ** -0.5
+    return row
+
+
+def _check_agreement(groups: list[pd.DataFrame], points: pd.DataFrame) -> None:
+    """Each row is compared with the mean of its point's other rows."""
+    pulls = []
+    for rows in groups:
+        for name, value, error in _measurements(rows):
+            weight = error**-2
+            if len(value) > 1:
+                rest = weight.sum() - weight
+                mean = ((weight * value).sum() - weight * value) / rest
+                pull = (value - mean).abs() / np.sqrt(error**2 + 1 / rest)
+                pulls.append((pull.max(), pull.iloc[0], name, rows))
+    if not pulls:
+        return
+    worst, _, name, rows = max(pulls, key=lambda item: item[0])
+    beyond = sum(first > 2 for _, first, _, _ in pulls)
+    if worst > _WILD or stats.binom.sf(beyond - 1, len(pulls), _SHARE_BEYOND_TWO) < _FALSE_ALARM:
+        raise DepsimError(_contradiction(rows, name, worst, points))
+
+
+def _contradiction(rows: pd.DataFrame, name: str, errors: float, points: pd.DataFrame) -> str:
+    place = f"r = {rows['r'].iloc[0]:g}, L = {rows['L'].iloc[0]:g}"
+    text = f"the rows for {place} contradict each other: {name} differs by {errors:.0f} errors"
+    apart = [c for c in rows if c not in COLUMNS and rows[c].astype(str).nunique() > 1]
+    # A parameter takes few values, and a further measurement many.
+    apart = [str(c) for c in sorted(apart, key=lambda c: points[c].astype(str).nunique())]
+    if not apart:
+        return f"{text}; remove the wrong rows, or give each model a table of its own"
+    return (
+        f"{text}. They differ in the column {', '.join(apart[:3])}; if that is a parameter, give "
+        f"each value a table of its own, or name it with --column D_B={apart[0]}"
+    )

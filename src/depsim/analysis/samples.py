@@ -1,55 +1,155 @@
-"""The runs of one point, reduced to sums over time blocks."""
+"""The runs of one point, reduced to sums over time blocks, and the errors that follow from them.
 
-from dataclasses import dataclass
-from typing import Any
+Blocks are joined into pieces that are long against the autocorrelation time, and the pieces are
+resampled. The correlation that is left between them is known, and enlarges the errors.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import optimize
 
-from depsim.analysis.fitting import Array, error_of_sum
-from depsim.jobs import Job
+from depsim.analysis.measured import Array, Measured, resample
+from depsim.jobs import Job, QuasiStationary
 
 Columns = dict[str, NDArray[Any]]
-TIME, N_B, N_B2, ALONE, PAIRS, ABSORPTIONS = range(6)
+# A piece should last so many autocorrelation times, unless that leaves fewer than MIN_PIECES.
+PIECE_LENGTH, MIN_PIECES = 16, 8
+# So many pieces give an error to 9%. Beyond that, longer pieces are worth more than more pieces.
+ENOUGH_PIECES = 64
+# The estimate of the list's feedback is first order in it, so it is used only up to this.
+_MAX_FEEDBACK = 0.5
+# Replicas are independent starts, so they can tell a memory of a few times their run.
+_LONGEST_FOR_REPLICAS = 4
 
 
-@dataclass(frozen=True)
+class Sums(NamedTuple):
+    """Integrals over time, and the number of attempted absorptions."""
+
+    time: Array
+    N_B: Array
+    N_B2: Array
+    N_B4: Array
+    alone: Array  # the time with N_B = 1
+    pairs: Array  # of the sum of a b over the sites
+    absorptions: Array
+
+
+Observable = Callable[[Sums], Array]
+
+
+def mean_N_B(s: Sums) -> Array:
+    return s.N_B / s.time
+
+
 class Samples:
-    """`sums` has a row for each block: the integrals over time of 1, N_B, N_B^2, [N_B = 1] and
-    the sum of a b, and the number of attempted absorptions."""
+    def __init__(self, job: Job, rows: list[Columns]) -> None:
+        assert isinstance(job.method, QuasiStationary)
+        self.job, self.method, self.rows = job, job.method, rows
+        by_run = [_block_sums(columns) for columns in rows]
+        counts = [sums.shape[1] for sums in by_run]
+        self.blocks = np.hstack(by_run)  # a row for each field of Sums, a column for each block
+        self.total = Sums(*self.blocks.sum(axis=1))
+        # Of each block: its run, and how far through that it starts, from 0 to below 1.
+        self.run = np.repeat(np.arange(len(rows)), counts)
+        self.phase = np.concatenate([np.arange(count) / count for count in counts])
+        # Of one replica in one run.
+        self.run_time = float(self.total.time) / len(rows) / job.replicas
 
-    job: Job
-    rows: list[Columns]
-    sums: Array
-    run: NDArray[np.int64]  # of each block
-    phase: Array  # of each block: how far through its run it starts, from 0 to below 1
+    def measure(self, observable: Observable) -> Measured:
+        """The observable with its error. It must be a ratio of the sums."""
+        return self.from_pieces(observable, self.per_run).scaled(self.inflation)
 
-    @classmethod
-    def of(cls, job: Job, rows: list[Columns]) -> "Samples":
-        sums = [_block_sums(columns) for columns in rows]
-        run = np.repeat(np.arange(len(sums)), [len(blocks) for blocks in sums])
-        phase = np.concatenate([np.arange(len(blocks)) / len(blocks) for blocks in sums])
-        return cls(job, rows, np.vstack(sums), run, phase)
-
-    @property
-    def mean(self) -> Array:
-        total = self.sums.sum(axis=0)
-        return np.asarray(total / total[TIME])
+    def from_pieces(self, observable: Observable, per_run: int) -> Measured:
+        """The same, but as if so many pieces of each run were independent."""
+        piece = self.piece_of_block(per_run)
+        pieces = np.stack([np.bincount(piece, row) for row in self.blocks])
+        return resample(lambda sums: observable(Sums(*sums)), pieces)
 
     def piece_of_block(self, per_run: int) -> NDArray[np.int64]:
         """Blocks joined into so many stretches of each run, numbered from 0 without gaps."""
         pieces = self.run * per_run + (self.phase * per_run).astype(int)
         return np.unique(pieces, return_inverse=True)[1]
 
-    def pieces(self, per_run: int) -> Array:
-        piece = self.piece_of_block(per_run)
-        return np.stack([np.bincount(piece, column) for column in self.sums.T], axis=1)
+    @cached_property
+    def per_run(self) -> int:
+        """The number of pieces into which each run is cut."""
+        seeds = len(self.rows)
+        count = min(math.ceil(ENOUGH_PIECES / seeds), len(self.run) // seeds)
+        fewest = min(math.ceil(MIN_PIECES / seeds), count)
+        while count > fewest and self.run_time / count < PIECE_LENGTH * self._memory(count):
+            count = max(count // 2, fewest)
+        return count
 
-    def error(self, gradient: dict[int, float], per_run: int) -> float:
-        """The standard error of a function of the means with this gradient, from the pieces."""
-        pieces = self.pieces(per_run)
-        deviations = (pieces - np.outer(pieces[:, TIME], self.mean)) / pieces[:, TIME].sum()
-        return float(error_of_sum(deviations[:, list(gradient)] @ list(gradient.values())))
+    @property
+    def pieces(self) -> int:
+        return int(self.piece_of_block(self.per_run).max()) + 1
+
+    @cached_property
+    def autocorrelation_time(self) -> float:
+        """The integrated one of N_B: a run of time T is worth T / (2 tau_int) samples."""
+        return self._memory(self.per_run)
+
+    @cached_property
+    def inflation(self) -> float:
+        """The error of whole runs over the one that pieces show.
+
+        Pieces miss some of the autocorrelation of N_B itself. They also miss the list: a history
+        spends the share g of its time near the state that it last restarted from, so a chance
+        excess in the list comes back, and grows by 1 / (1 - g) over the list's memory.
+        """
+        tau_int, total = self.autocorrelation_time, self.total
+        if not tau_int > 0:
+            return 1.0
+        feedback = min(tau_int * total.absorptions / total.time, _MAX_FEEDBACK)
+        slow_part = (1 - feedback) ** -2 - 1
+
+        def variance(length: float) -> float:
+            return 1 + slow_part * _captured(length * self.job.replicas / self.job.list_memory)
+
+        length = self.run_time / self.per_run
+        own = _captured(self.run_time / tau_int) / _captured(length / tau_int)
+        if self.job.replicas > 1 and self.per_run > 1 and length < PIECE_LENGTH * tau_int:
+            # Replicas show directly what pieces miss, whatever the shape of the autocorrelation.
+            each = self._by_replica(self.per_run)
+            own = max(each.value.var(ddof=1) / (each.error**2).mean(), 1)
+        return math.sqrt(own * variance(self.run_time) / variance(length))
+
+    def _by_replica(self, per_run: int) -> Measured:
+        """The mean N_B of each replica over all runs, as if its pieces were independent."""
+        piece = self.piece_of_block(per_run)
+        time = np.bincount(piece, Sums(*self.blocks).time) / self.job.replicas
+        N_B = np.zeros((self.job.replicas, len(time)))
+        for run, columns in enumerate(self.rows):
+            block, replica, value = select(columns, "replica")
+            np.add.at(N_B, (replica, piece[self.run == run][block]), value)
+        return resample(lambda sums: sums[1:] / sums[0], np.vstack([time, N_B]))
+
+    def _memory(self, per_run: int) -> float:
+        """The time of an exponential autocorrelation that explains the scatter of the pieces."""
+        total, length = self.total, self.run_time / per_run
+        variance = total.N_B2 / total.time - mean_N_B(total) ** 2
+        error = self.from_pieces(mean_N_B, per_run).error
+        if self.job.replicas > 1:  # their whole runs are the better pieces
+            means, length = self._by_replica(1).value, self.run_time
+            error = means.std(ddof=1) / math.sqrt(self.job.replicas)
+        if not (variance > 0 and error > 0):
+            return math.nan
+        seen = error**2 * total.time / (2 * variance)  # tau_int, if pieces were very long
+        # Pieces cannot tell a memory that is longer than they are.
+        longest = length * (1 if self.job.replicas == 1 else _LONGEST_FOR_REPLICAS)
+        if seen >= longest * _captured(length / longest):
+            return longest
+        return float(optimize.brentq(lambda t: t * _captured(length / t) - seen, seen / 2, longest))
+
+
+def _captured(length: float) -> float:
+    """The share of an exponential autocorrelation that stretches of so many decay times show."""
+    return 1 + math.expm1(-length) / length
 
 
 def select(columns: Columns, quantity: str) -> tuple[NDArray[Any], NDArray[Any], Array]:
@@ -61,8 +161,8 @@ def select(columns: Columns, quantity: str) -> tuple[NDArray[Any], NDArray[Any],
 def _block_sums(columns: Columns) -> Array:
     block, n, time = select(columns, "N_B")
     n = n.astype(float)
-    sums = [np.bincount(block, time * weight) for weight in (1, n, n**2, n == 1)]
+    sums = [np.bincount(block, time * weight) for weight in (1, n, n**2, n**4, n == 1)]
     for quantity in ("ab", "absorptions"):
         block, _, value = select(columns, quantity)
         sums.append(np.bincount(block, value, minlength=len(sums[0])))
-    return np.stack(sums, axis=1)
+    return np.stack(sums)

@@ -1,12 +1,15 @@
 """An observable as a function of r at each size, and its interpolation near one r."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import special
 
-from depsim.analysis.fitting import POOR_FIT, REPLICAS, Array, fit_matrix, misfit, p_value
+from depsim.analysis.fitting import POOR_FIT, fit_matrix, misfit, p_value
+from depsim.analysis.measured import Array, Measured, stack
 
 MAX_DEGREE = 3
 # The change of ln rho_B, ln tau or m over which its scaling function is far from linear.
@@ -15,18 +18,34 @@ SCALE = {"rho_B": 1.0, "tau": 4.0, "m": 0.2}
 REACH = 0.7
 # An interpolation may be used this fraction of its width beyond its rows.
 OVERHANG = 0.25
+# Errors of unknown origin are trusted like those from four seeds.
+_UNKNOWN_DOF = 3
+# The typical error comes from so many rows, none counting for more than _OUTLIER medians. It is
+# worth _TYPICAL_DOF degrees of freedom, as true errors vary by about 20% among neighbours.
+_NEIGHBOURS, _OUTLIER, _TYPICAL_DOF = 7, 2.5, 12
+_RARE = 0.01
 
 
 @dataclass(frozen=True)
 class Curve:
     """One size: y against increasing r, where y is ln rho_B, ln tau or m."""
 
+    name: str
     L: float
     r: Array
     y: Array
-    error: Array  # between the measured error and sigma; resampling uses this
-    sigma: Array  # smoothed; weights and tests use this
-    scale: float
+    sigma: Array
+    rows: NDArray[np.intp]  # in the table of points
+
+    @property
+    def scale(self) -> float:
+        return SCALE[self.name]
+
+    @cached_property
+    def measured(self) -> Measured:
+        """Each curve has its own seed, so that leaving out others does not change its replicas."""
+        random = np.random.default_rng([list(SCALE).index(self.name), round(self.L)])
+        return Measured.normal(self.y, self.sigma, random)
 
     def covers(self, r: float) -> bool:
         margin = OVERHANG * (self.r[-1] - self.r[0])
@@ -46,7 +65,8 @@ class Curve:
             cubic_term = self.scale * (np.ptp(self.y[rows]) / 2 / self.scale) ** 3
             for degree in (3,) if cubic_term > np.median(self.sigma[rows]) / 2 else (2, 3):
                 chi2, dof = misfit(self.r[rows] - centre, self.y[rows], self.sigma[rows], degree)
-                if p_value(chi2, dof) >= POOR_FIT:
+                # A cubic through four rows only interpolates them, and needs no test.
+                if not dof or p_value(chi2, dof) >= POOR_FIT:
                     return rows, degree
             count -= max(1, count // 8)
         return order[:count], count - 1
@@ -69,58 +89,59 @@ class Curve:
 
 
 class Surface:
-    """Polynomials in r around `centre`, one for each size that covers it.
+    """Polynomials in r around `centre`, one for each size that covers it."""
 
-    Arrays have a first axis of replicas: number 0 is the data, and the rest are resamples.
-    """
-
-    def __init__(self, curves: list[Curve], centre: float, random: np.random.Generator) -> None:
+    def __init__(self, curves: list[Curve], centre: float) -> None:
         curves = [curve for curve in curves if curve.covers(centre)]
+        matrices = [curve.expansion(centre) for curve in curves]
+        pairs = list(zip(matrices, curves, strict=True))
         self.centre = centre
         self.L = np.array([curve.L for curve in curves])
-        self.coefficients = np.zeros((1 + REPLICAS, len(curves), MAX_DEGREE + 1))
-        self.sigma = np.zeros((MAX_DEGREE + 1, len(curves)))
-        # From the largest size down, so that adding smaller ones leaves its resamples as they are.
-        for size, curve in reversed(list(enumerate(curves))):
-            matrix = curve.expansion(centre)
-            used = matrix.any(axis=0)
-            noise = random.standard_normal((1 + REPLICAS, used.sum())) * curve.error[used]
-            noise[0] = 0
-            self.coefficients[:, size] = (curve.y[used] + noise) @ matrix[:, used].T
-            self.sigma[:, size] = np.linalg.norm(matrix * curve.sigma, axis=1)
+        # Both by power and size.
+        self.coefficients = [
+            stack([matrix[power] @ curve.measured for matrix, curve in pairs])
+            for power in range(MAX_DEGREE + 1)
+        ]
+        sigma = [np.linalg.norm(matrix * curve.sigma, axis=1) for matrix, curve in pairs]
+        self.sigma = np.reshape(sigma, (-1, MAX_DEGREE + 1)).T
 
-    def values(self, r: Array) -> Array:
-        """y by replica and size, where each replica has its own r."""
-        x, c = (r - self.centre)[:, None], self.coefficients
-        return np.asarray(c[..., 0] + x * (c[..., 1] + x * (c[..., 2] + x * c[..., 3])))
+    def values(self, r: Measured) -> Measured:
+        """y by size."""
+        x, c = r - self.centre, self.coefficients
+        return c[0] + x * (c[1] + x * (c[2] + x * c[3]))
 
-    def slopes(self, r: Array) -> Array:
-        """dy/dr, likewise."""
-        x, c = (r - self.centre)[:, None], self.coefficients
-        return np.asarray(c[..., 1] + x * (2 * c[..., 2] + x * 3 * c[..., 3]))
+    def slopes(self, r: Measured) -> Measured:
+        """dy/dr by size."""
+        x, c = r - self.centre, self.coefficients
+        return c[1] + x * (2 * c[2] + x * 3 * c[3])
 
-    def zero(self, weights: Array, low: float, high: float) -> Array:
-        """By replica, the r within the limits and nearest the centre where y @ weights = 0."""
+    def zero(self, weights: Array, low: float, high: float) -> Measured:
+        """The r within the limits and nearest the centre where weights @ y = 0; NaN if none."""
         grid = np.linspace(low, high, 201)
         powers = np.vander(grid - self.centre, MAX_DEGREE + 1, increasing=True)
-        f = np.einsum("rsk,s->rk", self.coefficients, weights) @ powers.T
-        crossing = f[:, :-1] * f[:, 1:] <= 0
-        cell = np.where(crossing, np.abs(grid[:-1] - self.centre), np.inf).argmin(axis=1)
-        left, right = f[np.arange(len(f)), cell], f[np.arange(len(f)), cell + 1]
-        found = crossing.any(axis=1) & (left != right)
-        share = np.divide(left, left - right, out=np.full(len(f), np.nan), where=found)
-        return np.asarray(grid[cell] + share * (grid[1] - grid[0]))
+        f = powers @ stack([weights @ each for each in self.coefficients])
+
+        def root(columns: Array) -> Array:
+            crossing = columns[:-1] * columns[1:] <= 0
+            cell = np.where(crossing, np.abs(grid[:-1, None] - self.centre), np.inf).argmin(axis=0)
+            left, right = (columns[i, np.arange(len(cell))] for i in (cell, cell + 1))
+            found = crossing.any(axis=0) & (left != right)
+            share = np.divide(left, left - right, out=np.full(len(cell), np.nan), where=found)
+            return np.asarray(grid[cell] + share * (grid[1] - grid[0]))
+
+        return Measured(root(f.value[:, None]).item(), root(f.replicas))
 
 
 def curves_of(points: pd.DataFrame, name: str) -> list[Curve]:
     """The usable rows of one observable, by increasing size."""
-    if name not in points or f"{name}_err" not in points:
-        return []
     L, r, value, error = (points[c].to_numpy(float) for c in ("L", "r", name, f"{name}_err"))
-    effort = points["time"].to_numpy(float) if "time" in points else np.ones(len(points))
-    usable = (value > 0) & (error > 0) & np.isfinite(value + error)
-    if name == "tau":
-        usable &= error < value / 3  # about ten visits; the logarithm of fewer is biased
+    effort = points["time"].to_numpy(float)
+    if not (effort > 0).all():
+        effort = np.ones(len(points))
+    dof = points["error_dof"].where(points["error_dof"] > 0, _UNKNOWN_DOF).to_numpy(float)
+    usable = (error > 0) & np.isfinite(value + error) & (points["rho_B"] != 0).to_numpy()
+    if name != "m":
+        usable &= error < value / 3  # the logarithm of a noisier value is biased
     curves = []
     for size in np.unique(L[usable]):
         rows = np.flatnonzero(usable & (size == L))
@@ -128,21 +149,24 @@ def curves_of(points: pd.DataFrame, name: str) -> list[Curve]:
         y, dy = value[rows], error[rows]
         if name != "m":
             y, dy = np.log(y), dy / y
-        sigma = _smoothed(dy, effort[rows])
-        curves.append(Curve(size, r[rows], y, np.hypot(dy, sigma) / 2**0.5, sigma, SCALE[name]))
+        curves.append(Curve(name, size, r[rows], y, smoothed(dy, effort[rows], dof[rows]), rows))
     return curves
 
 
-def _smoothed(error: Array, effort: Array) -> Array:
+def smoothed(error: Array, effort: Array, dof: Array) -> Array:
     """Errors for use as weights.
 
     An error from four seeds is itself uncertain by 40%, and a fit that trusts the luckily small
-    ones understates its own. So each is replaced by the typical error of its neighbours in r at
-    equal effort, unless it differs from that by more than chance allows.
+    ones understates its own. So each is averaged with the typical error of its neighbours in r at
+    equal effort, by their degrees of freedom.
     """
-    width = min(len(error), 7)
+    width = min(len(error), _NEIGHBOURS)
     first = np.clip(np.arange(len(error)) - width // 2, 0, len(error) - width)
     nearby = (error * np.sqrt(effort))[first[:, None] + np.arange(width)]
-    nearby = np.minimum(nearby, 2.5 * np.median(nearby, axis=1, keepdims=True))
+    nearby = np.minimum(nearby, _OUTLIER * np.median(nearby, axis=1, keepdims=True))
     typical = np.sqrt((nearby**2).mean(axis=1) / effort)
-    return np.asarray(np.clip(typical, error / 1.8, error * 6))
+    # An error that differs from its neighbours' by more than chance allows is truly different.
+    low, high = (np.sqrt(special.chdtri(dof, p) / dof) for p in (1 - _RARE, _RARE))
+    typical = np.clip(typical, error / high, error / low)
+    # A deviation over an estimated error has Student's variance, which the 2 makes up for.
+    return np.sqrt((dof * error**2 + _TYPICAL_DOF * typical**2) / (dof + _TYPICAL_DOF - 2))

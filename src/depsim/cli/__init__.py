@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import depsim
-from depsim.cli import campaign, simulate, steps, tools
+from depsim.cli import campaign, plan, simulate, standalone, steps, sweep
 from depsim.errors import DepsimError
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")
@@ -29,7 +29,7 @@ def commands() -> None:
     """Simulate and analyse the diffusive epidemic process. Whole sweeps are run by snakemake."""
 
 
-for _module in (simulate, campaign, tools, steps):
+for _module in (simulate, plan, sweep, campaign, standalone, steps):
     for _command in _module.COMMANDS:
         commands.add_command(_command)
 

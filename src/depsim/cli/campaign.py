@@ -1,147 +1,120 @@
-"""The commands that look at a whole campaign."""
+"""The commands that look at a campaign while it runs, or afterwards."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
-from depsim import cost, notation
+from depsim import notation
 from depsim.cli.simulate import FILE
-from depsim.jobs import Job, Transient
+from depsim.errors import require
 
-_config = click.argument("config", type=FILE, required=False)
+if TYPE_CHECKING:
+    from depsim.config.study import Study
+    from depsim.running.survey import Standing
+
+config_argument = click.argument("config", type=FILE, required=False)
 _MAX_LISTED = 20
 
 
 @click.command()
-@_config
-@click.option("--calibrate/--no-calibrate", default=True, help="Time brief runs on this machine.")
-def plan(config: Path | None, calibrate: bool) -> None:
-    """Show what each sweep costs, and how much of that remains."""
-    from depsim.running.survey import standing
-    from depsim.store.rounds import known_jobs
-
-    study = _study(config)
-    rows, notes = [], []
-    everything: dict[Job, tuple[float, float]] = {}
-    for sweep in study.sweeps:
-        jobs = known_jobs(study.results, sweep)
-        costs = {}
-        for job, seconds in zip(jobs, _seconds(jobs, calibrate), strict=True):
-            found = standing(study.results, job)
-            left = (1 - found.fraction) * seconds + cost.START_SECONDS
-            costs[job] = (seconds + cost.START_SECONDS, 0 if found.state == "done" else left)
-        rows.append(_plan_row(sweep.name, costs))
-        everything |= costs
-        if sweep.searches:
-            limit = f"at most {sweep.core_hours:g} core-hours" if sweep.core_hours else "no budget"
-            notes.append(
-                f"{sweep.name}: a search with {limit}; only its rounds so far are counted."
-            )
-        if jobs and isinstance(jobs[0].method, Transient):
-            notes.append(f"{sweep.name}: less if realizations die early.")
-    header = [
-        "sweep",
-        "jobs",
-        "core-hours",
-        "longest job",
-        "memory",
-        "disk",
-        "jobs left",
-        "core-hours left",
-    ]
-    _print_table(header, [*rows, _plan_row("total", everything)])
-    notes.append(
-        "Times are calibrated on this machine." if calibrate else "Times are from the cost model."
-    )
-    click.echo("\n" + "\n".join(notes))
-
-
-def _seconds(jobs: list[Job], calibrate: bool) -> list[float]:
-    if not calibrate:
-        return [cost.seconds(job) for job in jobs]
-    from depsim.running.calibration import calibrated_seconds
-
-    return calibrated_seconds(jobs)
-
-
-def _plan_row(name: str, costs: dict[Job, tuple[float, float]]) -> list[str]:
-    whole, left = ([pair[i] for pair in costs.values()] for i in (0, 1))
-    return [
-        name,
-        str(len(costs)),
-        notation.core_hours(sum(whole)),
-        notation.duration(max(whole, default=0)),
-        notation.size(max(map(cost.memory_mb, costs), default=0)),
-        notation.size(sum(map(cost.disk_mb, costs))),
-        str(sum(seconds > 0 for seconds in left)),
-        notation.core_hours(sum(left)),
-    ]
-
-
-@click.command()
-@_config
+@config_argument
 def status(config: Path | None) -> None:
     """Show which jobs are done, running and pending."""
-    from depsim.running.survey import standings
-    from depsim.store.rounds import known_jobs
+    from depsim.running.survey import State, share_done, standings
+    from depsim.search.rounds import known_jobs
+    from depsim.store.paths import run_path
 
-    study = _study(config)
+    study = load(config)
     jobs = {sweep.name: known_jobs(study.results, sweep) for sweep in study.sweeps}
     every = standings(study.results, [job for each in jobs.values() for job in each])
     rows, running = [], []
     for sweep in study.sweeps:
         found = [every[job] for job in jobs[sweep.name]]
-        counts = [sum(s.state == state for s in found) for state in ("done", "running", "pending")]
-        work = sum(cost.seconds(s.job) for s in found)
-        done = f"{sum(s.fraction * cost.seconds(s.job) for s in found) / work:.0%}" if work else ""
-        left = notation.duration(sum(s.seconds_left for s in found))
-        rows.append([sweep.name + " (so far)" * sweep.searches, *map(str, counts), done, left])
-        running += [(sweep.name, s) for s in found if s.state == "running"]
-    _print_table(["sweep", "done", "running", "pending", "progress", "CPU time left"], rows)
-    if running:
-        running.sort(key=lambda item: -item[1].seconds_left)
-        rows = [
+        done, at_work = (
+            sum(s.state is each for s in found) for each in (State.DONE, State.RUNNING)
+        )
+        rows.append(
             [
-                name,
-                *(f"{x:g}" for x in (s.job.model.D_A, s.job.model.D_B, s.job.model.r)),
-                str(s.job.model.L),
-                str(s.job.seed),
-                f"{s.fraction:.1%}",
-                notation.duration(s.seconds_left),
+                f"{sweep.name} (so far)" if sweep.searches else sweep.name,
+                *map(str, (done, at_work, len(found) - done - at_work)),
+                f"{share_done(found):.0%}" if found else "",
+                notation.duration(sum(s.seconds_left for s in found)),
             ]
-            for name, s in running[:_MAX_LISTED]
+        )
+        running += [(sweep.name, s) for s in found if s.state is State.RUNNING]
+    print_table(["sweep", "done", "running", "pending", "progress", "CPU time left"], rows)
+    if running:
+        _print_running(running)
+    if damaged := [job for job, each in every.items() if each.state is State.DAMAGED]:
+        click.echo(
+            f"\n{len(damaged)} run files are damaged, and count as pending. Delete them, and they "
+            "are written again from their checkpoints:"
+        )
+        click.echo("\n".join(str(run_path(study.results, job)) for job in damaged))
+
+
+def _print_running(running: list[tuple[str, "Standing"]]) -> None:
+    running.sort(key=lambda item: -item[1].seconds_left)
+    keys = ["D_A", "D_B", "rho", "r", "L", "seed"]
+    if all(each.job.model.rho == 1 for _, each in running):
+        keys.remove("rho")
+    rows = [
+        [
+            name,
+            *(f"{each.job.keys()[key]:.10g}" for key in keys),
+            f"{each.fraction:.1%}",
+            notation.duration(each.seconds_left),
         ]
-        click.echo(f"\nRunning{', the longest first' * (len(running) > _MAX_LISTED)}:")
-        _print_table(["sweep", "D_A", "D_B", "r", "L", "seed", "progress", "time left"], rows)
+        for name, each in running[:_MAX_LISTED]
+    ]
+    click.echo("\nRunning, the longest first:" if running[_MAX_LISTED:] else "\nRunning:")
+    print_table(["sweep", *keys, "progress", "time left"], rows)
 
 
 @click.command()
-@_config
+@config_argument
 def partial(config: Path | None) -> None:
     """Make tables, figures and a report from the runs finished so far, in <results>/partial/."""
     from depsim.render.summaries import table_II
-    from depsim.steps.whole import partial_report
+    from depsim.steps.outside_snakemake import partial_report
 
-    study = _study(config)
+    study = load(config)
     root = study.results / "partial"
     grid = table_II(partial_report(study, root))
-    click.echo(
-        (grid.markdown() + "\n") * bool(grid.rows) + f"Partial report: {root / 'report.html'}"
-    )
+    if grid.rows:
+        click.echo(grid.markdown())
+    click.echo(f"Partial report: {root / 'report.html'}")
 
 
-def _study(config: Path | None) -> Any:
+@click.command()
+@click.argument("sweep")
+@config_argument
+@click.option("--output", type=FILE, help="The Parquet file to write.  [default: SWEEP.parquet]")
+def export(sweep: str, config: Path | None, output: Path | None) -> None:
+    """Write the raw rows of a sweep's runs, with their keys, as one plain Parquet file."""
+    from depsim.search.rounds import known_jobs
+    from depsim.store.export import export_runs
+
+    study, output = load(config), output or Path(f"{sweep}.parquet")
+    sweeps = {each.name: each for each in study.sweeps}
+    require(sweep in sweeps, f"the config has no sweep {sweep!r}; choose from {', '.join(sweeps)}")
+    jobs = known_jobs(study.results, sweeps[sweep])
+    written = export_runs(study.results, jobs, output)
+    click.echo(f"Wrote {written} of the sweep's {len(jobs)} runs to {output}")
+
+
+def load(config: Path | None) -> "Study":
     from depsim.config.study import DEFAULT_CONFIG, load_study
 
     return load_study([config or DEFAULT_CONFIG])
 
 
-def _print_table(header: list[str], rows: list[list[str]]) -> None:
+def print_table(header: list[str], rows: list[list[str]]) -> None:
     from tabulate import tabulate
 
     alignment = ["left", *["right"] * (len(header) - 1)]
     click.echo(tabulate(rows, header, disable_numparse=True, colalign=alignment))
 
 
-COMMANDS = (plan, status, partial)
+COMMANDS = (status, partial, export)

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from depsim.jobs import KERNELS, METHODS, PLACEMENTS, Job
+from depsim.reading.text import number_text
 from depsim.store.paths import job_at
-from depsim.text import number_text
 
 # EX_TEMPFAIL: the job was stopped, and the same command goes on from its checkpoint.
 INTERRUPTED = 75
@@ -59,8 +59,10 @@ _checkpoint_seconds = click.option(
 @click.option("--saved-configs", type=whole, help="qs: length M of the list.")
 @click.option("--p-rep", type=float, help="qs: replacements per unit time.")
 @click.option("--runs", type=whole, help="decay, spreading: realizations.  [default: 1]")
-@click.option("--infected", type=float, help="qs, decay: initial fraction of B.  [default: 0.5]")
-@click.option("--placement", type=click.Choice(PLACEMENTS), help="qs, decay.  [default: random]")
+@click.option(
+    "--infected", type=float, help="Initial fraction of B [0.5]; for spreading, their number [1]."
+)
+@click.option("--placement", type=click.Choice(PLACEMENTS), help="[default: random]")
 @click.option("--output", type=FILE, required=True, help="The Parquet file to write.")
 @_checkpoint_seconds
 def simulate(output: Path, checkpoint_seconds: float, **keys: Any) -> None:
@@ -68,7 +70,9 @@ def simulate(output: Path, checkpoint_seconds: float, **keys: Any) -> None:
 
     The same command resumes it after an interruption, and a larger --time extends it.
     """
-    _run(Job.from_keys(keys), output, checkpoint_seconds)
+    job = Job.from_keys(keys)
+    job.check_feasible()
+    _run(job, output, checkpoint_seconds)
 
 
 @click.command()

@@ -1,11 +1,18 @@
 """`depsim step`: the workflow's rules, one command each."""
 
+import sys
 from pathlib import Path
-from typing import Any
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
 
 import click
 
 from depsim.cli.simulate import FILE
+from depsim.steps.catalogue import KINDS, STEPS, Step
+from depsim.steps.stamps import stamping
+
+if TYPE_CHECKING:
+    from depsim.config.sweeps import Sweep
 
 _config = click.argument("config", type=FILE)
 
@@ -19,10 +26,10 @@ def step() -> None:
 @click.argument("text")
 @_config
 def resolve(text: str, config: Path) -> None:
-    """Write a sweep's resolved config."""
+    """Write a sweep's resolved config. A TEXT of - is read from standard input."""
     from depsim.store.files import write_text
 
-    write_text(config, text)
+    write_text(config, sys.stdin.buffer.read().decode() if text == "-" else text)
 
 
 @step.command()
@@ -30,29 +37,30 @@ def resolve(text: str, config: Path) -> None:
 @click.argument("number", type=click.IntRange(min=0))
 def search(config: Path, number: int) -> None:
     """Plan one round of a search for r_c."""
-    from depsim.steps.rounds import plan_round
+    from depsim.search.planning import plan_round
 
-    plan_round(_sweep(config), _results(config), number)
+    sweep = _sweep(config)
+    if not sweep.searches:
+        raise click.UsageError("this sweep is no search")
+    plan_round(sweep, _results(config), number)
 
 
-def _add_table_step(name: str, summary: str) -> None:
-    @step.command(name, help=summary)
+def _add_table_step(table_step: Step) -> None:
+    @step.command(table_step.name, help=table_step.summary)
     @_config
     def command(config: Path) -> None:
-        from depsim.steps.tables import STEPS, Context
+        from depsim.steps.tables import Context
 
         sweep = _sweep(config)
-        steps = {function.__name__: function for function in STEPS[sweep.kind]}
-        if name not in steps:
-            raise click.UsageError(f"a {sweep.kind} sweep has the steps {', '.join(steps)}")
-        steps[name](Context(sweep, _results(config), config.parent))
+        names = [each.name for each in KINDS[sweep.kind].steps]
+        if table_step.name not in names:
+            raise click.UsageError(f"a {sweep.kind} sweep has the steps {', '.join(names)}")
+        with stamping(config.parent, table_step.name, [_text(config)]):
+            resolve_name(table_step.function)(Context(sweep, _results(config), config.parent))
 
 
-_add_table_step("points", "Pool quasi-stationary runs into points.")
-_add_table_step("critical", "Estimate r_c and the exponents from the points.")
-_add_table_step("curves", "Pool decay or spreading runs into curves.")
-_add_table_step("exponents", "Estimate r_c and the exponents from the curves.")
-_add_table_step("mean_field", "Solve the mean-field equations.")
+for _each in STEPS.values():
+    _add_table_step(_each)
 
 
 @step.command()
@@ -61,7 +69,10 @@ def figures(config: Path) -> None:
     """Draw a sweep's figures."""
     from depsim.steps import outputs
 
-    outputs.figures(_result(config), config.parent / "figures")
+    folder = config.parent
+    with stamping(folder, "figures", [_text(config)]):
+        outputs.figures(outputs.result_in(folder, _sweep(config)), folder / "figures")
+        outputs.copy_for_snakemake(folder)
 
 
 @step.command()
@@ -71,29 +82,26 @@ def report(configs: tuple[Path, ...]) -> None:
     from depsim.config.study import resolved_yaml
     from depsim.steps import outputs
 
-    results = [_result(config) for config in configs]
-    folders = {
-        r.name: config.parent / "figures" for r, config in zip(results, configs, strict=True)
-    }
-    outputs.report(results, folders, resolved_yaml(map(_sweep, configs)), _results(configs[0]))
+    root, sweeps = _results(configs[0]), {config.parent: _sweep(config) for config in configs}
+    with stamping(root, "report", list(map(_text, configs))):
+        results = [outputs.result_in(folder, sweep) for folder, sweep in sweeps.items()]
+        folders = {sweep.name: folder / "figures" for folder, sweep in sweeps.items()}
+        outputs.report(results, folders, resolved_yaml(sweeps.values()), root)
+        outputs.copy_for_snakemake(root)
 
 
 def _results(config: Path) -> Path:
     return config.absolute().parent.parent
 
 
-def _sweep(config: Path) -> Any:
+def _text(config: Path) -> str:
+    return config.read_text(encoding="utf-8", errors="replace")
+
+
+def _sweep(config: Path) -> "Sweep":
     from depsim.config.study import load_sweep
 
     return load_sweep(config)
-
-
-def _result(config: Path) -> Any:
-    from depsim.render.results import SweepResult
-    from depsim.store.tables import read_tables
-
-    sweep = _sweep(config)
-    return SweepResult(sweep.name, sweep.kind, read_tables(config.parent))
 
 
 COMMANDS = (step,)

@@ -1,27 +1,31 @@
-"""A whole config: its sweeps, where their results go, and the limits that they must keep."""
+"""A whole config: its sweeps, what they share, and where their results go."""
 
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 from pydantic import field_validator
 
-from depsim import cost
+from depsim.config import folder, limits
 from depsim.config import values as v
-from depsim.config.messages import suggestion, validated
+from depsim.config.messages import EXAMPLES, SETS, suggestion, validated
 from depsim.config.reading import read_yaml
-from depsim.config.sweeps import SWEEPS, Section, Sweep, as_written
+from depsim.config.sweeps import SWEEPS, Section, Sweep, SweepOfSets, keys_of
 from depsim.errors import DepsimError, require
 
 DEFAULT_CONFIG = Path("config/config.yaml")
+MAX_SETS = 1000
+# All sets of a sweep share these, since they share its folder and its tables.
+WHOLE_SWEEP_KEYS = ("name", "kind", "sets")
 
 
 class Study(Section):
     results: Path = Path("results")
     max_jobs: v.Count = 100_000
     max_memory_mb: v.Count = 16_000
+    defaults: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
+    anchors: Any = None  # only a place for YAML anchors
     sweeps: list[Any]
 
     @field_validator("results", mode="before")
@@ -29,9 +33,15 @@ class Study(Section):
     def _is_a_folder(cls, value: Any) -> Any:
         if not isinstance(value, str | Path) or not str(value).strip():
             raise ValueError("give the name of a folder")
-        if set(str(value)) & set("{}<>\n"):
-            raise ValueError("Snakemake gives { } < > a meaning in paths; remove them")
-        return os.path.normpath(os.path.expanduser(value))
+        return folder.expanded(str(value))
+
+    @field_validator("defaults")
+    @classmethod
+    def _are_keys_of_sweeps(cls, defaults: dict[str, Any]) -> dict[str, Any]:
+        known = [key for model in SWEEPS.values() for key in keys_of(model) if key != "name"]
+        for key in defaults.keys() - {*known, "sets"}:
+            raise ValueError(f"{key} is no key that sweeps can share; {suggestion(key, known)}")
+        return defaults
 
     @field_validator("sweeps", mode="before")
     @classmethod
@@ -53,48 +63,100 @@ def load_study(paths: Iterable[Path], overrides: Mapping[str, Any] | None = None
 def parse_study(data: dict[str, Any], source: str = "config") -> Study:
     study = validated(Study, data, source)
     sweeps: dict[str, Sweep] = {}
+    allowance = limits.MAX_VALUES
     for number, entry in enumerate(study.sweeps, 1):
-        require(isinstance(entry, dict), f"{source}: sweep {number}: expected keys, such as name")
-        where = f"{source}: sweep {entry.get('name', number)!r}"
-        sweep = parse_sweep(entry, where)
+        example = f"as in sweeps: {EXAMPLES['sweeps']}"
+        require(isinstance(entry, dict), f"{source}: sweep {number}: expected keys, {example}")
+        where = f"{source}: sweep {repr(entry.get('name', number))[:100]}"
+        for keys in _keys_of_sets(entry, study.defaults, where):
+            allowance -= limits.count_values(keys)
+            too_many = f"has more than the limit of {limits.MAX_VALUES:,} values; split it"
+            require(allowance >= 0, f"{source}: {too_many}")
+        sweep = parse_sweep(entry, where, study.defaults)
         # Some file systems ignore letter case.
         require(sweep.name.lower() not in sweeps, f"{where}: name: two sweeps have it; rename one")
-        _check_limits(sweep, study, where)
+        limits.check(sweep, study.max_jobs, study.max_memory_mb, where)
+        _check_sets(sweep, where)
         sweeps[sweep.name.lower()] = sweep
     return study.model_copy(update={"sweeps": list(sweeps.values())})
 
 
-def parse_sweep(entry: dict[str, Any], where: str) -> Sweep:
-    kind = str(entry.get("kind", "qs"))
+def parse_sweep(entry: dict[str, Any], where: str, defaults: dict[str, Any] | None = None) -> Sweep:
+    every = _keys_of_sets(entry, defaults or {}, where)
+    if "sets" not in (defaults or {}) | entry:
+        return validated(SWEEPS[every[0]["kind"]], every[0], where)
+    parts = [
+        validated(SWEEPS[keys["kind"]], keys, f"{where}: set {number}")
+        for number, keys in enumerate(every, 1)
+    ]
+    return SweepOfSets(name=parts[0].name, kind=parts[0].kind, sets=parts)
+
+
+def _keys_of_sets(
+    entry: dict[str, Any], defaults: dict[str, Any], where: str
+) -> list[dict[str, Any]]:
+    """A set's keys go before its sweep's, and those before the defaults that apply to it."""
+    kind = str(entry.get("kind", defaults.get("kind", "qs")))[:100]
     require(kind in SWEEPS, f"{where}: kind: {kind!r} is unknown; {suggestion(kind, SWEEPS)}")
-    sweep: Sweep = validated(SWEEPS[kind], entry, where)
-    return sweep
+    sets = entry.get("sets", defaults.get("sets", [{}]))
+    well_formed = isinstance(sets, list) and all(isinstance(each, dict) for each in sets)
+    require(
+        well_formed and 0 < len(sets) <= MAX_SETS,
+        f"{where}: sets: give a list of up to {MAX_SETS} sets of keys, as in {SETS}",
+    )
+    shared = {key: value for key, value in defaults.items() if key in keys_of(SWEEPS[kind])}
+    every = []
+    for own in sets:
+        for key in own.keys() & WHOLE_SWEEP_KEYS:
+            raise DepsimError(f"{where}: sets: {key} belongs to the whole sweep; move it there")
+        keys = shared | entry | own | {"kind": kind}
+        keys.pop("sets", None)
+        if "auto" not in (keys.get("r"), keys.get("rho")):
+            # A goal that was given for searches does not concern a set that has its own values.
+            searching = "auto" in ((shared | entry).get(name) for name in ("r", "rho"))
+            for key in ("target_error", "core_hours"):
+                if key not in own and (searching or key not in entry):
+                    keys.pop(key, None)
+        every.append(keys)
+    return every
+
+
+def _check_sets(sweep: Sweep, where: str) -> None:
+    if not sweep.parts()[1:]:
+        return
+    controls = {part.scan for part in limits.lattice_parts(sweep)}
+    require(len(controls) < 2, f"{where}: sets: give all the same control, or make two sweeps")
+    first: dict[tuple[Any, ...], int] = {}
+    for number, part in enumerate(sweep.parts(), 1):
+        for parameters in part.parameter_sets():
+            other = first.setdefault(tuple(parameters.values()), number)
+            require(
+                other == number,
+                f"{where}: sets: {other} and {number} have the same parameters; join them, with "
+                "maps by L such as seeds: {32: 4, 64: 8}",
+            )
+
+
+def remarks(study: Study) -> Iterator[str]:
+    """What is allowed, but may not be meant."""
+    for sweep in study.sweeps:
+        yield from (f"{sweep.name}: {remark}." for remark in limits.remarks(sweep))
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
 
 
 def resolved_yaml(sweeps: Iterable[Sweep]) -> str:
-    data = {"sweeps": [as_written(sweep) for sweep in sweeps]}
-    return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    data = {"sweeps": [sweep.as_written() for sweep in sweeps]}
+    return yaml.dump(
+        data, None, _Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True
+    )
 
 
 def load_sweep(path: Path) -> Sweep:
     """The sweep of a resolved config, which has passed the limits already."""
-    sweeps = read_yaml(path).get("sweeps")
+    sweeps = read_yaml(path, trusted=True).get("sweeps")
     require(sweeps and len(sweeps) == 1, f"{path} is not a <results>/<sweep>/config.yaml")
     return parse_sweep(next(iter(sweeps or ())), str(path))
-
-
-def _check_limits(sweep: Sweep, study: Study, where: str) -> None:
-    require(
-        sweep.job_count() <= study.max_jobs,
-        f"{where}: has {sweep.job_count():,} jobs, past the limit of {study.max_jobs:,}; "
-        "use fewer values or seeds, or raise max_jobs",
-    )
-    try:
-        memory = max(map(cost.memory_mb, sweep.extreme_jobs()), default=0)
-    except DepsimError as error:
-        raise DepsimError(f"{where}: {error}") from None
-    require(
-        memory <= study.max_memory_mb,
-        f"{where}: a job needs {memory:,} MB of memory, past the limit of {study.max_memory_mb:,}; "
-        "lower L, saved_configs or runs, or raise max_memory_mb",
-    )

@@ -13,17 +13,25 @@ from pydantic import (
     Field,
     TypeAdapter,
     ValidationError,
-    WrapValidator,
     field_validator,
     model_validator,
 )
 
+from depsim.columns import Control
 from depsim.config import values as v
-from depsim.jobs import Job, two_digits
-from depsim.model import PARAMETERS
-from depsim.store.paths import RESERVED_NAMES
+from depsim.errors import DepsimError
+from depsim.jobs import KERNELS, Job, two_digits
+from depsim.model import round_half_up
+from depsim.options import Options
 
+# The values that stay fixed while the control parameter and L are scanned.
 Parameters = dict[str, Any]
+# What lies beside the folders of the sweeps.
+RESERVED_NAMES = re.compile(r"runs|logs|figures|partial|reference|report\.html|table_II?\..*", re.I)
+# The keys that go to each job of a sweep that has them, perhaps by L.
+_FOR_JOBS = ("time", "relax", "saved_configs", "p_rep", "runs")
+# Sites times model time that cost about as much as starting a job.
+_BRIEF = 2e8
 
 
 class Section(BaseModel):
@@ -35,14 +43,30 @@ class Initial(Section):
     placement: Literal["random", "even"] = "random"
 
 
-class BaseSweep(Section):
+class InitialSeed(Section):
+    infected: v.Count = 1
+    placement: Literal["random", "even"] = "random"
+
+
+class Assume(Section):
+    beta_over_nu: v.Positive | None = None
+    z: v.Positive | None = None
+    nu_perp: v.Positive | None = None
+
+    @model_validator(mode="after")
+    def _is_within_limits(self) -> Self:
+        try:
+            Options(assume=self.model_dump(exclude_none=True))
+        except DepsimError as error:
+            raise ValueError(str(error)) from None
+        return self
+
+
+class Sweep(Section):
+    """What the rest of depsim needs of any sweep."""
+
     name: str
     kind: str
-    D_A: v.Rates
-    D_B: v.Rates
-    rho: v.Positives = [1.0]
-    lam: v.Rates = Field([1.0], alias="lambda")
-    dim: v.Count = Field(1, le=3)
 
     @field_validator("name")
     @classmethod
@@ -53,87 +77,187 @@ class BaseSweep(Section):
             raise ValueError(f"depsim uses {name!r} itself; choose another name")
         return name
 
-    def parameter_sets(self) -> list[Parameters]:
-        grid = itertools.product(self.D_A, self.D_B, self.rho, self.lam, [self.dim])
-        return [dict(zip(PARAMETERS, point, strict=True)) for point in grid]
-
-    def set_count(self) -> int:
-        return math.prod(map(len, (self.D_A, self.D_B, self.rho, self.lam)))
+    def parts(self) -> list[Any]:
+        """The plain sweeps that it consists of: itself, unless it has `sets`."""
+        return [self]
 
     @property
     def searches(self) -> bool:
-        """Whether its jobs are found round by round, and so are not in `jobs`."""
+        """Whether some of its jobs are found round by round, and so are not in `jobs`."""
         return False
 
     def job_count(self) -> int:
         """Known without making the jobs, of which there may be far too many."""
-        return self.set_count()
+        raise NotImplementedError
 
     def jobs(self) -> Iterator[Job]:
         return iter(())
 
-    def extreme_jobs(self) -> Iterator[Job]:
-        """The few jobs that are the first to break a limit."""
-        return iter(())
+    def as_written(self) -> dict[str, Any]:
+        """With its defaults filled in, in a form that reads back as the same sweep.
+
+        Stored searches are known by this text. So a new key must default to None, and stay out.
+        """
+        return self.model_dump(exclude_none=True)
 
 
-class LatticeSweep(BaseSweep):
-    r: v.Rates
+class SweepOfSets(Sweep):
+    sets: list[Any]  # plain sweeps, each with the keys that it did not override
+
+    def parts(self) -> list[Any]:
+        return self.sets
+
+    @property
+    def searches(self) -> bool:
+        return any(part.searches for part in self.sets)
+
+    def job_count(self) -> int:
+        return sum(part.job_count() for part in self.sets)
+
+    def jobs(self) -> Iterator[Job]:
+        return (job for part in self.sets for job in part.jobs())
+
+    def as_written(self) -> dict[str, Any]:
+        own = {"name": self.name, "kind": self.kind}
+        written = [part.as_written() for part in self.sets]
+        return own | {"sets": [{k: x for k, x in each.items() if k not in own} for each in written]}
+
+
+class GridSweep(Sweep):
+    """All combinations of its axes."""
+
+    D_A: v.Rates
+    D_B: v.Rates
+    rho: v.Positives = [1.0]
+    lam: v.Rates = Field([1.0], alias="lambda")
+    dim: v.Count = Field(1, le=3)
+
+    def axes(self) -> dict[str, Any]:
+        """Those of the parameters."""
+        return {
+            "D_A": self.D_A,
+            "D_B": self.D_B,
+            "rho": self.rho,
+            "lambda": self.lam,
+            "dim": [self.dim],
+        }
+
+    def parameter_sets(self) -> list[Parameters]:
+        axes = self.axes()
+        return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
+
+    def set_count(self) -> int:
+        return math.prod(map(len, self.axes().values()))
+
+    def job_count(self) -> int:
+        return self.set_count()
+
+
+class LatticeSweep(GridSweep):
+    rho: v.PositiveScan = [1.0]  # type: ignore[assignment]
+    r: v.RateScan
     L: v.Counts
     seeds: v.CountBySize
     time: v.TimeBySize
-    kernel: Literal["slots", "site_lists"] = "slots"
+    kernel: Literal[KERNELS] = "slots"  # type: ignore[valid-type]
+    control: Literal["r", "rho"] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _implied_control(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("control") in (None, "r"):
+            implied = data.get("rho") == "auto" and "control" not in data
+            return data | {"control": "rho" if implied else None}
+        return data
 
     @model_validator(mode="after")
-    def _maps_cover_the_sizes(self) -> Self:
+    def _axes_fit_the_sizes(self) -> Self:
+        sizes = set(self.L)
         for key, value in vars(self).items():
-            if isinstance(value, dict) and (missing := [L for L in self.L if L not in value]):
-                raise ValueError(f"{key}: there is no entry for L = {missing[0]}; add one")
+            if isinstance(value, dict) and (missing := sizes - value.keys()):
+                raise ValueError(f"{key}: there is no entry for L = {min(missing)}; add one")
+        scanned, fixed = self.scan.name, self.scan.column("rho")
+        if isinstance(getattr(self, fixed), dict) or not getattr(self, fixed):
+            raise ValueError(
+                f"{fixed}: only the control parameter, which is {scanned}, can be auto or a map by "
+                f"L; give values, or set control: {fixed}"
+            )
+        if self.searches and self.kind != "qs":
+            raise ValueError(f"{scanned}: auto applies only to kind qs; give values")
         return self
 
-    def job(self, parameters: Parameters, r: float, L: int, seed: int) -> Job:
-        keys = self.model_dump(exclude={"name", "seeds", *_NOT_FOR_JOBS}, exclude_none=True)
-        keys |= keys.pop("initial", {})
-        for key in _BY_SIZE & keys.keys():
-            keys[key] = v.at_size(keys[key], L)
-        return Job.from_keys(keys | parameters | {"r": r, "L": L, "seed": seed})
+    @property
+    def scan(self) -> Control:
+        return Control(self.control or "r")
+
+    @property
+    def searches(self) -> bool:
+        return not getattr(self, self.scan.name)
+
+    def axes(self) -> dict[str, Any]:
+        axes = super().axes() | {"r": self.r}
+        return {name: axis for name, axis in axes.items() if name != self.scan.name}
+
+    def values(self, L: int) -> list[float]:
+        """Of the control parameter. Densities that give this lattice the same N count once."""
+        asked: list[float] = v.at_size(getattr(self, self.scan.name), L)
+        if self.scan.name == "r":
+            return asked
+        by_particles: dict[int, float] = {}
+        for rho in asked:
+            by_particles.setdefault(round_half_up(rho * L**self.dim), rho)
+        return list(by_particles.values())
+
+    def job(self, parameters: Parameters, value: float, L: int, seed: int) -> Job:
+        """`value` is the control parameter's."""
+        keys = {key: v.at_size(getattr(self, key, None), L) for key in _FOR_JOBS}
+        keys |= dict(getattr(self, "initial", None) or {})
+        keys |= {"kind": self.kind, "kernel": self.kernel, "L": L, "seed": seed}
+        return Job.from_keys(keys | parameters | {self.scan.name: value})
+
+    def jobs_at(self, L: int) -> int:
+        """For one parameter set."""
+        return max(len(v.at_size(getattr(self, self.scan.name), L)), 1) * v.at_size(self.seeds, L)
 
     def job_count(self) -> int:
-        return self.set_count() * len(self.r) * sum(v.at_size(self.seeds, L) for L in self.L)
+        return self.set_count() * sum(map(self.jobs_at, self.L))
 
     def jobs(self) -> Iterator[Job]:
-        for parameters, r, L in itertools.product(self.parameter_sets(), self.r, self.L):
-            first = self.job(parameters, r, L, 0)
-            for seed in range(v.at_size(self.seeds, L)):
-                yield Job(first.model, first.method, seed, first.time, first.kernel)
+        for parameters, L in itertools.product(self.parameter_sets(), self.L):
+            for value in self.values(L):
+                first = self.job(parameters, value, L, 0)
+                for seed in range(v.at_size(self.seeds, L)):
+                    yield Job(first.model, first.method, seed, first.time, first.kernel)
 
-    def extreme_jobs(self) -> Iterator[Job]:
-        sets = self.parameter_sets()
-        return (self.job(parameters, 1, L, 0) for parameters in (sets[0], sets[-1]) for L in self.L)
+    def extreme_jobs(self, L: int) -> list[Job]:
+        """The few jobs that are the first to break a limit."""
+        axes = self.axes()
+        ends = [{name: axis[end] for name, axis in axes.items()} for end in (0, -1)]
+        # Sites crowd most where A is fastest and B slowest.
+        ends.append(ends[1] | {"D_B": self.D_B[0]})
+        asked = v.at_size(getattr(self, self.scan.name), L) or [1.0]
+        jobs = [self.job(each, value, L, 0) for each in ends for value in {asked[0], asked[-1]}]
+        return list(dict.fromkeys(jobs))
 
-
-_BY_SIZE = {"time", "relax", "saved_configs", "p_rep", "runs"}
-_NOT_FOR_JOBS = {"D_A", "D_B", "rho", "lam", "r", "L", "L_min", "target_error", "core_hours"}
-# Sites times model time that cost about as much as starting a job.
-_BRIEF = 2e8
-_OR_AUTO = WrapValidator(lambda value, check: [] if value == "auto" else check(value))
+    def as_written(self) -> dict[str, Any]:
+        return super().as_written() | ({self.scan.name: "auto"} if self.searches else {})
 
 
 class QsSweep(LatticeSweep):
     kind: Literal["qs"] = "qs"
-    r: Annotated[v.Rates, _OR_AUTO]  # empty for auto
     initial: Initial = Initial()
     relax: v.RelaxBySize | None = None
     saved_configs: v.CountBySize | None = None
     p_rep: v.PositiveBySize | None = None
     L_min: v.Count | None = None
+    assume: Assume | None = None
     target_error: v.Positive | None = None
     core_hours: v.Positive | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_a_search(cls, data: Any) -> Any:
-        if not isinstance(data, dict) or data.get("r") != "auto":
+        if not isinstance(data, dict) or "auto" not in (data.get("r"), data.get("rho")):
             return data
         time: Any = 1
         with suppress(ValidationError):  # the fields report their own faults
@@ -146,32 +270,34 @@ class QsSweep(LatticeSweep):
     @model_validator(mode="after")
     def _search_keys_agree(self) -> Self:
         goal = [key for key in ("target_error", "core_hours") if getattr(self, key)]
+        auto = f"{self.scan.name}: auto"
         if not self.searches:
             if goal:
-                raise ValueError(f"{goal[0]}: applies only with r: auto; remove it")
+                raise ValueError(f"{goal[0]}: applies only with {auto}; remove it")
         elif not goal:
-            raise ValueError("r: auto needs a goal; add target_error, core_hours or both")
+            raise ValueError(
+                f"{auto} needs a goal; add target_error: 0.001, core_hours: 10 or both"
+            )
         elif len(self.L) < 3:
-            raise ValueError("L: r: auto finds curvature, which needs at least three sizes")
-        elif 0 in self.lam or (0 in self.D_A and 0 in self.D_B):
-            raise ValueError("r: auto needs infection and diffusion, or there is no transition")
+            raise ValueError(f"L: {auto} needs at least three sizes")
+        elif 0 in self.lam or 0 in self.r or (0 in self.D_A and 0 in self.D_B):
+            raise ValueError(
+                f"{auto} finds no transition without infection, recovery and diffusion"
+            )
         return self
 
     @property
-    def searches(self) -> bool:
-        return not self.r
+    def options(self) -> Options:
+        assume = self.assume.model_dump(exclude_none=True) if self.assume else {}
+        return Options(self.L_min, assume, self.scan)
 
-    def scout(self, parameters: Parameters, r: float, L: int, seed: int) -> Job:
+    def scout(self, parameters: Parameters, value: float, L: int, seed: int) -> Job:
         """A brief job of a search, on a tiny lattice that need not be among the sweep's."""
         if L in self.L:
-            return self.job(parameters, r, L, seed)
+            return self.job(parameters, value, L, seed)
         work = min(_BRIEF, v.at_size(self.time, self.L[0]) * self.L[0] ** self.dim)
-        keys = {"r": r, "L": L, "seed": seed, "time": two_digits(work / L**self.dim)}
+        keys = {self.scan.name: value, "L": L, "seed": seed, "time": two_digits(work / L**self.dim)}
         return Job.from_keys(parameters | keys)
-
-    def job_count(self) -> int:
-        per_r = sum(v.at_size(self.seeds, L) for L in self.L)
-        return self.set_count() * max(len(self.r), 1) * per_r
 
 
 class DecaySweep(LatticeSweep):
@@ -183,9 +309,10 @@ class DecaySweep(LatticeSweep):
 class SpreadingSweep(LatticeSweep):
     kind: Literal["spreading"]
     runs: v.CountBySize = 1
+    initial: InitialSeed | None = None
 
 
-class MeanFieldSweep(BaseSweep):
+class MeanFieldSweep(GridSweep):
     kind: Literal["mean_field"]
     lam: v.Positives = Field([1.0], alias="lambda")
     sites: v.Counts = [1, 2]
@@ -202,8 +329,7 @@ class MeanFieldSweep(BaseSweep):
         return self
 
 
-Sweep = QsSweep | DecaySweep | SpreadingSweep | MeanFieldSweep
-SWEEPS: dict[str, type[Sweep]] = {
+SWEEPS: dict[str, type[GridSweep]] = {
     "qs": QsSweep,
     "decay": DecaySweep,
     "spreading": SpreadingSweep,
@@ -211,6 +337,5 @@ SWEEPS: dict[str, type[Sweep]] = {
 }
 
 
-def as_written(sweep: Sweep) -> dict[str, Any]:
-    """The sweep with its defaults filled in, in a form that reads back as the same sweep."""
-    return sweep.model_dump(exclude_none=True) | ({"r": "auto"} if sweep.searches else {})
+def keys_of(model: type[BaseModel]) -> list[str]:
+    return [field.alias or name for name, field in model.model_fields.items()]

@@ -23,14 +23,19 @@ def _all(n: int) -> Any:
     return _VECTOR([n] * LANES)
 
 
-def _sfc64(builder: Any, state: list[Any]) -> Any:
+def next_words(builder: Any, state: list[Any]) -> Any:
+    """One word from each generator. `state` points to four vectors, of any one length."""
     a, b, c, counter = map(builder.load, state)
+
+    def each(n: int) -> Any:
+        return a.type([n] * a.type.count)
+
     word = builder.add(builder.add(a, b), counter)
-    rotated = builder.or_(builder.shl(c, _all(24)), builder.lshr(c, _all(40)))
-    builder.store(builder.xor(b, builder.lshr(b, _all(11))), state[0])
-    builder.store(builder.add(c, builder.shl(c, _all(3))), state[1])
+    rotated = builder.or_(builder.shl(c, each(24)), builder.lshr(c, each(40)))
+    builder.store(builder.xor(b, builder.lshr(b, each(11))), state[0])
+    builder.store(builder.add(c, builder.shl(c, each(3))), state[1])
     builder.store(builder.add(rotated, word), state[2])
-    builder.store(builder.add(counter, _all(1)), state[3])
+    builder.store(builder.add(counter, each(1)), state[3])
     return word
 
 
@@ -77,7 +82,7 @@ def draw_steps(
         stored = [vector_at(lanes, args[0], I64(i * LANES)) for i in range(4)]
         state = [cgutils.alloca_once_value(builder, builder.load(p, align=8)) for p in stored]
         with cgutils.for_range_slice(builder, I64(0), args[2], I64(LANES)) as (column, _):
-            offset, rest = _direction(builder, _sfc64(builder, state), args[4], args[5])
+            offset, rest = _direction(builder, next_words(builder, state), args[4], args[5])
             for row, value in enumerate([offset, *_split(builder, rest, args[3])]):
                 index = builder.add(column, I64(row * draws.shape[1]))
                 builder.store(value, vector_at(draws, args[1], index), align=8)

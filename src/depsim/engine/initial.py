@@ -19,7 +19,9 @@ class Placement(NamedTuple):
 def placement(job: Job) -> Placement:
     N, start = job.model.particles, job.method
     if not isinstance(start, Start):
-        return Placement(N - 1, 0, 0, 1)
+        seed = start.infected or 1
+        layers = (N - seed) // job.model.sites if start.placement == "even" else 0
+        return Placement(N - seed, 0, layers, seed)
     layers = N // job.model.sites if start.placement == "even" else 0
     return Placement(N, max(1, round_half_up(start.infected * N)), layers, 0)
 

@@ -72,6 +72,16 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def read(typing: Any, array: Any, index: Any) -> Any:
+    """array.flat[index] as 64 bits, with no multiplication by a shape that is known only later."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.load(address(context, builder, array, *args)), I64)
+
+    return types.uint64(array, types.uint64), generate
+
+
+@intrinsic
 def unlikely(typing: Any, condition: Any) -> Any:
     """The condition itself, with a hint to keep registers for the other branch."""
 

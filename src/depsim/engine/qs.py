@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from depsim.engine.blocks import Blocks
 from depsim.engine.initial import Placement, copy, place, placement
 from depsim.engine.jit import jit, leaf
-from depsim.engine.kernels import Config, Kernel, advance
+from depsim.engine.kernels import Config, Kernel, advance, build
 from depsim.engine.random import Stream, below, exponential, streams
 from depsim.engine.simulation import Arrays, PastTheEnd, Preparer, Simulation
 from depsim.jobs import Job, QuasiStationary
@@ -46,6 +46,7 @@ class Schedule(NamedTuple):
 class QuasiStationarySimulation(Simulation):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
+        self.kernel = build(job.kernel, job.model)
         model, method = job.model, job.method
         assert isinstance(method, QuasiStationary)
         relax_ticks = math.ceil(method.relax / model.tick)

@@ -6,7 +6,6 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from depsim.engine import kernels
 from depsim.jobs import Job
 
 Arrays = dict[str, NDArray[Any]]
@@ -23,7 +22,6 @@ class Simulation(ABC):
 
     def __init__(self, job: Job) -> None:
         self.job = job
-        self.kernel = kernels.build(job.kernel, job.model)
 
     @abstractmethod
     def prepare(self, preparer: Preparer) -> None:
@@ -32,6 +30,11 @@ class Simulation(ABC):
     @abstractmethod
     def advance(self, ticks: int) -> None:
         """Go on for at most so many ticks."""
+
+    @property
+    def tick_time(self) -> float:
+        """The model time of one tick of a quasi-stationary run, summed over its replicas."""
+        return self.job.model.tick
 
     @property
     @abstractmethod

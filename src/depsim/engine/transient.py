@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from depsim.engine.initial import Placement, place, placement
 from depsim.engine.jit import jit, leaf
-from depsim.engine.kernels import Kernel, advance
+from depsim.engine.kernels import Kernel, advance, build
 from depsim.engine.random import streams
 from depsim.engine.simulation import Arrays, PastTheEnd, Preparer, Simulation
 from depsim.jobs import Job, Transient, curve_times
@@ -49,6 +49,7 @@ class DecaySimulation(Simulation):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
+        self.kernel = build(job.kernel, job.model)
         model, method = job.model, job.method
         assert isinstance(method, Transient)
         self.times = np.array(curve_times(job.time))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from tabulate import tabulate
 
-from depsim.render.style import SYMBOLS
+from depsim.render.labels import SYMBOLS
 
 _TEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -17,7 +17,6 @@ _TEX = {char: "\\" + char for char in "&%$#_{}"} | {
     ">": "$>$",
     "|": "$|$",
 }
-_MATH = SYMBOLS | {name: name for name in ("r_c", "z", "m")}
 
 
 @dataclass(frozen=True)
@@ -35,18 +34,25 @@ class Grid:
 
     def markdown(self) -> str:
         rows = [list(map(_markdown, row)) for row in self.rows]
-        body = tabulate(rows, self.header, "github", disable_numparse=True)
+        header = [SYMBOLS[n].text if n in SYMBOLS else _markdown(n) for n in self.header]
+        body = tabulate(rows, header, "github", disable_numparse=True)
         notes = "".join(f"\n- {_markdown(note)}" for note in self.notes)
         return f"{self.title}\n\n{body}\n{notes}".rstrip() + "\n"
 
     def latex(self) -> str:
-        header = [f"${_MATH[name]}$" if name in _MATH else _tex(name) for name in self.header]
+        header = [
+            f"${SYMBOLS[name].tex}$" if name in SYMBOLS else _tex(name) for name in self.header
+        ]
         rows = [
             " & ".join(cells) + r" \\" for cells in [header, *(map(_tex, row) for row in self.rows)]
         ]
-        lines = [f"% {' '.join(text.split())}" for text in [self.title, *self.notes]]
-        lines += [rf"\begin{{tabular}}{{{'l' * len(header)}}}", r"\hline\hline", rows[0], r"\hline"]
-        return "\n".join([*lines, *rows[1:], r"\hline\hline", r"\end{tabular}", ""])
+        lines = [f"% {self.title}", rf"\begin{{tabular}}{{{'l' * len(header)}}}"]
+        lines += [r"\hline\hline", rows[0], r"\hline", *rows[1:], r"\hline\hline", r"\end{tabular}"]
+        # A comment would not be printed, and a table must not be published without its notes.
+        lines += [
+            rf"\par{{\footnotesize {_tex(' '.join(note.split()))}\par}}" for note in self.notes
+        ]
+        return "\n".join([*lines, ""])
 
 
 def _inert(cell: str) -> str:

@@ -5,8 +5,8 @@ They are shown for comparison only. All are for a ring with rho = lambda = 1.
 
 import math
 import re
-from collections.abc import Mapping
-from typing import Any
+
+from depsim.columns import Row
 
 SOURCE = "Maia and Dickman"
 _COLUMNS = ("one_site", "two_site", "r_c", "beta_over_nu", "z", "nu_perp", "m")
@@ -17,7 +17,7 @@ _VALUES = {
 }
 
 
-def published(row: Mapping[str, Any]) -> dict[str, str]:
+def published(row: Row) -> dict[str, str]:
     """The printed values for the row's parameters; empty if the paper has none."""
     if (row["rho"], row["lambda"], row["dim"]) != (1, 1, 1):
         return {}

@@ -1,156 +1,213 @@
 """The figures of one quasi-stationary parameter set."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
 
 from depsim.render import style
-from depsim.render.results import Tables
-from depsim.render.style import Plot, family, legend, panels, series, thinned
+from depsim.render.results import SetResult
+from depsim.render.style import Plot, family, finished, heading, look, panels, series, thinned
 
-Row = dict[str, Any]
+# Each observable's exponent, and the power of L that cancels it at r_c.
+_POWERS = {"rho_B": ("beta_over_nu", 1, r"\beta/\nu_\perp"), "tau": ("z", -1, "-z")}
+# ln tau bends about so many times as much as ln rho_B.
+_TAU_BENDS = 5
 
 
-def draw(critical: Row, tables: Tables) -> Iterator[Plot]:
-    title = style.tex_parameters(critical)
+def draw(result: SetResult) -> Iterator[Plot]:
     for figure, needs in [
+        (joint_fit, "residuals"),
         (order_parameter, "points"),
         (rho_B_against_size, "points"),
         (lifetime_against_size, "points"),
-        (curvature_and_crossings, "curvature"),
+        (curvature_and_crossings, "points"),
         (collapse, "collapse"),
         (convergence, "scaling"),
         (distribution, "histograms"),
     ]:
-        if len(tables.get(needs, ())):
-            yield from figure(title, critical, tables)
+        if len(result.tables.get(needs, ())):
+            yield from figure(result)
 
 
-def order_parameter(title: str, critical: Row, tables: Tables) -> Iterator[Plot]:
-    figure, (ax,) = panels(title, ("r", "rho_B"))
-    style.mark_r_c(ax, critical)
-    family(ax, thinned(tables["points"], "L"), "L", "r", "rho_B", mfc="none", lw=0.6)
-    infinite = {"color": "black", "marker": "o", "ls": "none", "label": r"$L \to \infty$"}
+def _has(result: SetResult, column: str) -> bool:
+    return bool(result.tables["points"].filter([column]).notna().any(axis=None))
+
+
+def _scaled_distance(result: SetResult) -> str:
+    tex = result.labels.tex
+    return rf"({tex('r')} - {tex('r_c')})\,{tex('L')}^{{1/\nu_\perp}}"
+
+
+def _scaled(result: SetResult, name: str) -> str:
+    tex = result.labels.tex
+    return rf"{tex(name)}\,{tex('L')}^{{{_POWERS[name][2]}}}" if name in _POWERS else tex(name)
+
+
+def joint_fit(result: SetResult) -> Iterator[Plot]:
+    rows, x = thinned(result.tables["residuals"], "L"), _scaled_distance(result)
+    names = list(dict.fromkeys(rows["observable"]))
+    labels = [(x, _scaled(result, name)) for name in names]
+    labels += [(x, r"(\mathrm{data} - \mathrm{fit})\ /\ \mathrm{error}")] * len(names)
+    figure, axes = panels(heading(result), *labels, rows=2)
+    for name, top, bottom in zip(names, axes, axes[len(names) :], strict=False):
+        top.set_yscale("log" if name in _POWERS else "linear")
+        bottom.axhspan(-2, 2, color="0.93", lw=0)
+        for index, (L, size) in enumerate(rows.groupby("L")):
+            own = size[size["observable"] == name]
+            label = f"${result.labels.tex('L')} = {L:.6g}$"
+            series(top, own, "x", "y", index, ls="none", label=label)
+            series(top, own, "x", "fit", index, marker="", lw=0.7)
+            series(bottom, own, "x", "pull", index, ls="none")
+    row = result.critical
+    caption = (
+        "Top: the data with the critical powers divided out, and the fit as lines. Without "
+        "corrections to scaling all sizes would fall on one curve. Bottom: what the fit leaves "
+        f"over; chi-squared is {row['chi2']:.0f} for {row['dof']:.0f} degrees of freedom."
+    )
+    yield finished("joint_fit", "The joint fit", caption, figure)
+
+
+def order_parameter(result: SetResult) -> Iterator[Plot]:
+    if not _has(result, "rho_B"):
+        return
+    tex, tables = result.labels.tex, result.tables
+    figure, (ax,) = panels(heading(result), (tex("r"), tex("rho_B")))
+    style.mark_r_c(ax, result)
+    family(ax, thinned(tables["points"], "L"), "L", tex("L"), "r", "rho_B", mfc="none", lw=0.6)
+    infinite = {"color": "black", "marker": "o", "ls": "none", "label": rf"${tex('L')} \to \infty$"}
     series(ax, tables["extrapolated"], "r", "rho_B", **infinite)
     ax.set_ylim(bottom=0)
-    legend(ax, ncols=2)
-    yield Plot(
-        "fig4_order_parameter",
-        "Order parameter against recovery rate. Filled circles are extrapolations to infinite L; "
-        "they appear only where the data support one.",
-        figure,
-    )
+    caption = "Filled circles are extrapolations to infinite L, where the data support one."
+    yield finished("fig4_order_parameter", "Figure 4. The order parameter", caption, figure)
 
 
-def _against_size(title: str, critical: Row, tables: Tables, name: str) -> Any:
-    figure, (ax,) = panels(title, ("L", name))
-    points = tables["points"]
+def _against_size(result: SetResult, name: str) -> Figure:
+    """Once there is an exponent, a second panel has its power divided out."""
+    tex, points = result.labels.tex, result.tables["points"]
+    exponent, sign, _ = _POWERS[name]
+    powers = {tex(name): 0.0}
+    if np.isfinite(result.critical[exponent]):
+        powers[_scaled(result, name)] = sign * result.critical[exponent]
+    figure, axes = panels(heading(result), *((tex("L"), label) for label in powers))
+    if "r_asked" in points:  # rounding gives each size its own densities
+        points = points.assign(r=points["r_asked"].fillna(points["r"]))
     # Where each size has its own values of r, only the shared ones make curves.
     shared = points[points.groupby("r")["L"].transform("size") > 1]
-    points = thinned(shared if len(shared) else points, "r", critical["r_c"])
-    family(ax, points[points[name] > 0], "r", "L", name)
-    at_r_c = {"color": "black", "marker": "", "ls": "--", "label": "at $r_c$"}
-    series(ax, tables["scaling"][["L", name]], "L", name, **at_r_c)
-    if name == "tau" and "tau_lower" in points:
-        bound = {"color": "0.5", "marker": r"$\uparrow$", "ms": 7, "ls": "none"}
-        series(ax, points, "L", "tau_lower", label="lower bound", **bound)
-    style.size_axis(ax, points["L"])
-    ax.margins(y=0.2 if name == "tau" else 0.05)  # room for the legend
-    style.log_y(ax)
-    legend(ax, ncols=2 if name == "tau" else 1, loc="lower right" if name == "tau" else "best")
+    shown = thinned(shared if len(shared) else points, "r", result.critical["r_c"])
+    at_r_c = {"color": "black", "marker": "", "ls": "--", "label": f"at ${tex('r_c')}$"}
+    bound = {"color": "0.5", "marker": r"$\uparrow$", "ms": 7, "ls": "none", "label": "lower bound"}
+    for ax, power in zip(axes, powers.values(), strict=True):
+        ax.set_yscale("log")
+        family(ax, _times_L(shown[shown[name] > 0], name, power), "r", tex("r"), "L", name)
+        series(
+            ax, _times_L(result.tables["scaling"][["L", name]], name, power), "L", name, **at_r_c
+        )
+        if f"{name}_lower" in shown:
+            series(ax, _times_L(shown, name, power), "L", f"{name}_lower", **bound)
+        style.size_axis(ax, shown["L"])
     return figure
 
 
-def rho_B_against_size(title: str, critical: Row, tables: Tables) -> Iterator[Plot]:
-    yield Plot(
-        "fig5_rho_B",
-        "Order parameter against size. Curves bend up in the active phase and down in the "
-        "absorbing phase; the dashed line is interpolated to r_c.",
-        _against_size(title, critical, tables, "rho_B"),
-    )
+def _times_L(rows: pd.DataFrame, name: str, power: float) -> pd.DataFrame:
+    columns = rows.filter([name, f"{name}_err", f"{name}_lower"])
+    return rows.assign(**columns.mul(rows["L"].astype(float) ** power, axis=0))
 
 
-def lifetime_against_size(title: str, critical: Row, tables: Tables) -> Iterator[Plot]:
-    if tables["points"].filter(["tau", "tau_lower"]).notna().any(axis=None):
-        caption = "Lifetime against size. Its slope at r_c is z."
-        yield Plot("fig6_tau", caption, _against_size(title, critical, tables, "tau"))
+def rho_B_against_size(result: SetResult) -> Iterator[Plot]:
+    if _has(result, "rho_B"):
+        caption = (
+            "Curves bend up in the active phase and down in the absorbing phase. That is easiest "
+            "to see with the critical power divided out, once that is known."
+        )
+        title = "Figure 5. The order parameter against size"
+        yield finished("fig5_rho_B", title, caption, _against_size(result, "rho_B"))
 
 
-def curvature_and_crossings(title: str, critical: Row, tables: Tables) -> Iterator[Plot]:
-    figure, (left, right) = panels(title, ("r", "c_2"), ("r", "m"))
-    curvature = tables["curvature"]
-    scaled = curvature[["r"]].join(curvature[["c2_tau", "c2_tau_err"]] / 5)
-    left.axhline(0, color="0.6", lw=0.6)
-    series(left, curvature, "r", "c2", label=r"$\rho_B$")
-    series(left, scaled, "r", "c2_tau", 1, label=r"$\tau$, divided by 5")
-    family(right, thinned(tables["points"], "L"), "L", "r", "m")
-    crossings = tables["crossings"].dropna(subset=["r"])
-    if len(crossings):
-        r, m, error = crossings["r"], crossings["m"], crossings["r_err"]
-        right.errorbar(r, m, xerr=error, fmt="x", color="black", label="crossings")
-    for ax in (left, right):
-        style.mark_r_c(ax, critical)
-        legend(ax)
-    yield Plot(
-        "curvature",
-        "Left: the curvature against ln L, whose zero estimates r_c. Right: the moment ratio; "
-        "crossings of successive sizes tend to r_c.",
-        figure,
-    )
+def lifetime_against_size(result: SetResult) -> Iterator[Plot]:
+    if _has(result, "tau") or _has(result, "tau_lower"):
+        caption = "At the critical point its slope tends to z."
+        title = "Figure 6. The lifetime against size"
+        yield finished("fig6_tau", title, caption, _against_size(result, "tau"))
 
 
-def collapse(title: str, critical: Row, tables: Tables) -> Iterator[Plot]:
-    labels = (r"(r - r_c)\,L^{1/\nu_\perp}", r"\rho_B\,L^{\beta/\nu_\perp}")
-    figure, (ax,) = panels(title, labels)
-    family(ax, thinned(tables["collapse"], "L"), "L", "x", "y", ls="none")
-    legend(ax)
-    fit = tables["stability"].query("method == 'collapse'").iloc[0]
-    quality = f"chi-squared is {fit['chi2']:.1f} for {fit['dof']:.0f} degrees of freedom"
-    caption = f"Data collapse from the global fit; {quality} (p = {fit['p_value']:.2g})."
-    yield Plot("collapse", caption, figure)
-
-
-def convergence(title: str, critical: Row, tables: Tables) -> Iterator[Plot]:
-    names = ("beta_over_nu", "z", "inverse_nu")
-    figure, axes = panels(title, *(("1/L", name) for name in names), (r"L_\mathrm{min}", "r_c"))
-    local = tables["scaling"].assign(inverse_L=1 / tables["scaling"]["L"])
-    for ax, name in zip(axes, names, strict=False):
-        series(ax, local, "inverse_L", name)
-        ax.set_xlim(left=0)
-        ax.locator_params("x", nbins=5)
-    for index, (method, rows) in enumerate(tables["stability"].groupby("method", sort=False)):
-        shifted = rows.assign(L_min=rows["L_min"] * 1.03**index)
-        series(axes[-1], shifted, "L_min", "r_c", index, label=method, ls="none")
-    smallest = tables["stability"]["L_min"]
-    style.size_axis(axes[-1], smallest)
-    axes[-1].set_xlim(smallest.min() / 1.3, smallest.max() * 1.4)
+def curvature_and_crossings(result: SetResult) -> Iterator[Plot]:
+    tex, tables, curvature = result.labels.tex, result.tables, result.tables["curvature"]
+    captions = {}
+    if len(curvature):
+        captions["c_2"] = "The paper's method takes the zero of the curvature against ln L."
+    if _has(result, "m"):
+        captions[tex("m")] = "Crossings of m at successive sizes tend to the critical point."
+    if not captions:
+        return
+    figure, axes = panels(heading(result), *((tex("r"), y) for y in captions))
+    if len(curvature):
+        scaled = curvature[["r"]].join(curvature[["c2_tau", "c2_tau_err"]] / _TAU_BENDS)
+        axes[0].axhline(0, color="0.6", lw=0.6)
+        series(axes[0], curvature, "r", "c2", color="black", label=f"${tex('rho_B')}$")
+        grey = {"color": "0.55", "mfc": "white", "label": f"${tex('tau')}$, over {_TAU_BENDS}"}
+        series(axes[0], scaled, "r", "c2_tau", 1, **grey)
+    if _has(result, "m"):
+        family(axes[-1], thinned(tables["points"], "L"), "L", tex("L"), "r", "m")
+        crossings = tables["crossings"].dropna(subset=["r"])
+        if len(crossings):
+            r, m, error = crossings["r"], crossings["m"], crossings["r_err"]
+            axes[-1].errorbar(r, m, xerr=error, fmt="x", color="black", label="crossings")
     for ax in axes:
-        legend(ax)
-    yield Plot(
-        "convergence",
-        "Local exponents at r_c, between each size L and the one before; and r_c by the smallest "
-        "size in the fit. A trend means that corrections to scaling still matter.",
-        figure,
+        style.mark_r_c(ax, result)
+    yield finished("curvature", "Second opinions", " ".join(captions.values()), figure)
+
+
+def collapse(result: SetResult) -> Iterator[Plot]:
+    figure, (ax,) = panels(heading(result), (_scaled_distance(result), _scaled(result, "rho_B")))
+    rows = thinned(result.tables["collapse"], "L")
+    family(ax, rows, "L", result.labels.tex("L"), "x", "y", ls="none")
+    fit = result.tables["stability"].query("method == 'collapse'").iloc[0]
+    quality = f"Chi-squared is {fit['chi2']:.1f} for {fit['dof']:.0f} degrees of freedom"
+    title = "The order parameter alone, collapsed without corrections"
+    yield finished("collapse", title, f"{quality} (p = {fit['p_value']:.2g}).", figure)
+
+
+def convergence(result: SetResult) -> Iterator[Plot]:
+    tex, scaling, fits = result.labels.tex, result.tables["scaling"], result.tables["stability"]
+    names = [name for name in ("beta_over_nu", "z", "inverse_nu") if scaling[name].notna().any()]
+    labels = [*((f"1/{tex('L')}", name) for name in names), (r"L_\mathrm{min}", tex("r_c"))]
+    figure, axes = panels(heading(result), *labels, rows=2 if len(labels) == 4 else 1)
+    for ax, name in zip(axes, names, strict=False):
+        series(ax, scaling.assign(inverse_L=1 / scaling["L"]), "inverse_L", name, color="black")
+        ax.set_xlim(left=0)
+        ax.locator_params("x", nbins=4)
+    fits = fits.dropna(subset=["r_c"])
+    for index, (method, rows) in enumerate(fits.groupby("method", sort=False)):
+        shifted = rows.assign(L_min=rows["L_min"] * 1.04**index)
+        series(axes[-1], shifted, "L_min", "r_c", label=method, ls="none", **look(index))
+    style.size_axis(axes[-1], fits["L_min"])
+    axes[-1].set_xlim(fits["L_min"].min() / 1.3, fits["L_min"].max() * 1.4)
+    caption = (
+        "Local exponents at the critical point, between each size and the one before; and the "
+        "critical point by method and smallest size. A trend is a correction to scaling."
     )
+    yield finished("convergence", "Convergence with size", caption, figure)
 
 
-def distribution(title: str, critical: Row, tables: Tables) -> Iterator[Plot]:
-    points = tables["points"]
+def distribution(result: SetResult) -> Iterator[Plot]:
+    points, histograms = result.tables["points"], result.tables["histograms"]
     candidates = np.unique(points.loc[points["L"] == points["L"].max(), "r"])
-    target = np.nanmean([critical["r_c"]] if critical["status"] == "ok" else candidates)
-    r = candidates[np.abs(candidates - target).argmin()]
-    figure, (ax,) = panels(f"{title}, $r = {r:g}$", (r"N_B / L^d", "P"))
-    histograms = tables["histograms"]
-    rows = thinned(histograms[histograms["r"] == r], "L").drop(columns="P_err")
-    family(ax, rows, "L", "rho_B", "P", marker="")
+    target = result.critical["r_c"] if result.found else candidates.mean()
+    r, word = candidates[np.abs(candidates - target).argmin()], result.labels.word("r")
+    title = f"{heading(result)}, ${result.labels.tex('r')} \\approx {r:.5g}$"
+    figure, (ax,) = panels(title, (r"N_B / L^d", "P"))
+    # Each size's nearest value, since sizes need not share theirs.
+    distance = (histograms["r"] - r).abs()
+    nearest = histograms[distance == distance.groupby(histograms["L"]).transform("min")]
+    nearest = nearest.drop_duplicates(["L", "rho_B"]).drop(columns="P_err")
+    family(ax, thinned(nearest, "L"), "L", "L", "rho_B", "P", marker="")
     ax.set_ylim(bottom=0)
-    legend(ax)
     flagged = points.loc[points["two_peaks"].astype(bool), ["r", "L"]].to_numpy()
-    verdict = ", ".join(f"r = {r:g} at L = {L:g}" for r, L in flagged[:10]) or "no point"
-    yield Plot(
-        "distribution",
-        "The distribution of N_B across sizes, as a density. A discontinuous transition would "
-        f"show two peaks that part as L grows. Two peaks are flagged at {verdict}.",
-        figure,
+    places = ", ".join(f"{word} = {r:g} at L = {L:g}" for r, L in flagged[:10]) or "no point"
+    caption = (
+        "A discontinuous transition would show two peaks that part as L grows. Two peaks are "
+        f"flagged at {places}."
     )
+    yield finished("distribution", "The distribution of the order parameter", caption, figure)

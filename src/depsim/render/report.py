@@ -1,45 +1,58 @@
-"""The report: one page of HTML that needs no other file."""
+"""The report: one page of HTML that needs no other file. It leads with the answers."""
 
 import base64
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
+from markupsafe import Markup, escape
 
+from depsim.columns import ESTIMATES
+from depsim.model import PARAMETERS
+from depsim.render import summaries
 from depsim.render.grids import Grid
-from depsim.render.results import SweepResult, describe, named_parameters
-from depsim.render.summaries import ESTIMATES, measured
+from depsim.render.labels import SYMBOLS
+from depsim.render.results import SetResult, SweepResult, describe, named_parameters
+from depsim.render.summaries import measured
 
-_MAX_PLACES, _MAX_ROWS = 6, 60
-# For each kind: (table, title, labels, estimates) of the details that are worth showing.
-_DETAILS = {
-    "qs": [
-        (
-            "stability",
-            "Other fits, and fits without the small sizes",
-            ["method", "L_min"],
-            [*ESTIMATES, "omega", "p_value"],
-        ),
-        ("crossings", "Crossings of m", ["L_small", "L"], ["r", "m"]),
-        ("extrapolated", "Extrapolation to infinite L", ["r"], ["rho_B"]),
-    ],
-    "decay": [("exponents", "Exponents at each r", ["r", "L"], ["theta", "bending"])],
-    "spreading": [
-        ("exponents", "Exponents at each r", ["r", "L"], ["delta", "eta", "z_s", "bending"])
-    ],
-    "mean_field": [
-        ("mean_field", "Critical points", ["sites"], ["r_c", "Q_A", "Q_A_neighbour"]),
-        ("minimum", "Minimum of r_c over D_B", ["sites"], ["r_c"]),
-    ],
-}
+_MAX_PLACES, _MAX_ROWS, _MAX_ANSWERS = 6, 60, 24
+
+
+class Detail(NamedTuple):
+    """A table that is shown, folded away, wherever a sweep has it."""
+
+    table: str
+    title: str
+    labels: list[str]
+    estimates: list[str]
+
+
+_DETAILS = [
+    Detail(
+        "stability",
+        "Other fits, and fits on fewer sizes",
+        ["method", "L_min", "L_max"],
+        [*ESTIMATES, "omega", "p_value"],
+    ),
+    Detail("crossings", "Crossings of m", ["L_small", "L"], ["r", "m"]),
+    Detail("extrapolated", "Extrapolation to infinite L", ["r"], ["rho_B"]),
+    Detail(
+        "exponents", "Each curve alone", ["r", "L"], ["theta", "delta", "eta", "z_s", "bending"]
+    ),
+    Detail("mean_field", "Critical points", ["sites"], ["r_c", "Q_A", "Q_A_neighbour"]),
+    Detail("minimum", "Minimum of r_c over D_B", ["sites"], ["r_c"]),
+]
 
 
 @dataclass(frozen=True)
 class Picture:
     name: str
+    title: str
     caption: str
+    parameters: str  # of the set that it shows, as `describe` gives them
     png: bytes
 
     @property
@@ -47,8 +60,19 @@ class Picture:
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
 
     @property
-    def wide(self) -> bool:
-        return int.from_bytes(self.png[16:20], "big") > 1000  # the width, from the PNG's header
+    def width(self) -> int:
+        return int.from_bytes(self.png[16:20], "big")  # from the PNG's header
+
+
+class Answer(NamedTuple):
+    """What one parameter set came to."""
+
+    heading: str
+    sweep: str
+    verdict: str
+    advice: str
+    grid: Grid
+    picture: Picture | None
 
 
 def page(
@@ -66,14 +90,20 @@ def page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["symbols"] = with_symbols
+    sets = [each for result in results for each in result.sets()]
+    sets = sorted(sets, key=lambda each: not each.found)[:_MAX_ANSWERS]
+    answers = [_answer(each, pictures.get(each.sweep, [])) for each in sets]
+    leading = [answer.picture for answer in answers]
     sweeps = [
         {"result": result, "warnings": list(warnings(result)), "details": list(_details(result))}
         for result in results
     ]
     return environment.get_template("report.html.j2").render(
+        answers=answers,
         sweeps=sweeps,
         grids=[grid for grid in grids if grid.rows],
-        pictures=pictures,
+        pictures={name: [p for p in each if p not in leading] for name, each in pictures.items()},
         cost=_cost(results),
         config=config,
         versions=versions,
@@ -81,55 +111,88 @@ def page(
     )
 
 
+def with_symbols(text: str) -> Markup:
+    """Escaped text in which the names of quantities have become their symbols."""
+
+    def symbol(word: re.Match[str]) -> str:
+        if word[0] not in SYMBOLS:
+            return word[0]
+        return re.sub("_?([\u22a5\u2225]|(?<=_).)", r"<sub>\1</sub>", SYMBOLS[word[0]].text)
+
+    return Markup(re.sub(r"\w+", symbol, str(escape(text))))
+
+
+def _answer(result: SetResult, pictures: list[Picture]) -> Answer:
+    """A set's first figure is the one that shows why."""
+    row, heading = result.critical, describe(result.parameters)
+    names = dict.fromkeys([*ESTIMATES, *summaries.DYNAMIC_ESTIMATES])
+    published = summaries.lines(result)["_published"].cells if "z" in row else {}
+    header = ["", "estimate", "verdict", *(["published"] if any(published.values()) else [])]
+    rows = [
+        [result.labels.word(n), measured(row, n), result.text(f"{n}_verdict"), published.get(n, "")]
+        for n in names
+        if measured(row, n)
+    ]
+    grid = Grid("", header, [cells[: len(header)] for cells in rows], summaries.remarks(result))
+    own = [picture for picture in pictures if picture.parameters == heading]
+    picture = own[0] if own and result.found else None
+    advice = result.text("advice") if result.found else ""
+    return Answer(heading, result.sweep, result.text("verdict"), advice, grid, picture)
+
+
 def warnings(result: SweepResult) -> Iterator[str]:
-    """Each distinct problem of a sweep once, with the places that have it."""
+    """Each distinct problem of a sweep's points and searches once, with the places that have it."""
     places: dict[str, list[str]] = {}
-    for name in ("critical", "mean_field", "exponents", "points"):
+    for name, columns in [
+        ("critical", ["search"]),
+        ("mean_field", ["status"]),
+        ("exponents", ["status", "warnings"]),
+        ("points", ["warnings"]),
+    ]:
         table = result.tables.get(name, pd.DataFrame())
-        several = len(table) and len(table.drop_duplicates(list(table.columns[:5]))) > 1
+        varied = [key for key in PARAMETERS if key in table and table[key].nunique() > 1]
         for row in table.to_dict("records"):
-            texts = [row.get(column, "") for column in ("status", "search")]
-            where = [describe(row)] if several else []
-            where += [f"{key} = {row[key]:g}" for key in ("r", "L") if "r" in row]
-            for text in [*texts, *row.get("warnings", "").split("; ")]:
+            where = ", ".join(f"{key} = {row[key]:g}" for key in [*varied, "r", "L"] if key in row)
+            for text in "; ".join(row.get(column, "") for column in columns).split("; "):
                 if text not in ("", "ok"):
-                    places.setdefault(text, []).append(", ".join(where))
+                    places.setdefault(text, []).append(where)
     for text, found in places.items():
         more = f"; and {len(found) - _MAX_PLACES} more" if len(found) > _MAX_PLACES else ""
         yield f"{text} ({'; '.join(found[:_MAX_PLACES])}{more})" if any(found) else text
 
 
 def _details(result: SweepResult) -> Iterator[Grid]:
-    for name, title, labels, estimates in _DETAILS[result.kind]:
-        found = result.tables[name].to_dict("records")
-        keys = list(dict.fromkeys(key for row in found for key in named_parameters(row))) + labels
+    labels = result.labels
+    for detail in _DETAILS:
+        if not len(result.tables.get(detail.table, ())):
+            continue
+        table = labels.control.exchanged(result.tables[detail.table])
+        found = table.to_dict("records")
+        keys = list(dict.fromkeys(key for row in found for key in named_parameters(row)))
+        keys += [key for key in detail.labels if key in table]
+        estimates = [name for name in detail.estimates if name in table and table[name].count()]
         rows = [
             [
                 *(_label(row[key]) for key in keys),
-                *(measured(row, n) for n in estimates),
-                row.get("status", "ok"),
+                *(measured(row, name) for name in estimates),
+                labels.prose(row.get("status", "ok")),
             ]
             for row in found[:_MAX_ROWS]
         ]
-        notes = [f"All {len(found)} rows are in {name}.csv."] * (len(found) > _MAX_ROWS)
-        if rows:
-            yield Grid(title, [*keys, *estimates, "status"], rows, notes)
+        notes = [f"All {len(found)} rows are in {detail.table}.csv."] if found[_MAX_ROWS:] else []
+        header = [*map(labels.word, keys + estimates), "status"]
+        yield Grid(labels.prose(detail.title), header, rows, notes)
 
 
 def _label(value: Any) -> str:
-    return value if isinstance(value, str) else f"{value:g}"
+    return value if isinstance(value, str) else "" if pd.isna(value) else f"{value:g}"
 
 
 def _cost(results: list[SweepResult]) -> Grid:
     rows = []
     for result in (result for result in results if "cost" in result.tables):
         total = result.tables["cost"][["jobs", "done", "core_hours"]].sum()
-        rows.append(
-            [
-                result.name,
-                f"{total['done']:.0f} of {total['jobs']:.0f}",
-                f"{total['core_hours']:.3g}",
-            ]
-        )
+        finished = f"{total['done']:.0f} of {total['jobs']:.0f}"
+        rows.append([result.name, finished, f"{total['core_hours']:.3g}"])
     note = "CPU time inside the simulations. A run that several sweeps share counts in each."
     return Grid("Cost", ["sweep", "runs finished", "core-hours"], rows, [note])

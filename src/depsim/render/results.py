@@ -2,15 +2,37 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import pandas as pd
 
+from depsim.columns import Control, Row, Tables
 from depsim.model import PARAMETERS
+from depsim.render.labels import Labels
+from depsim.verdicts import Verdict
 
-Tables = dict[str, pd.DataFrame]
 DEFAULTS = {"rho": 1, "lambda": 1, "dim": 1}
+# Two estimates contradict each other beyond so many combined errors.
+_CONTRADICTION = 2
+
+
+@dataclass(frozen=True)
+class SetResult:
+    """One parameter set of a sweep. Its tables call the control parameter r, whichever it is."""
+
+    sweep: str
+    parameters: Row  # under their true names; NaN for the control parameter and where unknown
+    critical: Row
+    tables: Tables
+    labels: Labels
+
+    @property
+    def found(self) -> bool:
+        return bool(self.critical["status"] == "ok")
+
+    def text(self, column: str) -> str:
+        """A cell of `critical`, in the user's names. Earlier releases lack some columns."""
+        return self.labels.prose(self.critical.get(column, ""))
 
 
 @dataclass(frozen=True)
@@ -18,24 +40,38 @@ class SweepResult:
     name: str
     kind: str
     tables: Tables
+    own_names: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def partial(self) -> bool:
         return any("partial" in table for table in self.tables.values())
 
-    def by_parameter_set(self) -> Iterator[tuple[dict[str, Any], Tables]]:
-        """Each row of `critical`, and the rows of every table for its parameters."""
-        for row in self.tables["critical"].to_dict("records"):
-            yield row, {name: matching(table, row) for name, table in self.tables.items()}
+    @property
+    def labels(self) -> Labels:
+        scans_density = "rho_c" in self.tables.get("critical", ())
+        return Labels(Control("rho" if scans_density else "r"), self.own_names)
+
+    def sets(self) -> Iterator[SetResult]:
+        if "critical" not in self.tables:
+            return
+        control = self.labels.control
+        tables = {name: control.exchanged(table) for name, table in self.tables.items()}
+        for row in tables["critical"].to_dict("records"):
+            parameters = dict.fromkeys(PARAMETERS, math.nan)
+            parameters |= {control.column(key): row[key] for key in PARAMETERS}
+            own = {name: matching(table, row) for name, table in tables.items()}
+            yield SetResult(self.name, parameters, row, own, self.labels)
 
 
-def matching(
-    table: pd.DataFrame, row: Mapping[str, Any], keys: list[str] = PARAMETERS
-) -> pd.DataFrame:
+def matching(table: pd.DataFrame, row: Row, keys: list[str] = PARAMETERS) -> pd.DataFrame:
     """A parameter that is unknown, as in a user's own table, matches only itself."""
     for key in keys:
         table = table[table[key].isna() if math.isnan(row[key]) else table[key] == row[key]]
     return table
+
+
+def sets_of(results: list[SweepResult], *kinds: str) -> list[SetResult]:
+    return [each for result in results if result.kind in kinds for each in result.sets()]
 
 
 def gathered(results: list[SweepResult], kind: str, name: str) -> pd.DataFrame:
@@ -45,20 +81,45 @@ def gathered(results: list[SweepResult], kind: str, name: str) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=PARAMETERS)
 
 
-def best_simulated(results: list[SweepResult]) -> pd.DataFrame:
-    """For each parameter set with a quasi-stationary r_c, the row that has the smallest error."""
-    rows = gathered(results, "qs", "critical")
-    if rows.empty:
-        return rows
-    return (
-        rows[rows["status"] == "ok"].sort_values("r_c_err").drop_duplicates(PARAMETERS).sort_index()
-    )
+def same_set(one: Row, other: Row) -> bool:
+    return named_parameters(one, _ANY_KEY) == named_parameters(other, _ANY_KEY)
 
 
-def named_parameters(row: Mapping[str, Any], keys: list[str] = PARAMETERS) -> dict[str, float]:
+def best_simulated(results: list[SweepResult]) -> list[SetResult]:
+    """For each parameter set that has a quasi-stationary critical point, the best estimate.
+
+    Larger lattices overrule smaller ones that they contradict. Among the rest, measured exponents
+    go before assumed ones, tested fits before others, and then the smallest whole error wins.
+    """
+    found, best = [each for each in sets_of(results, "qs") if each.found], []
+    for each in found:
+        rivals = [other for other in found if same_set(each.parameters, other.parameters)]
+        standing = [r for r in rivals if not any(_overrules(other, r) for other in rivals)]
+        if each is min(standing, key=_rank):
+            best.append(each)
+    return best
+
+
+def _overrules(larger: SetResult, smaller: SetResult) -> bool:
+    one, other = larger.critical, smaller.critical
+    allowed = _CONTRADICTION * math.hypot(one["r_c_err"], other["r_c_err"])
+    return bool(one["L_max"] > other["L_max"] and abs(one["r_c"] - other["r_c"]) > allowed)
+
+
+def _rank(each: SetResult) -> tuple[bool, bool, float]:
+    tested = each.critical.get("r_c_verdict") in (Verdict.SETTLED, Verdict.DRIFTING)
+    return bool(each.text("assumed")), not tested, each.critical["r_c_err"]
+
+
+_ANY_KEY = [*PARAMETERS, "r"]
+
+
+def named_parameters(row: Row, keys: list[str] = PARAMETERS) -> dict[str, float]:
     """Those worth naming: known, and not at their default."""
-    return {k: row[k] for k in keys if not math.isnan(row[k]) and row[k] != DEFAULTS.get(k)}
+    known = [key for key in keys if not math.isnan(row.get(key, math.nan))]
+    return {key: row[key] for key in known if row[key] != DEFAULTS.get(key)}
 
 
-def describe(row: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key} = {value:g}" for key, value in named_parameters(row).items())
+def describe(parameters: Row) -> str:
+    named = named_parameters(parameters, list(parameters))
+    return ", ".join(f"{key} = {value:g}" for key, value in named.items())

@@ -12,7 +12,7 @@ from depsim.render import style
 
 def draw(model: Model, film: NDArray[np.int32], frame_time: float) -> Figure:
     """`film` holds the counts by frame, species and site."""
-    title = f"{style.tex_parameters(model.keys())}, $r = {model.r:g}$"
+    title = style.tex_parameters(model.keys())
     figure, (ax,) = style.panels(title, ("x", "t"))
     figure.set_size_inches(7, 5.2)
     a, b = film[:, 0], np.ma.masked_equal(film[:, 1], 0)

@@ -2,16 +2,19 @@
 
 import statistics
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
+from matplotlib.ticker import MaxNLocator
 
+from depsim.columns import Row
 from depsim.model import PARAMETERS
 from depsim.render import style
-from depsim.render.results import SweepResult, best_simulated, gathered, matching
-from depsim.render.style import Plot, legend, look, panels, series, tex_parameters
+from depsim.render.results import SweepResult, best_simulated, describe, gathered, matching
+from depsim.render.style import Plot, finished, heading, look, panels, series, tex_parameters
 
 _CLUSTERS = {1: ("one site", "-"), 2: ("two sites", "--")}
+# B particles pile up visibly once they are so many times slower than A.
+_MUCH_SLOWER = 4
 
 
 def draw(results: list[SweepResult]) -> Iterator[Plot]:
@@ -19,7 +22,7 @@ def draw(results: list[SweepResult]) -> Iterator[Plot]:
         yield from figure(results)
 
 
-def _lines(results: list[SweepResult], along: str) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+def _lines(results: list[SweepResult], along: str) -> list[tuple[Row, pd.DataFrame]]:
     """Converged mean-field rows that follow one parameter over three values or more."""
     rows = gathered(results, "mean_field", "mean_field")
     if rows.empty:
@@ -39,7 +42,7 @@ def critical_lines(results: list[SweepResult]) -> Iterator[Plot]:
     figure, (ax,) = panels("", ("r", r"\rho_c"))
     for index, (key, rows) in enumerate(lines):
         for number, (sites, line) in enumerate(rows.groupby("sites")):
-            label = tex_parameters(key, list(key)) if number == 0 else None
+            label = tex_parameters(key) if number == 0 else None
             if len(line) > 1:
                 series(
                     ax, line, "r_c", "rho", index, marker="", ls=_CLUSTERS[sites][1], label=label
@@ -48,35 +51,39 @@ def critical_lines(results: list[SweepResult]) -> Iterator[Plot]:
         label = "rate equation" if number == 0 else None
         ax.axline((0, 0), slope=1 / lam, color="0.5", ls=":", label=label)
     ax.set(xlim=(0, None), ylim=(0, None))
-    legend(ax, loc="lower right")
-    caption = "Mean-field critical lines, for one site (solid) and for two (dashed)."
-    yield Plot("fig1_critical_lines", f"{caption} The active phase lies above a line.", figure)
+    caption = "For one site (solid) and for two (dashed). The active phase lies above a line."
+    yield finished("fig1_critical_lines", "Figure 1. Mean-field critical lines", caption, figure)
 
 
 def r_c_against_D_B(results: list[SweepResult]) -> Iterator[Plot]:
     lines = _lines(results, "D_B")
     if not lines:
         return
-    title = tex_parameters(lines[0][0], list(lines[0][0])) if len(lines) == 1 else ""
+    title = tex_parameters(lines[0][0]) if len(lines) == 1 else ""
     figure, (ax,) = panels(title, ("D_B", "r_c"))
     minima = gathered(results, "mean_field", "minimum")
+    best = [each for each in best_simulated(results) if each.labels.control.name == "r"]
+    points = pd.DataFrame([each.critical for each in best], columns=[*PARAMETERS, "r_c", "r_c_err"])
     for index, (key, rows) in enumerate(lines):
-        prefix = "" if title else tex_parameters(key, list(key)) + ", "
+        prefix = "" if title else tex_parameters(key) + ", "
         for sites, line in rows.groupby("sites"):
             name, dashes = _CLUSTERS[sites]
             series(ax, line, "D_B", "r_c", index, marker="", ls=dashes, label=prefix + name)
         if len(lowest := matching(minima, key, list(key))):
             label = "minimum" if title else None
             series(ax, lowest, "D_B", "r_c", index, marker="v", mfc="white", ls="none", label=label)
-        if len(simulated := matching(best_simulated(results), key, list(key))):
+        if len(simulated := matching(points, key, list(key))):
             colour = "black" if title else look(index)["color"]
             series(
                 ax, simulated, "D_B", "r_c", color=colour, ls="none", label=prefix + "simulation"
             )
     ax.set(xscale="log", ylim=(0, None))
-    legend(ax)
-    caption = "Critical recovery rate against the hopping rate of B, in theory and simulation."
-    yield Plot("fig2_r_c_against_D_B", caption, figure)
+    caption = "Error bars are whole errors, with corrections to scaling." if best else ""
+    for each in best:
+        if each.text("assumed"):
+            caption += f" At {describe(each.parameters)} the fit assumes {each.text('assumed')}."
+    title = "Figure 2. The critical recovery rate against the hopping rate of B"
+    yield finished("fig2_r_c_against_D_B", title, caption, figure)
 
 
 def occupancies(results: list[SweepResult]) -> Iterator[Plot]:
@@ -88,36 +95,36 @@ def occupancies(results: list[SweepResult]) -> Iterator[Plot]:
     theory = matching(theory, key, [*PARAMETERS, "sites"]).drop_duplicates("n")
     simulated = matching(gathered(results, "qs", "occupancy"), key)
     labels = [("a,\\ b", "P")] * (2 if len(simulated) else 1)
-    figure, axes = panels(tex_parameters(key), *labels)
+    figure, axes = panels(tex_parameters(key[PARAMETERS].to_dict()), *labels)
     shown = [(theory, "P_b_occupied", "$P(b\\,|\\,b > 0)$")]
-    headings = [f"{_CLUSTERS[key['sites']][0]}, $r = r_c = {key['r']:.3f}$"]
+    titles = [f"{_CLUSTERS[key['sites']][0]}, $r = r_c = {key['r']:.3f}$"]
     if len(simulated):
         simulated = simulated[simulated["L"] == simulated["L"].max()]
         r, L = statistics.median_high(set(simulated["r"])), simulated["L"].max()
         shown.append((simulated[simulated["r"] == r].drop_duplicates("n"), "P_b", "$P(b)$"))
-        headings.append(f"simulation, $r = {r:g}$, $L = {L}$")
-    for ax, (rows, P_b, label), heading in zip(axes, shown, headings, strict=True):
-        for index, (column, name) in enumerate([("P_a", "$P(a)$"), (P_b, label)]):
+        titles.append(f"simulation, $r = {r:g}$, $L = {L}$")
+    for ax, (rows, P_b, label), title in zip(axes, shown, titles, strict=True):
+        for column, name in [("P_a", "$P(a)$"), (P_b, label)]:
+            index = ["P_a", "P_b_occupied", "P_b"].index(column)
             series(ax, rows.loc[rows[column] > 1e-8, ["n", column]], "n", column, index, label=name)
-        ax.set_yscale("log")
-        legend(ax, title=heading, title_fontsize="small")
-    caption = "Numbers of particles on one site. For slow B, P(b) falls far more slowly than P(a)."
-    yield Plot("fig3_occupancy", caption, figure)
+        ax.set(yscale="log", title=title)
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    caption = "The chance of finding a particles of A, or b of B, on one site."
+    if key["D_B"] < key["D_A"] / _MUCH_SLOWER:
+        caption += " Slow B particles pile up, so P(b) falls far more slowly than P(a)."
+    yield finished("fig3_occupancy", "Figure 3. Occupancy of a site", caption, figure)
 
 
 def moment_ratio(results: list[SweepResult]) -> Iterator[Plot]:
-    scaling, best = gathered(results, "qs", "scaling"), best_simulated(results)
-    if scaling.empty or scaling["m"].isna().all():
+    """For the sets with the largest lattices."""
+    best = [each for each in best_simulated(results) if each.tables["scaling"]["m"].notna().any()]
+    largest = max((each.critical["L_max"] for each in best), default=0)
+    shown = [each for each in best if each.critical["L_max"] > largest / 3][: style.MAX_CURVES]
+    if not shown:
         return
-    figure, (ax,) = panels("", ("L", "m"))
-    widest = best.nlargest(style.MAX_CURVES, "L_max", keep="first").sort_index()
-    widest = widest[widest["L_max"] > widest["L_max"].max() / 3]
-    sizes: list[float] = []
-    for index, row in enumerate(widest.to_dict("records")):
-        rows = matching(scaling[scaling["sweep"] == row["sweep"]], row)
-        series(ax, rows, "L", "m", index, label=tex_parameters(row) or None)
-        sizes += list(rows["L"])
-    style.size_axis(ax, sizes)
-    ax.margins(y=0.25)
-    legend(ax)
-    yield Plot("fig7_moment_ratio", "Moment ratio at r_c against size.", figure)
+    figure, (ax,) = panels("", (shown[0].labels.tex("L"), shown[0].labels.tex("m")))
+    for index, each in enumerate(shown):
+        series(ax, each.tables["scaling"], "L", "m", index, label=heading(each) or None)
+    style.size_axis(ax, [L for each in shown for L in each.tables["scaling"]["L"]])
+    title = "Figure 7. The moment ratio at the critical point"
+    yield finished("fig7_moment_ratio", title, "Its limit at large size is universal.", figure)

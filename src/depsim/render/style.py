@@ -1,6 +1,6 @@
 """What all figures share."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -10,29 +10,21 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, NullLocator, StrMethodFormatter
+from matplotlib.ticker import (
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    NullLocator,
+    StrMethodFormatter,
+)
 
-from depsim.model import PARAMETERS
-from depsim.render.results import named_parameters
+from depsim.columns import Row
+from depsim.render.labels import tex
+from depsim.render.results import SetResult, named_parameters
 
-SYMBOLS = {
-    "D_A": "D_A",
-    "D_B": "D_B",
-    "rho": r"\rho",
-    "lambda": r"\lambda",
-    "dim": "d",
-    "rho_B": r"\rho_B",
-    "tau": r"\tau",
-    "beta_over_nu": r"\beta/\nu_\perp",
-    "nu_perp": r"\nu_\perp",
-    "inverse_nu": r"1/\nu_\perp",
-    "theta": r"\theta",
-    "eta": r"\eta",
-    "delta": r"\delta",
-    "survival": "P_s",
-    "R2": "R^2",
-}
 MAX_CURVES = 8
+# In inches: a journal's page, and one panel with its legend beside it.
+_WIDE, _NARROW, _ROW = 7.0, 5.0, 2.5
 # Okabe and Ito's colours, which survive colour blindness; the markers survive print.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
 _MARKERS = "osD^v<>p"
@@ -52,15 +44,17 @@ _STYLE: dict[Any, Any] = {
     "xtick.top": True,
     "ytick.right": True,
     "pdf.fonttype": 42,
-    "savefig.dpi": 200,
+    "savefig.dpi": 170,
 }
 
 
 @dataclass(frozen=True)
 class Plot:
-    name: str
+    name: str  # of its files
+    title: str
     caption: str
     figure: Figure
+    parameters: str = ""  # of the set that it shows, if it shows one
 
 
 @contextmanager
@@ -70,29 +64,28 @@ def styled() -> Iterator[None]:
         yield
 
 
-def panels(title: str, *labels: tuple[str, str]) -> tuple[Figure, list[Axes]]:
-    """A journal column for one panel and a page width for more. Labels are (x, y), in TeX."""
-    columns = 2 if len(labels) == 4 else len(labels)
-    rows = len(labels) // columns
-    figure = Figure((3.5 if columns == 1 else 7.0, 0.4 + 2.5 * rows), layout="constrained")
+def panels(title: str, *labels: tuple[str, str], rows: int = 1) -> tuple[Figure, list[Axes]]:
+    """A panel for each (x, y), in TeX."""
+    columns = len(labels) // rows
+    figure = Figure((_NARROW if columns == 1 else _WIDE, 0.4 + _ROW * rows), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False).flat)
     for ax, (x, y) in zip(axes, labels, strict=True):
-        ax.set(xlabel=symbol(x), ylabel=symbol(y))
-    if len(axes) == 1:
-        axes[0].set_title(title)
-    else:
-        figure.suptitle(title, fontsize="medium")
+        ax.set(xlabel=f"${tex(x)}$", ylabel=f"${tex(y)}$")
+    figure.suptitle(title, fontsize="medium")
     return figure, axes
 
 
-def symbol(name: str) -> str:
-    return f"${SYMBOLS.get(name, name)}$"
+def tex_parameters(row: Row) -> str:
+    named = named_parameters(row, list(row))
+    return ", ".join(f"${tex(key)} = {value:g}$" for key, value in named.items())
 
 
-def tex_parameters(row: Mapping[str, Any], keys: list[str] = PARAMETERS) -> str:
-    return ", ".join(
-        f"${SYMBOLS[k]} = {value:g}$" for k, value in named_parameters(row, keys).items()
-    )
+def heading(result: SetResult) -> str:
+    """The parameters, and whatever the estimates in a figure take for granted."""
+    assumed = [pair.split(" = ") for pair in result.text("assumed").split(", ") if pair]
+    parts = [tex_parameters(result.parameters)]
+    parts += [f"${tex(name)} = {value}$ assumed" for name, value in assumed]
+    return ", ".join(filter(None, parts))
 
 
 def look(index: int) -> dict[str, Any]:
@@ -102,14 +95,22 @@ def look(index: int) -> dict[str, Any]:
 def series(ax: Axes, rows: pd.DataFrame, x: str, y: str, index: int = 0, /, **options: Any) -> None:
     """y against x, with error bars if the table has them. Rows that lack y are left out."""
     rows = rows.dropna(subset=[y]).sort_values(x)
-    if len(rows):
-        ax.errorbar(rows[x], rows[y], rows.get(f"{y}_err"), **(look(index) | options))
+    if not len(rows):
+        return
+    error = rows.get(f"{y}_err")
+    if error is not None and ax.get_yscale() == "log":
+        # On a log axis a bar is the error of the logarithm, which never reaches down to zero.
+        factor = np.exp(error / rows[y])
+        error = [rows[y] * (1 - 1 / factor), rows[y] * (factor - 1)]
+    ax.errorbar(rows[x], rows[y], error, **(look(index) | options))
 
 
-def family(ax: Axes, rows: pd.DataFrame, by: str, x: str, y: str, **options: Any) -> None:
-    """A series for each value of `by`."""
+def family(
+    ax: Axes, rows: pd.DataFrame, by: str, symbol: str, x: str, y: str, **options: Any
+) -> None:
+    """A series for each value of the column `by`, which the legend calls `symbol`."""
     for index, (value, group) in enumerate(rows.groupby(by)):
-        series(ax, group, x, y, index, label=f"${by} = {value:.10g}$", **options)
+        series(ax, group, x, y, index, label=f"${symbol} = {value:.6g}$", **options)
 
 
 def thinned(rows: pd.DataFrame, column: str, centre: float = np.nan) -> pd.DataFrame:
@@ -133,27 +134,33 @@ def size_axis(ax: Axes, sizes: Sequence[float]) -> None:
         ax.xaxis.set_minor_locator(NullLocator())
 
 
-def log_y(ax: Axes) -> None:
-    """A logarithmic y axis that keeps readable numbers over less than two decades."""
-    if not ax.dataLim.y1 > 0:
-        return
-    ax.set_yscale("log")
+def readable_log_y(ax: Axes) -> None:
+    """Plain numbers on a logarithmic y axis that spans less than two decades."""
     low, high = ax.get_ylim()
     if high / low < 50:
         steps = (1, 2, 5) if high / low > 8 else (1, 1.5, 2, 3, 4, 5, 6, 8)
-        ax.yaxis.set_major_locator(LogLocator(subs=steps))
+        ax.yaxis.set_major_locator(LogLocator(subs=steps) if high / low > 2 else MaxNLocator(5))
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         ax.yaxis.set_minor_formatter(NullFormatter())
 
 
-def legend(ax: Axes, **options: Any) -> None:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(**options)
-    elif not ax.has_data():
-        ax.text(0.5, 0.5, "no data", ha="center", transform=ax.transAxes)
+def finished(name: str, title: str, caption: str, figure: Figure) -> Plot:
+    """Adds one legend for all panels. It stands beside them, where it can cover no data."""
+    entries = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+        if not ax.has_data():
+            ax.text(0.5, 0.5, "no data", ha="center", transform=ax.transAxes)
+        elif ax.get_yscale() == "log":
+            readable_log_y(ax)
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside right center")
+    return Plot(name, title, caption, figure)
 
 
-def mark_r_c(ax: Axes, critical: Mapping[str, Any]) -> None:
-    r_c, error = critical["r_c"], critical["r_c_err"]
-    if not np.isnan(r_c):
-        ax.axvspan(r_c - error, r_c + error, color="0.88", lw=0, label="$r_c$")
+def mark_r_c(ax: Axes, result: SetResult) -> None:
+    if result.found:
+        r_c, error = result.critical["r_c"], result.critical["r_c_err"]
+        label = f"${result.labels.tex('r_c')}$"
+        ax.axvspan(r_c - error, r_c + error, color="0.88", lw=0, label=label)

@@ -1,55 +1,64 @@
 """The figures of one decay or spreading parameter set."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
 
 from depsim.render import style
-from depsim.render.results import Tables
+from depsim.render.results import SetResult
 from depsim.render.style import Plot
 
 
-def draw_decay(critical: dict[str, Any], tables: Tables) -> Iterator[Plot]:
+class Curve(NamedTuple):
+    column: str
+    exponent: str
+    title: str
+
+
+def draw_decay(result: SetResult) -> Iterator[Plot]:
+    return _draw(result, "decay", [Curve("rho_B", "theta", "Decay from a fully active lattice")])
+
+
+def draw_spreading(result: SetResult) -> Iterator[Plot]:
+    curves = [
+        Curve("N_B", "eta", "Spreading from a seed: the number of B particles"),
+        Curve("survival", "delta", "Spreading from a seed: the chance of survival"),
+        Curve("R2", "z_s", "Spreading from a seed: the mean square distance"),
+    ]
+    return _draw(result, "spreading", curves)
+
+
+def _draw(result: SetResult, kind: str, curves: list[Curve]) -> Iterator[Plot]:
+    """The largest size comes first, since the estimates are its own."""
     caption = (
-        "Decay from a lattice that is active everywhere, and the local exponent. At r_c the "
-        "density falls as a power of time, and the local exponent levels off."
+        "At the critical point the curve is a power of time, and the local exponent levels off. "
+        "Bands are one standard error; the grey one is the estimate."
     )
-    return _draw("decay", caption, {"rho_B": "theta"}, critical, tables)
-
-
-def draw_spreading(critical: dict[str, Any], tables: Tables) -> Iterator[Plot]:
-    caption = (
-        "Spreading from one B particle: survival, mean number and mean square distance of the B "
-        "particles, with their local exponents."
-    )
-    exponents = {"survival": "delta", "N_B": "eta", "R2": "z_s"}
-    return _draw("spreading", caption, exponents, critical, tables)
-
-
-def _draw(
-    name: str, caption: str, exponents: dict[str, str], critical: dict[str, Any], tables: Tables
-) -> Iterator[Plot]:
-    for L, curves in tables["curves"].groupby("L"):
-        curves = style.thinned(curves, "r", critical["r_c"])
-        slopes = tables["slopes"][(tables["slopes"]["L"] == L)]
-        title = f"{style.tex_parameters(critical)}, $L = {L}$"
-        for column, exponent in exponents.items():
+    tables = result.tables
+    for L in sorted(set(tables["curves"]["L"]), reverse=True):
+        means = style.thinned(tables["curves"].query(f"L == {L}"), "r", result.critical["r_c"])
+        slopes, title = tables["slopes"].query(f"L == {L}"), f"{style.heading(result)}, $L = {L}$"
+        for column, exponent, words in curves:
             figure, (left, right) = style.panels(title, ("t", column), ("t", exponent))
-            for index, (r, rows) in enumerate(curves.groupby("r")):
+            for index, (r, rows) in enumerate(means.groupby("r")):
+                label = f"${result.labels.tex('r')} = {r:g}$"
                 # On a log scale a band must stay clear of zero.
                 clear = rows[column] > 1.5 * rows[f"{column}_err"].fillna(0)
-                _band(left, rows[clear], column, index, r)
-                _band(right, slopes[slopes["r"] == r], exponent, index, r)
-            style.log_y(left)
-            style.legend(left)
-            yield Plot(f"{name}_{column}_L{L}", f"{caption} Bands are one standard error.", figure)
+                _band(left, rows[clear], column, index, label)
+                _band(right, slopes[slopes["r"] == r], exponent, index, label)
+            if left.has_data():
+                left.set_yscale("log")
+            if result.found:
+                value, error = (result.critical[exponent + end] for end in ("", "_err"))
+                right.axhspan(value - error, value + error, color="0.88", lw=0, zorder=0)
+            yield style.finished(f"{kind}_{column}_L{L}", words, caption, figure)
 
 
-def _band(ax: Axes, rows: pd.DataFrame, y: str, index: int, r: float) -> None:
+def _band(ax: Axes, rows: pd.DataFrame, y: str, index: int, label: str) -> None:
     rows = rows.dropna(subset=[y])
     if len(rows):
         colour, error = style.look(index)["color"], rows[f"{y}_err"].fillna(0)
-        ax.semilogx(rows["t"], rows[y], color=colour, label=f"$r = {r:g}$")
+        ax.semilogx(rows["t"], rows[y], color=colour, label=label)
         ax.fill_between(rows["t"], rows[y] - error, rows[y] + error, color=colour, alpha=0.2, lw=0)

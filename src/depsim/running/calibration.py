@@ -43,13 +43,15 @@ def slowness(job: Job) -> float:
     model = job.model
     if model.sites > _MAX_SITES and model.rho * _MAX_SITES >= 1:
         model = replace(model, L=round(_MAX_SITES ** (1 / model.dim)))
-    method = QuasiStationary.for_model(model, relax=0, saved_configs=10)
+    method = QuasiStationary.for_model(model, job.kernel, relax=0, saved_configs=10)
     simulation = started(Job(model, method, 0, 1e15 * model.tick, job.kernel))
     ticks = 1
     while True:  # the shorter rounds also let the activity settle
         began = time.process_time()
         simulation.advance(ticks)
         if (spent := time.process_time() - began) >= _SECONDS:
-            modelled = cost.nanoseconds(model, job.kernel) * model.sites * model.tick * ticks
+            modelled = (
+                cost.nanoseconds(model, job.kernel) * model.sites * simulation.tick_time * ticks
+            )
             return 1e9 * spent / modelled
         ticks *= 2

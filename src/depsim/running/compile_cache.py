@@ -20,6 +20,7 @@ import numba
 import numpy as np
 
 import depsim.engine
+import depsim.lanes
 from depsim.engine.kinds import simulation_for
 from depsim.engine.simulation import Simulation
 from depsim.jobs import Job
@@ -94,7 +95,8 @@ def _seal(folder: Path) -> str:
 
 
 def _key(function: Any, signature: tuple[Any, ...]) -> str:
-    sources = sorted(Path(depsim.engine.__file__).parent.glob("*.py"))
+    sources = sorted(Path(depsim.engine.__file__).parent.rglob("*.py"))
+    sources.append(Path(depsim.lanes.__file__))  # its constants are compiled in
     facts = [
         # numba itself checks the path and the time stamp of the function's file.
         [(str(path), path.stat().st_mtime, path.read_bytes()) for path in sources],

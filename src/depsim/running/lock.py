@@ -55,7 +55,12 @@ def lock_for(run: Path) -> Iterator[Lock]:
     except OSError as error:
         raise DepsimError(f"cannot write in {run.parent}: {error.strerror}") from error
     with file:
-        yield Lock(file)
+        lock = Lock(file)
+        yield lock
+        # Whoever still waits for this file, or makes a new one, finds the run complete.
+        if lock.held and run.exists():
+            with suppress(OSError):
+                _lock_path(run).unlink()
 
 
 def activity(run: Path) -> tuple[bool, tuple[float, float] | None]:

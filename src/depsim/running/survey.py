@@ -1,21 +1,30 @@
 """Where the jobs of a campaign stand. Looking changes nothing."""
 
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from pathlib import Path
 
 from depsim import cost
 from depsim.jobs import Job
-from depsim.running.cluster import furthest
 from depsim.running.lock import activity
+from depsim.store.checkpoints import furthest
+from depsim.store.files import looks_like_parquet
 from depsim.store.paths import run_path
 
 _MAX_TIMED = 50
 
 
+class State(Enum):
+    DONE = auto()
+    RUNNING = auto()
+    PENDING = auto()
+    DAMAGED = auto()  # it has a run file that is cut short
+
+
 @dataclass(frozen=True)
 class Standing:
     job: Job
-    state: str  # done, running or pending
+    state: State
     fraction: float
     seconds_left: float  # by the job's own speed once that is known, else by the cost model
 
@@ -41,12 +50,19 @@ def _pace(results: Path, begun: list[Job]) -> float:
 
 def standing(results: Path, job: Job) -> Standing:
     run = run_path(results, job)
-    if run.exists():
-        return Standing(job, "done", 1, 0)
+    if (written := run.exists()) and looks_like_parquet(run):
+        return Standing(job, State.DONE, 1, 0)
     running, note = activity(run)
     if running and note:
-        return Standing(job, "running", *note)
+        return Standing(job, State.RUNNING, *note)
     header = furthest(job, run)
     fraction = min(1.0, header.covered / job.duration) if header else 0.0
     whole = header.cpu_seconds / fraction if header and fraction else cost.seconds(job)
-    return Standing(job, "running" if running else "pending", fraction, whole * (1 - fraction))
+    idle = State.DAMAGED if written else State.PENDING
+    return Standing(job, State.RUNNING if running else idle, fraction, whole * (1 - fraction))
+
+
+def share_done(found: list[Standing]) -> float:
+    """Of the work, by the cost model."""
+    seconds = [cost.seconds(each.job) for each in found]
+    return sum(each.fraction * s for each, s in zip(found, seconds, strict=True)) / sum(seconds)

@@ -1,7 +1,7 @@
 """The steps that make a sweep's tables."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -10,14 +10,20 @@ from depsim.analysis import critical as scaling
 from depsim.analysis import curves as transients
 from depsim.analysis import dynamics
 from depsim.analysis import points as stationary
-from depsim.analysis.grouping import Tables, table
-from depsim.config.sweeps import MeanFieldSweep, QsSweep, Sweep
+from depsim.analysis.grouping import table
+from depsim.analysis.joint.wording import no_estimate
+from depsim.columns import Tables
+from depsim.config.limits import merged_densities
+from depsim.config.sweeps import LatticeSweep, Sweep
 from depsim.jobs import Job
+from depsim.model import round_half_up
+from depsim.search.rounds import known_jobs, latest_round
 from depsim.store.paths import run_path
-from depsim.store.rounds import known_jobs, latest_round
 from depsim.store.runs import Columns, read_run
 from depsim.store.tables import read_table, write_tables
 from depsim.theory import tables as theory
+
+_MAX_NOTES = 5
 
 
 class Context:
@@ -50,26 +56,51 @@ class Context:
         write_tables(self.folder, tables)
 
     def write_with_cost(self, tables: Tables) -> None:
-        self.write(tables | {"cost": table(self.costs, "r L jobs done core_hours")})
+        tables |= {"cost": table(self.costs, ["r", "L", "jobs", "done", "core_hours"])}
+        if self.sweep.parts()[0].scan.name == "rho":
+            tables = {name: _at_true_density(frame) for name, frame in tables.items()}
+        self.write(tables)
+
+
+def _at_true_density(frame: pd.DataFrame) -> pd.DataFrame:
+    """For a scan of the density. What the config asked for stays in `rho_asked`."""
+    sites = frame["L"].astype(float) ** frame["dim"]
+    particles = (frame["rho"] * sites).map(round_half_up).astype(float)
+    return frame.assign(rho=particles / sites, rho_asked=frame["rho"], control="rho")
 
 
 def points(context: Context) -> None:
     sweep = context.sweep
-    assert isinstance(sweep, QsSweep)
-    tables = stationary.summarise(context.points(known_jobs(context.results, sweep)))
+    jobs = known_jobs(context.results, sweep)
+    tables = stationary.summarise(context.points(jobs))
     # A search's scouts count towards its cost, but are too small and brief for its analysis.
-    context.write_with_cost({name: t[t["L"].isin(sweep.L)] for name, t in tables.items()})
+    for name, found in tables.items():
+        own = [_rows_of(part, found) for part in sweep.parts()]
+        tables[name] = pd.concat(own).sort_index().reset_index(drop=True)
+    context.write_with_cost(tables)
 
 
 def critical(context: Context) -> None:
-    sweep = context.sweep
-    assert isinstance(sweep, QsSweep)
-    tables = scaling.analyse(read_table(context.folder, "points"), sweep.L_min)
-    found = _for_every_set(tables["critical"], context)
-    state = latest_round(context.results, sweep) if sweep.searches else None
-    if state:
-        found["search"] = [search["status"] or "still searching" for search in state.searches]
-    context.write(tables | {"critical": found})
+    sweep, found = context.sweep, read_table(context.folder, "points")
+    each = [scaling.analyse(_rows_of(part, found), part.options) for part in sweep.parts()]
+    tables = _joined(each)
+    rows = _for_every_set(tables["critical"], context)
+    if sweep.searches and (state := latest_round(context.results, sweep)):
+        endings = iter(search["status"] for search in state.searches)
+        parts = [part for part in sweep.parts() for _ in range(part.set_count())]
+        errors = rows[f"{parts[0].scan.critical}_err"]
+        rows["search"] = [
+            _ending(next(endings), error, part.target_error) if part.searches else ""
+            for part, error in zip(parts, errors, strict=True)
+        ]
+    context.write(tables | {"critical": rows})
+
+
+def _ending(status: str, error: float, target: float | None) -> str:
+    """A search by an earlier release stopped on the statistical error alone."""
+    if status == "ok" and not error <= (target or 0):
+        return "ended above target_error: change that key to search on"
+    return status or "still searching"
 
 
 def curves(context: Context) -> None:
@@ -78,29 +109,49 @@ def curves(context: Context) -> None:
 
 
 def exponents(context: Context) -> None:
-    tables = dynamics.analyse(read_table(context.folder, "batches"), context.sweep.kind)
+    sweep, batches = context.sweep, read_table(context.folder, "batches")
+    tables = dynamics.analyse(batches, sweep.kind, sweep.parts()[0].scan)
     context.write(tables | {"critical": _for_every_set(tables["critical"], context)})
 
 
 def mean_field(context: Context) -> None:
-    sweep = context.sweep
-    assert isinstance(sweep, MeanFieldSweep)
-    rows = theory.solve_all(sweep.parameter_sets(), sweep.sites)
+    wanted = [
+        (each, sites)
+        for part in context.sweep.parts()
+        for each in part.parameter_sets()
+        for sites in part.sites
+    ]
+    rows = theory.solve_all(wanted)
     context.write({name: table(rows[name], layout) for name, layout in theory.LAYOUTS.items()})
+
+
+def _rows_of(part: LatticeSweep, found: pd.DataFrame) -> pd.DataFrame:
+    """Those at the part's own parameters and sizes."""
+    axes = part.axes() | {"L": part.L}
+    return found[found[list(axes)].isin(axes).all(axis=1)]
+
+
+def _joined(each: list[Tables]) -> Tables:
+    joined = {}
+    for name, empty in each[0].items():
+        filled = [tables[name] for tables in each if len(tables[name])]
+        joined[name] = pd.concat(filled or [empty], ignore_index=True)
+    return joined
 
 
 def _for_every_set(found: pd.DataFrame, context: Context) -> pd.DataFrame:
     """A row for each of the sweep's parameter sets, in their order, also for those without runs."""
-    rows = pd.DataFrame(context.sweep.parameter_sets()).merge(found, how="left")
+    parts = context.sweep.parts()
+    sets = pd.DataFrame([each for part in parts for each in part.parameter_sets()])
+    rows = sets.merge(found, how="left")[found.columns]
     advice = "wait for more to finish" if context.partial else "raise core_hours"
-    return rows.fillna(
-        {"status": f"there are no runs at the sweep's sizes: {advice}", "warnings": ""}
-    )
-
-
-STEPS: dict[str, tuple[Callable[[Context], None], ...]] = {
-    "qs": (points, critical),
-    "decay": (curves, exponents),
-    "spreading": (curves, exponents),
-    "mean_field": (mean_field,),
-}
+    names = [name.removesuffix("_verdict") for name in found if name.endswith("_verdict")]
+    missing = no_estimate(f"there are no runs at the sweep's sizes: {advice}", names)
+    texts = dict.fromkeys(found.select_dtypes(exclude="number"), "")
+    rows = rows.fillna(texts | {name: str(text) for name, text in missing.items()})
+    notes = [merged_densities(part) for part in parts for _ in range(part.set_count())]
+    rows["warnings"] = [
+        "; ".join(filter(None, [text, *more[:_MAX_NOTES]]))
+        for text, more in zip(rows["warnings"], notes, strict=True)
+    ]
+    return rows

@@ -8,13 +8,15 @@ import json
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from depsim.errors import DepsimError
+from depsim.jobs import Job
 from depsim.store.files import replacing
 from depsim.store.header import Header
+from depsim.store.paths import checkpoints_near
 
 _HEADER = "header.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, LookupError, ValueError, TypeError)
@@ -30,7 +32,8 @@ def write_checkpoint(path: Path, header: Header, state: dict[str, Any]) -> None:
         archive.writestr(_HEADER, header.dumps(arrays=list(state)))
         for name, array in state.items():
             # Occupancies nearly always fit a byte, which is four times less to compress.
-            small = array.dtype == np.int32 and array.min() >= 0 and array.max() < 256
+            small = array.dtype == np.int32 and array.min(initial=0) >= 0
+            small = small and array.max(initial=0) < 256
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array.astype(np.uint8) if small else array, allow_pickle=False)
 
@@ -51,6 +54,23 @@ def read_checkpoint(path: Path) -> tuple[Header, dict[str, Any]]:
             name: np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
             for name in fields["arrays"]
         }
+
+
+def furthest(job: Job, run: Path) -> Header | None:
+    """The checkpoint from which the job would go on. Damaged ones are for the job to report."""
+    headers = []
+    for path in checkpoints_near(run):
+        with suppress(DepsimError):
+            headers.append(read_header(path))
+    # The factor allows for rounding in a checkpoint at the job's very end.
+    end = job.duration * (1 + 1e-9)
+    usable = [header for header in headers if header.shares_history(job) and header.covered <= end]
+    return max(usable, key=lambda header: header.covered, default=None)
+
+
+def fraction_done(job: Job, run: Path) -> float:
+    header = furthest(job, run)
+    return min(1.0, header.covered / job.duration) if header else 0.0
 
 
 @contextmanager

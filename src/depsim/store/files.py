@@ -36,6 +36,18 @@ def write_text(path: Path, text: str) -> None:
         file.write(text.encode())
 
 
+def looks_like_parquet(path: Path) -> bool:
+    """A quick test that a file is whole: it begins and ends in Parquet's mark, after a footer."""
+    try:
+        with path.open("rb") as file:
+            start, size = file.read(4), file.seek(0, os.SEEK_END)
+            file.seek(-8, os.SEEK_END)
+            footer, end = int.from_bytes(file.read(4), "little"), file.read(4)
+    except OSError:
+        return False
+    return start == end == b"PAR1" and footer + 12 <= size
+
+
 def remove_drafts(path: Path) -> None:
     """Clear up after killed writers of `path`. Only for the holder of its lock."""
     for draft in path.parent.glob(f".{escape(path.name)}.*.draft"):

@@ -1,13 +1,12 @@
 """Where things live in a results folder."""
 
-import re
 from glob import escape
 from pathlib import Path
 
 from depsim.jobs import Job
 
-# What lies beside the folders of the sweeps.
-RESERVED_NAMES = re.compile(r"runs|logs|figures|partial|reference|report\.html|table_II?\..*", re.I)
+# Beside each folder of figures: copies of them for `snakemake --report`.
+REPORT_FIGURES = ".depsim/figures"
 
 
 def run_path(results: Path, job: Job) -> Path:

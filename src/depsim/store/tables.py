@@ -21,5 +21,7 @@ def read_table(folder: Path, name: str) -> pd.DataFrame:
     return pd.read_parquet(path)
 
 
-def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
-    return {path.stem: pd.read_parquet(path) for path in sorted(folder.glob("*.parquet"))}
+def read_tables(folder: Path, names: list[str]) -> dict[str, pd.DataFrame]:
+    """Those that exist: an earlier release wrote fewer."""
+    paths = {name: folder / f"{name}.parquet" for name in names}
+    return {name: pd.read_parquet(path) for name, path in paths.items() if path.exists()}

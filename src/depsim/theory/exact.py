@@ -11,7 +11,7 @@ from scipy import sparse, special
 from scipy.sparse.linalg import eigs, expm_multiply
 
 from depsim.errors import require
-from depsim.jobs import Start
+from depsim.jobs import Spreading, Start
 from depsim.lattice import distances, neighbours
 from depsim.model import Model, round_half_up
 
@@ -74,11 +74,13 @@ class MasterEquation:
         rates, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         return sparse.csr_array((rates, (rows, columns)), shape=(len(self.a),) * 2, dtype=float)
 
-    def initial(self, start: Start | None) -> Vector:
-        """The distribution that `start` describes; for None, that of a spreading run."""
+    def initial(self, start: Start | Spreading) -> Vector:
+        """The distribution that `start` describes."""
         N, occupied = self.model.particles, self.a + self.b
-        if start is None:
-            weights = _scattered(self.a) * (self.N_B == 1) * self.b[:, 0]
+        if isinstance(start, Spreading):
+            seed = start.infected or 1
+            layers = (N - seed) // self.model.sites if start.placement == "even" else 0
+            weights = _scattered(self.a - layers) * (seed == self.N_B) * (self.b[:, 0] == seed)
         else:
             layers = N // self.model.sites if start.placement == "even" else 0
             chosen = max(1, round_half_up(start.infected * N)) == self.N_B
@@ -122,7 +124,7 @@ def quasi_stationary(model: Model) -> QuasiStationaryState:
     )
 
 
-def evolution(model: Model, times: list[float], start: Start | None) -> pd.DataFrame:
+def evolution(model: Model, times: list[float], start: Start | Spreading) -> pd.DataFrame:
     """rho_B, survival, N_B and R2 at increasing `times`, from `MasterEquation.initial(start)`."""
     equation = MasterEquation(model)
     x2 = equation.b @ (distances(model.L, model.dim) ** 2).sum(axis=0)

@@ -1,47 +1,43 @@
 """Mean-field results as rows of tables."""
 
-from typing import Any
-
 import numpy as np
 
+from depsim.columns import Row
 from depsim.errors import DepsimError
 from depsim.theory.clusters import Medium
 from depsim.theory.mean_field import critical_point
 
-Row = dict[str, Any]
 LAYOUTS = {
-    "mean_field": "sites r_c Q_A status Q_A_neighbour Q_B_neighbour a_c b_c",
-    "occupancy": "sites r n P_a P_b_occupied",
-    "minimum": "sites r_c",
+    "mean_field": ["sites", "r_c", "Q_A", "status", "Q_A_neighbour", "Q_B_neighbour", "a_c", "b_c"],
+    "occupancy": ["sites", "r", "n", "P_a", "P_b_occupied"],
+    "minimum": ["sites", "r_c"],
 }
 
 
-def solve_all(parameter_sets: list[Row], clusters: list[int]) -> dict[str, list[Row]]:
+def solve_all(wanted: list[tuple[Row, int]]) -> dict[str, list[Row]]:
+    """For each parameter set and number of sites."""
     rows, distributions = [], []
-    for parameters in parameter_sets:
-        for sites in clusters:
-            key = parameters | {"sites": sites}
-            try:
-                state = critical_point(Medium(*parameters.values()), sites)
-            except DepsimError as error:
-                rows.append(key | {"status": str(error)})
-                continue
-            found = {
-                n: getattr(state, n) for n in ("status", "Q_A", "Q_A_neighbour", "Q_B_neighbour")
-            }
-            a_c, b_c = state.cluster.cutoffs
-            rows.append(key | found | {"r_c": state.r, "a_c": a_c, "b_c": b_c})
-            P_a, P_b = dict(enumerate(state.P_a)), dict(enumerate(state.P_b_occupied))
-            distributions += [
-                key | {"r": state.r, "n": n, "P_a": P_a.get(n), "P_b_occupied": P_b.get(n)}
-                for n in range(max(a_c, b_c) + 1)
-            ]
+    for parameters, sites in wanted:
+        key = parameters | {"sites": sites}
+        try:
+            state = critical_point(Medium(*parameters.values()), sites)
+        except DepsimError as error:
+            rows.append(key | {"status": str(error)})
+            continue
+        found = {n: getattr(state, n) for n in ("status", "Q_A", "Q_A_neighbour", "Q_B_neighbour")}
+        a_c, b_c = state.cluster.cutoffs
+        rows.append(key | found | {"r_c": state.r, "a_c": a_c, "b_c": b_c})
+        P_a, P_b = dict(enumerate(state.P_a)), dict(enumerate(state.P_b_occupied))
+        distributions += [
+            key | {"r": state.r, "n": n, "P_a": P_a.get(n), "P_b_occupied": P_b.get(n)}
+            for n in range(max(a_c, b_c) + 1)
+        ]
     return {"mean_field": rows, "occupancy": distributions, "minimum": _minima(rows)}
 
 
 def _minima(rows: list[Row]) -> list[Row]:
     """The lowest r_c along each list of D_B, from a parabola in ln D_B through three rows."""
-    lines: dict[tuple[Any, ...], list[Row]] = {}
+    lines: dict[tuple[float, ...], list[Row]] = {}
     for row in rows:
         if row["status"] == "ok":
             lines.setdefault((row["D_A"], row["rho"], row["lambda"], row["sites"]), []).append(row)

@@ -7,40 +7,69 @@ from typing import Any
 import click
 
 from depsim.cli.simulate import FILE, model_options
+from depsim.columns import Control
 from depsim.errors import require
 from depsim.jobs import Job
+from depsim.options import Options
+from depsim.reading.text import number_text
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _MAX_PIXELS = 50_000_000
 
 
 @click.command()
-@click.argument("table", type=FILE)
-@click.option("--output", type=_FOLDER, required=True, help="The folder for tables and figures.")
-@click.option("--column", multiple=True, metavar="OURS=YOURS", help="Such as rho_B=density.")
+@click.argument("tables", type=FILE, nargs=-1, required=True)
+@click.option("--output", type=_FOLDER, default="analysis", show_default=True, help="A folder.")
+@click.option(
+    "--column", multiple=True, metavar="OURS=YOURS", help="Such as rho_B=density, or rho_B=2."
+)
 @click.option("--L-min", "L_min", type=float, help="Leave smaller sizes out of the fits.")
-def analyse(table: Path, output: Path, column: tuple[str, ...], L_min: float | None) -> None:
-    """Find r_c and the exponents from any program's table of points.
+@click.option("--assume", multiple=True, metavar="NAME=VALUE", help="Fix an exponent, as in z=2.")
+@click.option("--control", type=click.Choice(["r", "rho"]), help="The column that is scanned.")
+def analyse(
+    tables: tuple[Path, ...],
+    output: Path,
+    column: tuple[str, ...],
+    L_min: float | None,
+    assume: tuple[str, ...],
+    control: str | None,
+) -> None:
+    """Find r_c and the exponents from any program's tables of points.
 
-    TABLE is Parquet, CSV or white-space separated, with the columns r, L, rho_B and rho_B_err, and
-    optionally m, m_err, tau and tau_err.
+    TABLES are Parquet, CSV or white-space separated. They have the columns r and L, and any of
+    rho_B, m and tau, with errors such as rho_B_err. L may stand in each file's name instead.
     """
+    from depsim.reading.foreign import read_points
     from depsim.render.summaries import table_II
-    from depsim.steps.whole import analyse_table
+    from depsim.steps.outside_snakemake import analyse_tables
 
     for pair in column:
         require("=" in pair, f"--column {pair}: write OURS=YOURS, as in rho_B=density")
     names = {ours: theirs for ours, _, theirs in (pair.partition("=") for pair in column)}
-    result = analyse_table(table, names, L_min, output)
-    click.echo(table_II([result]).markdown())
+    foreign = read_points(tables, names, control or "r")
+    options = Options(L_min, _assumed(assume), Control.of(foreign.points, control))
+    settings = {"tables": [path.name for path in tables], "columns": names, "L_min": L_min}
+    settings |= {"assume": options.assume, "control": options.control.name}
+    text = "".join(f"{key}: {value}\n" for key, value in settings.items())
+    click.echo(table_II([analyse_tables(tables, foreign, options, text, output)]).markdown())
     click.echo(f"Tables, figures and report.html are in {output}")
+
+
+def _assumed(flags: tuple[str, ...]) -> dict[str, float]:
+    assumed = {}
+    for pair in ",".join(flags).split(",") if flags else []:
+        name, _, text = pair.partition("=")
+        number = number_text(text)
+        require(number, f"--assume {pair}: write NAME=VALUE, as in z=2")
+        assumed[name.strip()] = float(str(number))
+    return assumed
 
 
 @click.command()
 @click.argument("folder", type=_FOLDER)
 def init(folder: Path) -> None:
     """Make a study folder that is ready for snakemake."""
-    from depsim.study_folder import create
+    from depsim.workflow.study_folder import create
 
     create(folder)
     click.echo(
@@ -68,7 +97,7 @@ def spacetime(start: str, frames: int, output: Path, **keys: Any) -> None:
     from depsim.engine.snapshots import snapshots
     from depsim.render import spacetime as picture
     from depsim.render.style import styled
-    from depsim.steps.outputs import save_figure
+    from depsim.steps.pictures import save_figure
 
     job = Job.from_keys(keys | {"kind": start})
     require(frames * job.model.L <= _MAX_PIXELS, "the picture is too large; lower --L or --frames")

@@ -17,11 +17,17 @@ _MARKS = [
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(-1 if limit is None else limit + 1)
     except OSError as error:
         raise DepsimError(f"cannot read {path}: {error.strerror}") from error
+    if limit is not None and len(data) > limit:
+        raise DepsimError(
+            f"{path} is larger than the limit of {limit:,} bytes; use ranges, or split it"
+        )
+    return data
 
 
 def decode(data: bytes, path: Path) -> str:

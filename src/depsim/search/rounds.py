@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from depsim.config.study import resolved_yaml
-from depsim.config.sweeps import Sweep
+from depsim.config.sweeps import Parameters, QsSweep, Sweep
+from depsim.errors import DepsimError
 from depsim.jobs import Job
 from depsim.store.files import write_text
 from depsim.store.paths import search_round_path
@@ -26,14 +27,17 @@ def write_round(path: Path, state: Round) -> None:
 
 
 def read_round(path: Path) -> Round:
-    return Round(**json.loads(path.read_text(encoding="utf-8")))
+    try:
+        return Round(**json.loads(path.read_text(encoding="utf-8")))
+    except (TypeError, ValueError) as error:
+        raise DepsimError(f"{path} is damaged; delete it, and it is planned again") from error
 
 
 def latest_round(results: Path, sweep: Sweep) -> Round | None:
-    latest = None
+    latest, text = None, resolved_yaml([sweep])
     for number in count():
         path = search_round_path(results, sweep.name, number)
-        if not path.exists() or (state := read_round(path)).sweep != resolved_yaml([sweep]):
+        if not path.exists() or (state := read_round(path)).sweep != text:
             break
         latest = state
         if state.done:
@@ -43,7 +47,12 @@ def latest_round(results: Path, sweep: Sweep) -> Round | None:
 
 def known_jobs(results: Path, sweep: Sweep) -> list[Job]:
     """All jobs of a sweep; for a search, those that it has asked for so far."""
-    if not sweep.searches:
-        return list(sweep.jobs())
-    state = latest_round(results, sweep)
-    return [Job.from_name(name) for name in state.runs] if state else []
+    state = latest_round(results, sweep) if sweep.searches else None
+    return [*sweep.jobs(), *map(Job.from_name, state.runs if state else [])]
+
+
+def searched_sets(sweep: Sweep) -> list[tuple[QsSweep, Parameters]]:
+    """In the order of `Round.searches`."""
+    return [
+        (part, each) for part in sweep.parts() if part.searches for each in part.parameter_sets()
+    ]

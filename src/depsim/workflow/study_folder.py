@@ -6,7 +6,7 @@ from pathlib import Path
 from depsim.errors import DepsimError, require
 
 # It includes the workflow and does not copy it, so that an upgrade reaches every study.
-_SNAKEFILE = """from depsim.study_folder import shipped
+_SNAKEFILE = """from depsim.workflow.study_folder import shipped
 
 
 include: str(shipped() / "workflow" / "Snakefile")
@@ -21,8 +21,8 @@ rule default:
 
 def shipped() -> Path:
     """The folder with workflow/, config/ and profiles/: in the package, or in a checkout."""
-    packaged = Path(__file__).parent / "shipped"
-    return packaged if packaged.is_dir() else Path(__file__).parents[2]
+    packaged = Path(__file__).parents[1] / "shipped"
+    return packaged if packaged.is_dir() else Path(__file__).parents[3]
 
 
 def create(folder: Path) -> None:

@@ -1,0 +1,142 @@
+"""The mean history of decay or spreading runs at one (r, L), and the power laws in it.
+
+Errors come from resampling whole batches of realizations, so they respect the correlation between
+the times of a curve.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from depsim.analysis.curves import SUMS, ratio
+from depsim.analysis.fitting import centred_log, fit_matrix
+from depsim.analysis.joint.data import Observable
+from depsim.analysis.measured import Array, Measured, resample, shares
+from depsim.columns import Row
+
+
+class PowerLaw(NamedTuple):
+    """A ratio of sums that goes as a power of time at r_c."""
+
+    observable: Observable
+    numerator: str
+    denominator: str
+
+
+# The first of each kind is the one whose bending brackets r_c.
+POWER_LAWS = {
+    "decay": [PowerLaw(Observable("rho_B", "theta", -1, 1.0), "N_B", "runs")],
+    "spreading": [
+        PowerLaw(Observable("N_B", "eta", 1, 1.0), "N_B", "runs"),
+        PowerLaw(Observable("survival", "delta", -1, 0.5), "alive", "runs"),
+        PowerLaw(Observable("R2", "z_s", 1, 0.5), "x2", "N_B"),
+    ],
+}
+# In times of the curve, which are ten a decade.
+FIT_TIMES, MIN_TIMES, SLOPE_SPAN = 16, 6, 5
+FIRST_FIT_TIME = 1.0
+# A time counts while so many realizations survive, or all of them.
+MIN_SURVIVORS = 10
+# Activity feels the boundary once this share of the B particles is on the rim, or once less than
+# this share of the decay runs is alive.
+RIM_SHARE, ALIVE_SHARE = 1e-3, 0.9
+
+
+class History:
+    def __init__(self, batches: pd.DataFrame, kind: str) -> None:
+        batches = batches.sort_values(["t", "batch"])
+        self.kind, self.laws = kind, POWER_LAWS[kind]
+        self.key = {"r": batches["r"].iloc[0], "L": batches["L"].iloc[0]}
+        self.t = np.unique(batches["t"])
+        self.sums = {
+            name: batches[name].to_numpy(float).reshape(len(self.t), -1)
+            for name in SUMS
+            if name in batches
+        }
+        self.batches = self.sums["runs"].shape[1]
+        alive, runs = self.sums["alive"].sum(axis=1), self.sums["runs"].sum(axis=1)
+        self.runs = runs[0]
+        self.populated = alive >= np.minimum(MIN_SURVIVORS, runs)
+        if kind == "spreading":
+            self.confined = ratio(self.sums, "rim", "N_B").value > RIM_SHARE
+        else:
+            self.confined = alive < ALIVE_SHARE * runs
+        self.window = np.flatnonzero(self.populated & (self.t >= FIRST_FIT_TIME))[-FIT_TIMES:]
+
+    def log_shares(self, law: PowerLaw) -> tuple[Array, Array]:
+        """The logarithm of a curve, and each batch's share in its deviation."""
+        return shares(_log_ratio, self._parts(law))
+
+    @cached_property
+    def logs(self) -> dict[str, Measured]:
+        """By exponent: the logarithm of its curve, signed so that the slope is the exponent."""
+        return {
+            law.observable.estimate: law.observable.sign * resample(_log_ratio, self._parts(law))
+            for law in self.laws
+        }
+
+    def _parts(self, law: PowerLaw) -> Array:
+        numerator = self.sums[law.numerator]
+        known = np.where(numerator.any(axis=1, keepdims=True), numerator, np.nan)
+        return np.stack([known, self.sums[law.denominator]])
+
+    @property
+    def warning(self) -> str:
+        if not self.confined.any():
+            return ""
+        problem = "activity feels the boundary" if self.kind == "spreading" else "runs die out"
+        return f"{problem} from t = {self.t[self.confined][0]:.3g}: raise L or lower time"
+
+    @property
+    def status(self) -> str:
+        if len(self.window) < MIN_TIMES:
+            advice = "raise time" if self.populated.all() else "the runs die too soon: add runs"
+            return f"the curve is too short to fit: {advice}"
+        return (
+            "ok"
+            if self.bending.error > 0
+            else "one batch of realizations gives no error: add seeds or runs"
+        )
+
+    def _coefficient(self, y: Measured, power: int) -> Measured:
+        x = centred_log(self.t[self.window])
+        return fit_matrix(x, np.ones(len(x)), power)[power] @ y[self.window]
+
+    @cached_property
+    def bending(self) -> Measured:
+        """The curvature of the first curve on log scales. It is positive in the active phase."""
+        first = self.laws[0].observable
+        return self._coefficient(first.sign * self.logs[first.estimate], 2)
+
+    @property
+    def significance(self) -> float:
+        """Of the bending: Student's t as a normal deviate, since there may be only two batches."""
+        t = self.bending.value / self.bending.error
+        tail = max(special.stdtr(self.batches - 1, -abs(t)), 1e-30)
+        return math.copysign(special.ndtri(tail), t)
+
+    def exponents(self) -> Row:
+        """The slopes over the curve's last times."""
+        row = self.key | {"status": self.status, "warnings": self.warning}
+        if len(self.window) < MIN_TIMES:
+            return row
+        row |= {name: self._coefficient(y, 1) for name, y in self.logs.items()}
+        first, last = self.t[self.window[[0, -1]]]
+        return row | {"bending": self.bending, "t_min": first, "t_max": last}
+
+    def local_exponents(self) -> list[Row]:
+        rows = []
+        for late in range(SLOPE_SPAN, int(self.populated.sum())):
+            early = late - SLOPE_SPAN
+            span = math.log(self.t[late] / self.t[early])
+            slopes = {name: (y[late] - y[early]) / span for name, y in self.logs.items()}
+            rows.append(self.key | {"t": self.t[late]} | slopes)
+        return rows
+
+
+def _log_ratio(sums: Array) -> Array:
+    return np.log(sums[0] / sums[1])

@@ -1,0 +1,143 @@
+"""What the joint fit is given: numbers that should scale, with their covariance."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from depsim.analysis.measured import Array
+
+# Estimated correlations are scaled by this. A fit leans hard on one that is near 1 by chance.
+MAX_CORRELATION = 0.95
+_DOUBTING_PLACES = 3
+# No error counts as smaller than this share of its unit: the fit's arithmetic ends there.
+FINEST = 1e-6
+# A slope of so many errors is known well enough to set a scale.
+_CLEAR = 30
+_UNIT_RANGE = 2
+
+
+@dataclass(frozen=True)
+class Observable:
+    """A quantity y = sign * exponent * ln(size) + F(u) at large sizes.
+
+    With a sign of 0 it has no power, and the estimate is its limit F(0).
+    """
+
+    name: str
+    estimate: str
+    sign: int
+    # How much y usually changes while ln rho_B changes by 1. All priors are in this unit.
+    unit: float
+
+
+@dataclass(frozen=True)
+class Data:
+    """One entry for each number. `size` is L, or the time t of a decay or spreading curve."""
+
+    observables: tuple[Observable, ...]
+    which: NDArray[np.intp]  # the entry's place in `observables`
+    r: Array
+    size: Array
+    y: Array
+    covariance: sparse.csr_array
+    # Whether `covariance` has the correlations between the observables of one place.
+    correlated: bool = True
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @property
+    def sizes(self) -> Array:
+        return np.unique(self.size)
+
+    @property
+    def sigma(self) -> Array:
+        return np.sqrt(self.covariance.diagonal())
+
+    def where(self, keep: NDArray[Any]) -> "Data":
+        """These entries alone, and only the observables that still have two sizes."""
+        for index in range(len(self.observables)):
+            mine = self.which == index
+            if len(np.unique(self.size[keep & mine])) < 2:
+                keep = keep & ~mine
+        rows = np.flatnonzero(keep)
+        left, which = np.unique(self.which[rows], return_inverse=True)
+        return replace(
+            self,
+            observables=tuple(self.observables[index] for index in left),
+            which=which,
+            r=self.r[rows],
+            size=self.size[rows],
+            y=self.y[rows],
+            covariance=self.covariance[rows][:, rows],
+        )
+
+    def with_correlations(self, residuals: Array) -> "Data":
+        """If they are not known, with those between observables that the residuals show."""
+        if self.correlated:
+            return self
+        _, place = np.unique([self.r, self.size], axis=1, return_inverse=True)
+        pulls = np.zeros((len(self.observables), place.max() + 1))
+        pulls[self.which, place] = residuals / self.sigma
+        # As if a few more places had shown no correlation.
+        products = pulls @ pulls.T + _DOUBTING_PLACES * np.eye(len(pulls))
+        scale = np.sqrt(np.diag(products))
+        between = np.clip(products / np.outer(scale, scale), -1, 1) * MAX_CORRELATION
+        np.fill_diagonal(between, 1)
+        matrix = between[np.ix_(self.which, self.which)] * (place[:, None] == place)
+        covariance = sparse.csr_array(matrix * np.outer(self.sigma, self.sigma))
+        return replace(self, covariance=covariance, correlated=True)
+
+    def in_own_units(self, centre: float) -> "Data":
+        """With each unit measured, as the observable's response to r over that of the first one.
+
+        It stays within a factor _UNIT_RANGE of the usual one, since a response may vanish by chance.
+        """
+        observables = list(self.observables)
+        for index, observable in enumerate(self.observables[1:], 1):
+            pairs = [
+                (*self.response(size, centre), *self.response(size, centre, index))
+                for size in self.sizes
+            ]
+            first, _, own, error = (
+                np.array([p for p in pairs if np.isfinite(p).all()]).reshape(-1, 4).T
+            )
+            if first.any():
+                ratio = abs((first / error**2) @ own) / ((first / error) ** 2).sum()
+                factor = float(np.clip(ratio, 1 / _UNIT_RANGE, _UNIT_RANGE))
+                observables[index] = replace(observable, unit=factor * observable.unit)
+        return replace(self, observables=tuple(observables))
+
+    def whitening(self) -> sparse.csc_array:
+        """The matrix that turns the entries' errors into independent ones of size 1."""
+        return sparse.csc_array(np.linalg.inv(np.linalg.cholesky(self.covariance.toarray())))
+
+    def response(self, size: float, centre: float, index: int = 0) -> tuple[float, float]:
+        """dy/dr of an observable at this size, in its unit, and the error of that.
+
+        It is taken from the values of r on both sides of `centre`, and from more until it is clear.
+        """
+        rows = np.flatnonzero((self.which == index) & (self.size == size))
+        rows = rows[nearest_first(self.r[rows], centre)]
+        unit, sigma = self.observables[index].unit, self.sigma
+        slope, error = np.nan, np.nan
+        for count in range(2, len(rows) + 1):
+            r, y, weight = self.r[rows[:count]], self.y[rows[:count]], sigma[rows[:count]] ** -2
+            offset = r - np.average(r, weights=weight)
+            information = weight @ offset**2
+            slope, error = (weight * offset) @ y / information / unit, information**-0.5 / unit
+            if abs(slope) > _CLEAR * error:
+                break
+        return float(slope), float(error)
+
+
+def nearest_first(r: Array, centre: float) -> NDArray[np.intp]:
+    """The order of r by distance, but with the neighbours on both sides of `centre` in front."""
+    distance = np.abs(r - centre)
+    for side in (r <= centre, r > centre):
+        if side.any():
+            distance[np.flatnonzero(side)[distance[side].argmin()]] = 0
+    return np.argsort(distance, kind="stable")

@@ -1,0 +1,135 @@
+"""A measured value that carries its error through any formula.
+
+Besides its value it holds replicas: what other runs of the same experiment might have given. A
+formula is applied to the value and to each replica, so correlations are kept without any gradient.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+REPLICAS = 1000
+# The share of a part that `resample` leaves out. A small one never empties a denominator.
+_LEFT_OUT = 1e-4
+
+
+class Measured(NDArrayOperatorsMixin):
+    """A number or an array. `replicas` has the shape of `value`, and one more axis at the end."""
+
+    def __init__(self, value: ArrayLike, replicas: Array, error: ArrayLike | None = None) -> None:
+        self.value: Any = np.asarray(value, float)[()]
+        self.replicas = replicas
+        self._error = None if error is None else np.asarray(error, float)
+
+    @classmethod
+    def normal(cls, value: ArrayLike, error: ArrayLike, random: np.random.Generator) -> "Measured":
+        """Values with independent Gaussian errors."""
+        value, error = np.broadcast_arrays(value, error)
+        noise = random.standard_normal((*value.shape, REPLICAS))
+        return cls(value, value[..., None] + error[..., None] * noise, error)
+
+    @classmethod
+    def from_draws(cls, draws: Array) -> "Measured":
+        """The mean and the standard deviation of draws from a posterior."""
+        return cls(draws.mean(), np.resize(draws, REPLICAS), draws.std())
+
+    @property
+    def error(self) -> Any:
+        """The standard error. After a formula it is half the central 68% of the replicas, which
+        a few wild ones do not sway."""
+        if self._error is None:
+            self._error = np.apply_along_axis(_spread, -1, self.replicas)
+        return self._error[()]
+
+    def scaled(self, factor: float | Array) -> "Measured":
+        """The same value with `factor` times the error."""
+        centre, stretch = np.asarray(self.value)[..., None], np.asarray(factor)[..., None]
+        replicas = centre + stretch * (self.replicas - centre)
+        return Measured(self.value, replicas, factor * self.error)
+
+    def widened(self, extra: float) -> "Measured":
+        """With a further error added in quadrature."""
+        return self.scaled(math.hypot(1, extra / self.error)) if self.error > 0 else self
+
+    def at_least(self, error: float) -> "Measured":
+        if self.error > 0:
+            return self.scaled(max(error / self.error, 1))
+        return Measured.normal(self.value, error, generator())
+
+    def __getitem__(self, index: Any) -> "Measured":
+        error = None if self._error is None else self._error[index]
+        return Measured(self.value[index], self.replicas[index], error)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if method != "__call__" or options:
+            return NotImplemented
+        if ufunc is np.matmul:
+            weights, measured = inputs
+            return Measured(weights @ measured.value, weights @ measured.replicas)
+        values = [x.value if isinstance(x, Measured) else x for x in inputs]
+        replicas = [
+            x.replicas if isinstance(x, Measured) else np.asarray(x)[..., None] for x in inputs
+        ]
+        with np.errstate(all="ignore"):  # a replica may leave the formula's domain
+            return Measured(ufunc(*values), ufunc(*replicas))
+
+    def __repr__(self) -> str:
+        return f"Measured({self.value} +- {self.error})"
+
+
+def generator() -> np.random.Generator:
+    """For resampling. Its seed is fixed, so that the same table gives the same errors."""
+    return np.random.default_rng(0)
+
+
+def stack(values: list[Measured]) -> Measured:
+    """Single numbers as one array."""
+    replicas = np.reshape([x.replicas for x in values], (len(values), REPLICAS))
+    return Measured([x.value for x in values], replicas)
+
+
+def correlation(one: Measured, other: Measured) -> float:
+    if not (one.error > 0 and other.error > 0):
+        return math.nan
+    return float(np.corrcoef(one.replicas, other.replicas)[0, 1])
+
+
+def shares(function: Callable[[Array], Any], parts: Array) -> tuple[Any, Array]:
+    """function(the sum of the parts), and each part's share in its deviation from the truth.
+
+    This is the jackknife: see what changes when a part is left out. The parts lie along the last
+    axis, and so do the shares, whose squares add up to the variance. The function must be a ratio,
+    which stays the same if all sums are doubled.
+    """
+    count, total = parts.shape[-1], parts.sum(axis=-1, keepdims=True)
+    with np.errstate(divide="ignore", invalid="ignore"):  # 0 / 0 is NaN: no estimate
+        value = function(total)
+        change = (value - function(total - _LEFT_OUT * parts)) / _LEFT_OUT
+    return value[..., 0], change * (math.sqrt(count / (count - 1)) if count > 1 else math.nan)
+
+
+def resample(function: Callable[[Array], Any], parts: Array) -> Measured:
+    """A function of sums over independent parts. Results from the same parts stay correlated."""
+    value, deviations = shares(function, parts)
+    replicas = np.asarray(value)[..., None] + deviations @ _weights(parts.shape[-1])
+    return Measured(value, replicas, np.linalg.norm(deviations, axis=-1))
+
+
+@lru_cache(maxsize=16)
+def _weights(parts: int) -> Array:
+    return generator().standard_normal((parts, REPLICAS))
+
+
+def _spread(replicas: Array) -> float:
+    finite = replicas[np.isfinite(replicas)]
+    if len(finite) < 0.68 * len(replicas):
+        return math.nan
+    low, high = np.quantile(finite, [0.15866, 0.84134])
+    return float(high - low) / 2

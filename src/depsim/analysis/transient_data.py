@@ -1,0 +1,66 @@
+"""Decay and spreading curves as data for the joint fit, with the time t as their size."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from depsim.analysis.histories import History
+from depsim.analysis.joint.data import FINEST, Data
+from depsim.analysis.joint.form import Priors
+from depsim.analysis.measured import Array
+from depsim.analysis.surface import smoothed
+
+# A correction L^-omega is t^(-omega / z) here, and z is near 2.
+PRIORS = Priors(omega=(0.1, 1.2), correction=(0.02, 1.0), diversity=0.7, microscopic=(0.5, 20.0))
+# Neighbouring times of a curve say nearly the same, so the fit takes a few that are a factor of
+# 2.5 apart, or closer if the curve is short. Before _EARLIEST little has happened.
+_TIMES, _STRIDE, _EARLIEST = 10, 4, 3.0
+# Correlations are estimated, so they are shrunk by at least this share.
+_LEAST_SHRINKAGE = 0.03
+
+
+def joint_data(histories: list[History]) -> Data:
+    """`histories` are those of one L, by increasing r. Times that feel the lattice stay out."""
+    t, laws = histories[0].t, histories[0].laws
+    sound = np.array([h.populated & (np.cumsum(h.confined) == 0) for h in histories])
+    late = np.flatnonzero((sound.sum(axis=0) >= 2) & (t >= _EARLIEST))
+    times = late[::-1][:: int(np.clip(len(late) // 5, 1, _STRIDE))][:_TIMES]
+
+    # A curve's entries run through the times, for one observable after the other.
+    which, size = np.repeat(np.arange(len(laws)), len(times)), np.tile(t[times], len(laws))
+    found = [[history.log_shares(law) for law in laws] for history in histories]
+    y = np.array([np.concatenate([value[times] for value, _ in each]) for each in found])
+    deviations = [np.vstack([shares[times] for _, shares in each]) for each in found]
+    error = np.array([np.linalg.norm(each, axis=1) for each in deviations])
+    usable = np.tile(sound[:, times], len(laws)) & (error > 0)
+
+    sigma = np.ones_like(error)
+    runs, dof = np.array([(h.runs, h.batches - 1) for h in histories]).T
+    for entry, rows in enumerate(usable.T):
+        if rows.any():
+            sigma[rows, entry] = smoothed(error[rows, entry], runs[rows], dof[rows])
+    sigma = np.maximum(sigma, FINEST)
+    between = _correlations(deviations, error, usable)
+    data = Data(
+        tuple(law.observable for law in laws),
+        np.tile(which, len(histories)),
+        np.repeat([history.key["r"] for history in histories], len(which)),
+        np.tile(size, len(histories)),
+        y.ravel(),
+        sparse.csr_array(linalg.block_diag(*(between * np.outer(s, s) for s in sigma))),
+    )
+    return data.where(usable.ravel())
+
+
+def _correlations(deviations: list[Array], error: Array, usable: Array) -> Array:
+    """Between the entries of one curve. One r has too few batches for that, so all are pooled."""
+    scale = np.where(usable, error, np.inf)
+    pulls = np.hstack(
+        [np.nan_to_num(d) / s[:, None] for d, s in zip(deviations, scale, strict=True)]
+    )
+    entries, samples = pulls.shape
+    norm = np.linalg.norm(pulls, axis=1, keepdims=True)
+    pulls = pulls / np.where(norm > 0, norm, 1)
+    shrinkage = max(entries / (entries + samples - len(deviations)), _LEAST_SHRINKAGE)
+    between = (1 - shrinkage) * pulls @ pulls.T
+    np.fill_diagonal(between, 1)
+    return np.asarray(between)

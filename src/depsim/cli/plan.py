@@ -1,0 +1,136 @@
+"""`depsim plan`: what a campaign will cost, and whether it could cost less."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import click
+
+from depsim import cost, lanes, notation
+from depsim.cli.campaign import config_argument, load, print_table
+from depsim.jobs import Job, QuasiStationary, Transient
+
+if TYPE_CHECKING:
+    from depsim.config.sweeps import Sweep
+
+_HEADER = ["sweep", "jobs", "core-hours", "longest job", "memory", "disk", "inodes"]
+_HEADER += ["jobs left", "core-hours left"]
+_MAX_SETS = 12
+# Another kernel is pointed out if it saves this factor, and so many seconds.
+_MUCH_CHEAPER, _WORTH_IT = 1.5, 60
+
+
+class Cost(NamedTuple):
+    """In CPU seconds, with the start."""
+
+    whole: float
+    left: float
+
+
+@click.command()
+@config_argument
+@click.option("--calibrate/--no-calibrate", default=True, help="Time brief runs on this machine.")
+def plan(config: Path | None, calibrate: bool) -> None:
+    """Show what each sweep costs, and how much of that remains."""
+    from depsim.config.study import remarks
+    from depsim.search.rounds import known_jobs
+
+    study = load(config)
+    rows, notes = [], list(remarks(study))
+    everything: dict[Job, Cost] = {}
+    for sweep in study.sweeps:
+        jobs = known_jobs(study.results, sweep)
+        costs = _costs(study.results, jobs, calibrate)
+        rows += [_row(sweep.name, costs), *_rows_of_sets(sweep, costs)]
+        everything |= costs
+        notes += [f"{sweep.name}: {note}" for note in _notes(sweep, jobs)]
+    print_table(_HEADER, [*rows, _row("total", everything)])
+    source = "calibrated on this machine" if calibrate else "from the cost model"
+    click.echo("\n".join(["", *notes, f"Times are {source}."]))
+
+
+def _costs(results: Path, jobs: list[Job], calibrate: bool) -> dict[Job, Cost]:
+    from depsim.running.survey import State, standing
+
+    if calibrate and jobs:
+        from depsim.running.calibration import calibrated_seconds
+
+        every = calibrated_seconds(jobs)
+    else:
+        every = list(map(cost.seconds, jobs))
+    costs = {}
+    for job, seconds in zip(jobs, every, strict=True):
+        found = standing(results, job)
+        left = (1 - found.fraction) * seconds + cost.START_SECONDS
+        costs[job] = Cost(seconds + cost.START_SECONDS, 0 if found.state is State.DONE else left)
+    return costs
+
+
+def _row(name: str, costs: dict[Job, Cost]) -> list[str]:
+    return [
+        name,
+        str(len(costs)),
+        notation.core_hours(sum(each.whole for each in costs.values())),
+        notation.duration(max((each.whole for each in costs.values()), default=0)),
+        notation.size(max(map(cost.memory_mb, costs), default=0)),
+        notation.size(sum(map(cost.disk_mb, costs))),
+        str(cost.inodes(costs)),
+        str(sum(each.left > 0 for each in costs.values())),
+        notation.core_hours(sum(each.left for each in costs.values())),
+    ]
+
+
+def _rows_of_sets(sweep: "Sweep", costs: dict[Job, Cost]) -> list[list[str]]:
+    """A row for each parameter set, if there are several. It names the keys that tell them apart."""
+    sets = [each for part in sweep.parts() for each in part.parameter_sets()]
+    if len(sets) == 1 or not (costs or sweep.parts()[1:]):
+        return []
+    keys = [key for key in sets[0] if key in ("D_A", "D_B") or len({s[key] for s in sets}) > 1]
+    by_set: dict[tuple[float, ...], dict[Job, Cost]] = {}
+    for job, each in costs.items():
+        by_set.setdefault(tuple(job.model.keys()[key] for key in keys), {})[job] = each
+    rows = []
+    for parameters in sets if sweep.parts()[1:] else sets[:_MAX_SETS]:
+        label = ", ".join(f"{key} = {parameters[key]:g}" for key in keys)
+        rows.append(_row(f"- {label}", by_set.get(tuple(parameters[key] for key in keys), {})))
+    return rows + [[f"- and {len(sets) - len(rows)} more sets"]] if sets[len(rows) :] else rows
+
+
+def _notes(sweep: "Sweep", jobs: list[Job]) -> Iterator[str]:
+    if sweep.searches:
+        hours = sum(part.core_hours or math.inf for part in sweep.parts() if part.searches)
+        limit = f"at most {hours:g} core-hours" if math.isfinite(hours) else "no budget"
+        yield f"a search with {limit}; only its rounds so far are counted."
+    if jobs and isinstance(jobs[0].method, Transient):
+        yield "less if realizations die early."
+    if sweep.kind in ("qs", "decay"):
+        for part in sweep.parts():
+            if note := _cheaper_kernel(list(part.jobs()), getattr(part, "relax", None) is None):
+                yield note
+                return
+
+
+def _cheaper_kernel(jobs: list[Job], default_relax: bool) -> str:
+    if not jobs or jobs[0].kernel == "site_lists":
+        return ""
+    other = "slots" if jobs[0].kernel == "lanes" else "lanes"
+    firsts = {job.model: job for job in jobs}
+    if other == "lanes" and any(map(lanes.obstacle, firsts)):
+        return ""
+    changed = {}
+    for model, job in firsts.items():
+        renewed = default_relax and isinstance(job.method, QuasiStationary)
+        keys = job.keys() | {"kernel": other} | ({"relax": None} if renewed else {})
+        changed[model] = cost.seconds(Job.from_keys(keys))
+    now = sum(cost.seconds(job) + cost.START_SECONDS for job in jobs)
+    then = sum(changed[job.model] + cost.START_SECONDS for job in jobs)
+    if now < _MUCH_CHEAPER * then or now - then < _WORTH_IT:
+        return ""
+    return (
+        f"`kernel: {other}` would be about {now / then:.1f} times as cheap, relaxation counted. "
+        "It starts new runs."
+    )
+
+
+COMMANDS = (plan,)

@@ -1,0 +1,87 @@
+"""What a sweep may ask for, and what is worth pointing out before it runs."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from statistics import mean
+from typing import Any
+
+from depsim import cost, notation
+from depsim.config import ranges
+from depsim.config.sweeps import LatticeSweep, Sweep
+from depsim.config.values import at_size
+from depsim.errors import DepsimError, require
+from depsim.model import round_half_up
+
+# In a whole config, with each range counted in full. This keeps reading it to seconds.
+MAX_VALUES = 200_000
+_YEAR = 365.25 * 86400
+# A sweep is pointed out from so many core-years.
+_LONG = 2
+
+
+def count_values(data: Any) -> int:
+    if ranges.is_range(data):
+        with suppress(ValueError):  # its key reports the fault
+            return ranges.length(data)
+    if isinstance(data, dict | list):
+        return sum(map(count_values, data.values() if isinstance(data, dict) else data))
+    return 1
+
+
+def lattice_parts(sweep: Sweep) -> list[LatticeSweep]:
+    return [part for part in sweep.parts() if isinstance(part, LatticeSweep)]
+
+
+def check(sweep: Sweep, max_jobs: int, max_memory_mb: int, where: str) -> None:
+    count = sweep.job_count()
+    require(
+        count <= max_jobs,
+        f"{where}: has {_large(count)} jobs, past the limit of {max_jobs:,}; "
+        "use fewer values or seeds, or raise max_jobs",
+    )
+    memory = 0
+    try:
+        for part in lattice_parts(sweep):
+            for job in (job for L in part.L for job in part.extreme_jobs(L)):
+                job.check_feasible()
+                memory = max(memory, cost.memory_mb(job))
+    except DepsimError as error:
+        raise DepsimError(f"{where}: {error}") from None
+    require(
+        memory <= max_memory_mb,
+        f"{where}: a job needs {_large(memory)} MB of memory, past the limit of {max_memory_mb:,}; "
+        "lower L, saved_configs or runs, or raise max_memory_mb",
+    )
+
+
+def _large(number: int) -> str:
+    return f"{number:,}" if number < 10**15 else f"about 1e{len(str(number)) - 1}"
+
+
+def remarks(sweep: Sweep) -> Iterator[str]:
+    total = longest = 0.0
+    for part in (part for part in lattice_parts(sweep) if not part.searches):
+        yield from merged_densities(part)[:3]
+        for L in part.L:
+            seconds = list(map(cost.seconds, part.extreme_jobs(L)))
+            total += mean(seconds) * part.jobs_at(L) * part.set_count()
+            longest = max(longest, *seconds)
+    if total > _LONG * _YEAR:
+        yield (
+            f"it would take about {total / _YEAR:.2g} years on one core, and its longest job "
+            f"{notation.duration(longest)}; check L and time"
+        )
+
+
+def merged_densities(part: LatticeSweep) -> list[str]:
+    """Where rounding to whole particles makes two values of a density scan one."""
+    notes = []
+    for L in part.L if part.scan.name == "rho" else []:
+        kept = {round_half_up(rho * L**part.dim): rho for rho in part.values(L)}
+        for rho in at_size(part.rho, L):
+            if kept[N := round_half_up(rho * L**part.dim)] != rho:
+                notes.append(
+                    f"rho = {kept[N]:g} and {rho:g} both give {N} particles at L = {L}, "
+                    "so they are one point"
+                )
+    return notes

@@ -1,0 +1,117 @@
+"""The state of 64 replicas, and how single configurations go in and out of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from depsim.engine.initial import Placement, copy, place
+from depsim.engine.jit import leaf, tight
+from depsim.engine.kernels import Config
+from depsim.engine.lanes.tables import GENERATORS, aligned
+from depsim.engine.lanes.vector import add_up
+from depsim.engine.random import Stream, streams
+from depsim.engine.simulation import Arrays
+from depsim.lanes import FULL, REPLICAS
+
+INFECTED, PAIRS = range(2)
+# The sums of `add_up` have 16 bits.
+_CHUNK = 1000
+
+
+class Replicas(NamedTuple):
+    rows: NDArray[np.uint8]  # by site and replica: 16 n + b
+    outside: NDArray[np.bool_]  # by replica: whether it is in `wide`, and its bytes are empty
+    wide: NDArray[np.int32]  # by replica: a and b. Untouched pages take no memory
+    stream: Stream
+    generators: NDArray[np.uint64]  # a stream in each column
+    sums: NDArray[np.int64]  # what `count` found
+    scratch: Config
+
+
+def empty(sites: int) -> Replicas:
+    return Replicas(
+        aligned((sites, REPLICAS), np.uint8),
+        np.zeros(REPLICAS, bool),
+        np.zeros((REPLICAS, 2, sites), np.int32),
+        np.zeros(4, np.uint64),
+        np.zeros((4, GENERATORS), np.uint64),
+        np.zeros((2, REPLICAS), np.int64),
+        np.zeros((2, sites), np.int32),
+    )
+
+
+def seed(replicas: Replicas, name: str) -> None:
+    seeds = streams(name, 1 + GENERATORS)
+    replicas.stream[:], replicas.generators[:] = seeds[0], seeds[1:].T
+
+
+def state(replicas: Replicas) -> Arrays:
+    """A copy."""
+    kept = {name: getattr(replicas, name).copy() for name in _STORED}
+    return kept | {"wide": replicas.wide[replicas.outside]}
+
+
+def restore(replicas: Replicas, stored: Arrays) -> None:
+    for name in _STORED:
+        getattr(replicas, name)[...] = stored[name]
+    replicas.wide[replicas.outside] = stored["wide"]
+
+
+_STORED = ("rows", "outside", "stream", "generators")
+
+
+@tight
+def put(replicas: Replicas, lane: int, config: Config) -> None:
+    """Make `config` the state of one replica: in its bytes if it fits them, else outside."""
+    fullest = 0
+    for site in range(config.shape[1]):
+        fullest = max(fullest, config[0, site] + config[1, site])
+    fits = fullest <= FULL
+    replicas.outside[lane] = not fits
+    for site in range(config.shape[1]):
+        replicas.rows[site, lane] = 16 * config[0, site] + 17 * config[1, site] if fits else 0
+    if not fits:
+        copy(replicas.wide[lane], config)
+
+
+@tight
+def get(replicas: Replicas, lane: int, config: Config) -> None:
+    if replicas.outside[lane]:
+        copy(config, replicas.wide[lane])
+        return
+    for site in range(config.shape[1]):
+        n, b = divmod(np.int32(replicas.rows[site, lane]), 16)
+        config[0, site], config[1, site] = n - b, b
+
+
+@tight
+def start(replicas: Replicas, plan: Placement, wanted: int) -> None:
+    """Give so many replicas an initial state each. The others hold no particle."""
+    for lane in range(REPLICAS):
+        if lane < wanted:
+            place(replicas.scratch, plan, replicas.stream)
+        else:
+            replicas.scratch[:] = 0
+        put(replicas, lane, replicas.scratch)
+
+
+@tight
+def count(replicas: Replicas) -> None:
+    """N_B and the sum of a b of each replica, into `sums`."""
+    sites = len(replicas.rows)
+    replicas.sums[:] = 0
+    for first in range(0, sites, _CHUNK):
+        add_up(replicas.rows, first, min(first + _CHUNK, sites), replicas.sums)
+    for lane in range(REPLICAS):
+        if replicas.outside[lane]:
+            count_config(replicas, lane, replicas.wide[lane])
+
+
+@leaf
+def count_config(replicas: Replicas, lane: int, config: Config) -> None:
+    infected = pairs = 0
+    for site in range(config.shape[1]):
+        infected += config[1, site]
+        pairs += np.int64(config[0, site]) * config[1, site]
+    replicas.sums[INFECTED, lane], replicas.sums[PAIRS, lane] = infected, pairs

@@ -1,0 +1,1 @@
+"""Users' own files: their text, their numbers, and other programs' tables."""

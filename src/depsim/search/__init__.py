@@ -1,0 +1,1 @@
+"""`r: auto`: choosing the next runs from those that have finished, round by round."""

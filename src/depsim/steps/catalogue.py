@@ -1,0 +1,76 @@
+"""What is made from the runs of each kind of study.
+
+The workflow's rules, `depsim step` and `depsim partial` all follow from this table. Functions are
+given by name, so that reading it imports no scientific library.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    summary: str
+    function: str  # takes a `steps.tables.Context`
+    tables: tuple[str, ...]  # those that it writes
+    package: str = "analysis"  # an edit there outdates its tables
+
+
+@dataclass(frozen=True)
+class Kind:
+    steps: tuple[Step, ...]  # the first reads the runs, and each other the tables before it
+    draw: str | None = None  # takes a `render.results.SetResult`, and yields its figures
+
+    @property
+    def tables(self) -> list[str]:
+        return [table for step in self.steps for table in step.tables]
+
+
+_POINTS = Step(
+    "points",
+    "Pool quasi-stationary runs into points.",
+    "depsim.steps.tables:points",
+    ("points", "histograms", "occupancy", "cost"),
+)
+_CRITICAL = Step(
+    "critical",
+    "Estimate r_c and the exponents from the points.",
+    "depsim.steps.tables:critical",
+    (
+        "critical",
+        "extrapolated",
+        "curvature",
+        "scaling",
+        "stability",
+        "collapse",
+        "crossings",
+        "residuals",
+    ),
+)
+_CURVES = Step(
+    "curves",
+    "Pool decay or spreading runs into curves.",
+    "depsim.steps.tables:curves",
+    ("curves", "batches", "cost"),
+)
+_EXPONENTS = Step(
+    "exponents",
+    "Estimate r_c and the exponents from the curves.",
+    "depsim.steps.tables:exponents",
+    ("critical", "exponents", "slopes"),
+)
+_MEAN_FIELD = Step(
+    "mean_field",
+    "Solve the mean-field equations.",
+    "depsim.steps.tables:mean_field",
+    ("mean_field", "occupancy", "minimum"),
+    "theory",
+)
+
+KINDS = {
+    "qs": Kind((_POINTS, _CRITICAL), "depsim.render.qs_figures:draw"),
+    "decay": Kind((_CURVES, _EXPONENTS), "depsim.render.transient_figures:draw_decay"),
+    "spreading": Kind((_CURVES, _EXPONENTS), "depsim.render.transient_figures:draw_spreading"),
+    "mean_field": Kind((_MEAN_FIELD,)),
+}
+STEPS = {step.name: step for kind in KINDS.values() for step in kind.steps}

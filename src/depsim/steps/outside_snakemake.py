@@ -1,0 +1,50 @@
+"""All steps in one go: on the runs finished so far, or on another program's tables."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from pkgutil import resolve_name
+
+from depsim.analysis import critical
+from depsim.analysis.repeats import merge_repeats
+from depsim.config.study import Study, resolved_yaml
+from depsim.errors import require
+from depsim.options import Options
+from depsim.reading.foreign import Foreign
+from depsim.render.results import SweepResult
+from depsim.steps import outputs
+from depsim.steps.catalogue import KINDS
+from depsim.steps.tables import Context
+from depsim.store.tables import write_tables
+
+
+def partial_report(study: Study, root: Path) -> list[SweepResult]:
+    """Everything that the finished runs allow. Nothing is written outside `root`."""
+    results = []
+    for sweep in study.sweeps:
+        context = Context(sweep, study.results, root / sweep.name, partial=True)
+        for step in KINDS[sweep.kind].steps:
+            resolve_name(step.function)(context)
+        results.append(outputs.result_in(context.folder, sweep))
+        outputs.figures(results[-1], context.folder / "figures")
+    folders = {result.name: root / result.name / "figures" for result in results}
+    outputs.report(results, folders, resolved_yaml(study.sweeps), root)
+    return results
+
+
+def analyse_tables(
+    paths: Sequence[Path], foreign: Foreign, options: Options, settings: str, root: Path
+) -> SweepResult:
+    """`foreign` was read from `paths`. `settings` go into the report."""
+    tables = critical.analyse(foreign.points, options)
+    names = [*tables, "table_I", "table_II"]
+    written = {(root / f"{name}.{form}").resolve() for name in names for form in ("csv", "parquet")}
+    for path in paths:
+        require(path.resolve() not in written, f"{path} would be overwritten; change --output")
+    write_tables(root, tables)
+    name = os.path.commonprefix([path.stem for path in paths]) or "table"
+    tables |= {"points": merge_repeats(foreign.points)}
+    result = SweepResult(name, "qs", tables, foreign.own_names)
+    outputs.figures(result, root)
+    outputs.report([result], {result.name: root}, settings, root)
+    return result

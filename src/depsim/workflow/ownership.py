@@ -1,0 +1,68 @@
+"""Snakemake deletes whatever has the name of an output. This makes sure that it is ours."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from depsim.config.sweeps import Sweep
+from depsim.errors import DepsimError
+from depsim.steps.catalogue import KINDS
+
+# Words near the start of each file that joins the sweeps, in every release.
+_OUR_WORDS = {
+    "report.html": b"<title>Diffusive epidemic process",
+    "table_*.csv": b"D_A,D_B,rho,lambda,dim,",
+    "table_*.md": b"Critical ",
+    "table_*.tex": b"Critical ",
+}
+
+
+def check(results: Path, sweeps: Iterable[Sweep]) -> None:
+    for path in _not_ours(results, list(sweeps)):
+        raise DepsimError(
+            f"{path} was not written by depsim, and would be replaced. Move it, or choose another "
+            "`results` folder or another name for the sweep."
+        )
+
+
+def _not_ours(results: Path, sweeps: list[Sweep]) -> Iterator[Path]:
+    for pattern, words in _OUR_WORDS.items():
+        for number in ("I", "II"):
+            path = results / pattern.replace("*", number)
+            if path.exists() and words not in _start(path):
+                yield path
+    for sweep in sweeps:
+        folder = results / sweep.name
+        if folder.is_file():
+            yield folder
+        if (config := folder / "config.yaml").exists() and not _is_resolved(config):
+            yield config
+        if not (config.exists() or (folder / ".depsim").exists()):
+            tables = KINDS[sweep.kind].tables
+            paths = [folder / f"{name}.{form}" for name in tables for form in ("csv", "parquet")]
+            paths += (folder / "search").glob("round_*.json")
+            yield from (path for path in paths if path.exists() and not _is_our_table(path))
+    ran_before = (results / "runs").exists() or any(
+        map(_is_resolved, results.glob("*/config.yaml"))
+    )
+    if not ran_before and _start(log := results / "logs" / "report.log"):
+        yield log
+
+
+def _is_resolved(config: Path) -> bool:
+    """A user's own config of one sweep would hardly spell out these defaults, and in this way."""
+    start = _start(config)
+    return start.startswith(b"sweeps:\n- name: ") and b"\n  kind: " in start
+
+
+def _is_our_table(path: Path) -> bool:
+    if path.suffix == ".json":
+        return _start(path).startswith(b'{\n "sweep": "sweeps:')
+    return _start(path.with_suffix(".csv")).startswith(_OUR_WORDS["table_*.csv"])
+
+
+def _start(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(2000)
+    except OSError:
+        return b""

@@ -1,0 +1,23 @@
+"""What a simulation asks of the queue."""
+
+import math
+from pathlib import Path
+
+from depsim import cost
+from depsim.jobs import Job
+from depsim.store.checkpoints import fraction_done
+
+# For a slow node, and for start-up, compilation and the warning signal.
+TIME_FACTOR, EXTRA_MINUTES = 2.0, 5
+# For the compiler, and for a Snakemake that wraps the job if it runs under conda.
+EXTRA_MB = 400
+
+
+def minutes(job: Job, run: Path) -> int:
+    """The wall time to ask for what is left of the job. The profile and the partition cap it."""
+    left = cost.seconds(job) * (1 - fraction_done(job, run))
+    return math.ceil(TIME_FACTOR * left / 60) + EXTRA_MINUTES
+
+
+def megabytes(job: Job) -> int:
+    return cost.memory_mb(job) + EXTRA_MB

@@ -1,0 +1,33 @@
+"""Estimates compared with the truth, and the contact process as real data whose truth is known."""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+
+from depsim.analysis.critical import analyse_one
+from depsim.analysis.grouping import flattened
+
+FOLDER = Path(__file__).parent / "fixtures" / "contact_process"
+# The accepted values, from series expansions and much larger simulations.
+CONTACT = {"r_c": 3.29785, "beta_over_nu": 0.25207, "z": 1.58075, "nu_perp": 1.09685, "m": 1.1736}
+
+
+def contact_points(campaign, L_max, columns=("rho_B", "m", "tau")):
+    """One of the four independent campaigns, or for None all of them."""
+    points = pd.read_csv(FOLDER / "points.csv").query(f"L <= {L_max}")
+    absent = [name for name in ("rho_B", "m", "tau") if name not in columns]
+    points = points.drop(columns=[name + end for name in absent for end in ("", "_err")])
+    return points if campaign is None else points[points["campaign"] == campaign]
+
+
+def summary(points, options=None):
+    return flattened(analyse_one(points, options).summary())
+
+
+def pulls(points, truth):
+    row = summary(points)
+    found = {n: (row[n] - truth[n]) / row[f"{n}_err"] if n in row else math.nan for n in truth}
+    error = row.get("r_c_err", math.nan)
+    widening = error / row.get("r_c_curvature_err", math.nan)
+    return found | {"verdict": str(row["verdict"]), "r_c_err": error, "widening": widening}
