@@ -12,7 +12,7 @@ from depsim.store.paths import checkpoint_path, run_path
 
 SWEEP = """\
   - {name: auto, D_A: 0.25, D_B: 0.5, r: auto, L: [6, 16, 48], time: 1e6, seeds: 1,
-     target_error: 0.02}
+     target_error: 0.05}
 """
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 from decimal import Decimal
 
 import jsonschema
@@ -8,9 +9,10 @@ from helpers import ROOT, depsim
 from hypothesis import given
 from hypothesis import strategies as st
 
+from depsim.config.messages import EXAMPLES
 from depsim.config.reading import parse_yaml
-from depsim.config.study import Study, load_study, parse_study, resolved_yaml
-from depsim.config.sweeps import SWEEPS
+from depsim.config.study import Study, load_study, parse_study, remarks, resolved_yaml
+from depsim.config.sweeps import SWEEPS, keys_of
 from depsim.errors import DepsimError
 
 USUAL = {
@@ -22,6 +24,7 @@ USUAL = {
     "seeds": "2",
     "time": "1e3",
 }
+SCHEMA = jsonschema.Draft202012Validator(json.loads(depsim("schema").output))
 SHIPPED = sorted((ROOT / "config").glob("*.yaml"))
 
 
@@ -78,7 +81,33 @@ def test_defaults_scale_with_L_and_ignore_time():
         ({"time": None}, "time: is missing"),
         ({"time": ""}, "time: has no value"),
         ({"time": "{20: 1e3}"}, "time: there is no entry for L = 40"),
-        ({"time": "5 L^3"}, "time: '5 L^3' is not understood"),
+        ({"time": "5 L^30"}, "time: '5 L^30' has a power of L beyond the limit"),
+        ({"time": "5 + L"}, "time: '5 + L' is not a number"),
+        ({"time": "1 000"}, "time: '1 000' is not a number"),
+        ({"time": "__import__('os')"}, "time: \"__import__('os')\" is not a number"),
+        ({"r": "1/0"}, "r: 1/0 is undefined"),
+        ({"r": "1e308"}, "r: 1e308 is undefined, or not within"),
+        ({"r": "9^9^9"}, "r: '9^9^9' is not a number"),
+        ({"r": "99^1e99"}, "r: 99^1e99 is undefined, or not within"),
+        ({"r": "1e50"}, "at these rates a time of"),
+        ({"r": "{from: 0, to: 1, step: 1e-1000001}"}, "r: 1e-1000001 is undefined"),
+        ({"r": "{20: 0.2}"}, "r: there is no entry for L = 40"),
+        ({"rho": "{20: 1, 40: 1}"}, "rho: only the control parameter"),
+        ({"L": "{from: 8, to: 64, factor: 1}"}, "L: a factor of 1 does not lead"),
+        ({"seeds": "{from: 1, to: 3, step: 1}"}, "seeds: is a count"),
+        (
+            {"D_A": "[0.5, 0.5, 0.25]"},
+            "D_A: 0.5 is listed twice; remove one, and write decimals with a point. Lists combine in all ways; for pairs write sets",
+        ),
+        ({"sets": "[{r: -1}]"}, "set 1: r: -1 is negative"),
+        ({"sets": "[{r: 0.1}, {r: 0.2}]"}, "sets: 1 and 2 have the same parameters"),
+        ({"sets": "[{kind: decay}]"}, "sets: kind belongs to the whole sweep"),
+        ({"assume": "{nu: 2}"}, "assume.nu: unknown key"),
+        ({"assume": "{nu_perp: 1e-9}"}, "assume: cannot assume nu_perp"),
+        ({"kernel": "lanes", "D_A": 0, "D_B": 0}, "kernel lanes does not suit: with no diffusion"),
+        ({"kernel": "lanes", "rho": 20}, "kernel lanes does not suit: it would crawl"),
+        ({"kernel": "lanes", "kind": "spreading"}, "kernel lanes does not run spreading"),
+        ({"kind": "spreading", "initial": "{infected: 30}"}, "infected counts the seed's"),
         ({"D_B": "[0.1, -0.2]"}, "D_B: -0.2 is negative"),
         ({"r": "[]"}, "r: the list is empty"),
         ({"r": "0,23"}, "r: '0,23' is not a number; use a decimal point"),
@@ -138,7 +167,154 @@ def test_a_merge_key_may_be_overridden():
 def test_shipped_configs_resolve_to_themselves_and_fit_the_schema(path):
     sweeps = load_study([path]).sweeps
     assert parse(resolved_yaml(sweeps)).sweeps == sweeps
-    jsonschema.validate(yaml.safe_load(path.read_text()), json.loads(depsim("schema").output))
+    SCHEMA.validate(yaml.safe_load(path.read_text()))
+
+
+def test_the_schema_is_valid_and_refuses_unknown_keys():
+    SCHEMA.check_schema(SCHEMA.schema)
+    for source in (text(seds=1), text(sets="[{seds: 1}]"), "defaults: {seds: 1}\n" + text()):
+        assert not SCHEMA.is_valid(yaml.safe_load(source))
+
+
+def jobs(source):
+    found = parse(source).sweeps
+    assert parse(resolved_yaml(found)).sweeps == found
+    SCHEMA.validate(yaml.safe_load(source))
+    return sorted(job.name for each in found for job in each.jobs())
+
+
+@given(st.integers(1, 99), st.integers(0, 6), st.sampled_from([1, 2, 4, 5, 8]))
+def test_equal_spellings_of_a_number_give_the_same_jobs(digits, power, divisor):
+    plain = Decimal(digits).scaleb(power) / divisor
+    spellings = [
+        f"{digits}*10^{power}/{divisor}",
+        f"{digits}e{power} / {divisor}",
+        f"{digits}/{divisor} \u00d7 10**{power}",
+        f"{digits} x {divisor}^-1 * 100^({power}/2)",
+    ]
+    assert all(jobs(text(time=each)) == jobs(text(time=plain)) for each in spellings)
+
+
+@given(st.integers(2, 20), st.integers(2, 4), st.integers(1, 4))
+def test_equal_spellings_of_the_sizes_give_the_same_jobs(first, factor, count):
+    sizes = [first * factor**i for i in range(count + 1)]
+    geometric = f"{{from: {first}, to: {sizes[-1]}, factor: {factor}}}"
+    mixed = f"[{sizes[-1]}, {{from: {first}, to: {sizes[-1] - 1}, factor: {factor}}}]"
+    assert jobs(text(L=geometric)) == jobs(text(L=mixed)) == jobs(text(L=sizes))
+
+
+@given(
+    st.lists(st.tuples(st.integers(1, 9), st.integers(1, 9)), min_size=1, max_size=3, unique=True)
+)
+def test_sets_and_defaults_give_the_jobs_of_separate_sweeps(pairs):
+    sets = [{"D_A": a / 10, "D_B": b / 10} | ({"r": [0.1, 0.3]} if a > b else {}) for a, b in pairs]
+    apart = sorted(name for each in sets for name in jobs(text(**each)))
+    assert jobs(text(sets=sets, D_A=None, D_B=None)) == apart
+    shared = "anchors: [&t 1e3]\ndefaults: {seeds: 2, time: *t, D_A: 7, sites: 1, core_hours: 1}\n"
+    assert jobs(shared + text(sets=sets, seeds=None, time=None, D_A=None)) == apart
+
+
+def test_maps_by_size_and_powers_of_L():
+    narrowing = text(
+        L="[16, 64]", r="{16: {from: 0.1, to: 0.3, step: 0.1}, 64: 1/5}", time="10 L^1.5"
+    )
+    apart = jobs(text(L=16, r="[0.1, 0.2, 0.3]", time=640)) + jobs(text(L=64, time=5120))
+    assert jobs(narrowing) == sorted(apart)
+    assert sweep(L="{from: 16, to: 64, factor: 2^(1/2)}").L == [16, 23, 32, 45, 64]
+    assert sweep(r="{from: 0, to: 2, step: 2/3}").r == [0, 2 / 3, 4 / 3, 2]
+
+
+def test_a_density_scan_shares_runs_and_says_where_rounding_joins_two_values():
+    scan = text(control="rho", rho="[1, 1.02, 1.1]", seeds=1)
+    assert len(jobs(scan)) == 5
+    assert set(jobs(text(seeds=1))) < set(jobs(scan))
+    assert list(remarks(parse(scan))) == [
+        "one: rho = 1 and 1.02 both give 20 particles at L = 20, so they are one point."
+    ]
+
+
+def test_the_default_seed_of_spreading_names_the_same_jobs():
+    usual = jobs(text(kind="spreading"))
+    assert jobs(text(kind="spreading", initial="{infected: 1, placement: random}")) == usual
+    assert not set(jobs(text(kind="spreading", initial="{infected: 10}"))) & set(usual)
+
+
+def test_a_sweep_of_years_is_pointed_out():
+    assert "years on one core" in next(remarks(parse(text(L=10_000, time="1e5 L^2"))))
+    assert not list(remarks(parse(text())))
+
+
+@pytest.mark.parametrize("key", sorted(EXAMPLES.keys() - {"sweeps", "results", "defaults"}))
+def test_the_form_that_a_refusal_shows_works(key):
+    kind = next((kind for kind, model in SWEEPS.items() if key in keys_of(model)), None)
+    if kind is None:
+        assert parse(f"{key}: {EXAMPLES[key]}\n{text()}")
+        return
+    keys = {"kind": kind} | (
+        {"r": "auto", "L": "[8, 16, 32]"} if key in ("target_error", "core_hours") else {}
+    )
+    keys |= dict.fromkeys(["r", "L", "seeds", "time"]) if kind == "mean_field" else {}
+    assert sweep(**keys | {key: EXAMPLES[key]})
+    with pytest.raises(DepsimError, match=r"A form that works|choose from"):
+        sweep(**keys | {key: "[[x]]"})
+
+
+def nested_aliases(levels):
+    lists = "&a0 [1, 1, 1, 1, 1, 1, 1, 1, 1]"
+    for level in range(1, levels):
+        lists = f"&a{level} [{lists}" + f", *a{level - 1}" * 8 + "]"
+    return lists
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        text(r=nested_aliases(10)),
+        text(r=nested_aliases(5)),
+        text(r="[" * 5000 + "]" * 5000),
+        text(r="&a [*a]"),
+        text(r="9" * 100_000),
+        text(r="!!int x"),
+        text(**{"x" * 1000: 1}),
+        text(r="{from: 0, to: 1, step: 1/9999}", sets=[{"D_A": n} for n in range(999)]),
+        "#" * 600_000,
+    ],
+    ids=range(9),
+)
+def test_input_past_a_limit_gets_a_short_refusal(tmp_path, source):
+    (tmp_path / "c.yaml").write_text(source)
+    result = depsim("plan", tmp_path / "c.yaml")
+    assert (result.exit_code, len(result.output) < 800) == (1, True)
+
+
+def test_the_results_folder_is_expanded_as_a_shell_would(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", "/home/me")
+    monkeypatch.setenv("SCRATCH", "/big")
+    for name, path in {
+        "$SCRATCH/a": "/big/a",
+        "${SCRATCH}a": "/biga",
+        "~/a": "/home/me/a",
+        "$$a": "$a",
+    }.items():
+        assert str(parse(f"results: '{name}'\n{text()}").results) == path
+    monkeypatch.delenv("SCRATCH")
+    with pytest.raises(DepsimError, match="SCRATCH is not set"):
+        parse(f"results: $SCRATCH/a\n{text()}")
+    (tmp_path / "$SCRATCH" / "a" / "runs").mkdir(parents=True)  # as an earlier release made it
+    assert str(parse(f"results: $SCRATCH/a\n{text()}").results) == "$SCRATCH/a"
+
+
+def test_plan_lists_the_sets_and_points_to_the_cheaper_kernel(tmp_path):
+    def plan(**changes):
+        (tmp_path / "c.yaml").write_text(text(**changes))
+        return depsim("plan", "--no-calibrate", tmp_path / "c.yaml").output
+
+    assert re.search(r"- D_A = 0.5, D_B = 1 +6 ", plan(sets="[{D_B: 0.5}, {D_B: 1, seeds: 3}]"))
+    long, brief = {"L": 1000, "time": "200 L^2"}, {"L": 1000, "time": "1 L^2", "seeds": 20}
+    assert "`kernel: lanes` would be" in plan(**long)
+    assert "`kernel: slots` would be" in plan(**brief, kernel="lanes")
+    assert "would be" not in plan(**long, kernel="lanes") + plan(**brief) + plan(**long, rho=20)
 
 
 def test_every_key_is_documented():
@@ -148,4 +324,4 @@ def test_every_key_is_documented():
         for model in (Study, *SWEEPS.values())
         for name, f in model.model_fields.items()
     }
-    assert [key for key in keys if f"`{key}`" not in manual] == []
+    assert [key for key in [*keys, "sets"] if f"`{key}`" not in manual] == []

@@ -7,7 +7,12 @@ import synthetic
 from helpers import assert_agrees
 from synthetic import TRUTH
 
-from depsim.analysis.critical import analyse, best_estimates
+from depsim.analysis import paper_method
+from depsim.analysis.critical import analyse
+from depsim.analysis.repeats import merge_repeats
+from depsim.analysis.surface import curves_of
+from depsim.columns import Control
+from depsim.options import Options
 
 NAMES = list(TRUTH)
 
@@ -16,8 +21,8 @@ def points(**options):
     return synthetic.points(np.random.default_rng(0), **options)
 
 
-def critical(table):
-    return analyse(table)["critical"].iloc[0]
+def critical(table, **options):
+    return analyse(table, Options(**options))["critical"].iloc[0]
 
 
 def assert_true(row, names=NAMES, truth=TRUTH):
@@ -32,7 +37,12 @@ def test_recovers_the_truth_by_every_method():
     row = tables["critical"].iloc[0]
     assert_true(row)
     assert (row["r_low"], row["r_high"]) == (0.311, 0.313)
-    assert row["r_c_err"] < 1e-4
+    assert row["r_c_curvature_err"] < 1e-4
+    assert 0 < row["r_c_sys"] < row["r_c_err"] < 3e-4
+    assert row["sizes"] == row["sizes_curvature"] == "200 500 1000 2000 4000"
+    paper = [f"{name}_curvature" for name in NAMES]
+    assert_agrees(row[paper], row[[f"{name}_err" for name in paper]], list(TRUTH.values()))
+    assert_agrees(tables["residuals"]["pull"], 1, 0)
     assert_agrees(row["r_c_tau"], row["r_c_tau_err"], TRUTH["r_c"])
     for _, fit in tables["stability"].query("method != 'curvature'").iterrows():
         assert_true(fit, ["r_c", "beta_over_nu", "nu_perp"])
@@ -44,21 +54,30 @@ def test_recovers_the_truth_by_every_method():
     assert_agrees(crossing["r"], crossing["r_err"], TRUTH["r_c"] + 5e-4 / 0.1 / (x[1] - x[0]))
 
 
-@pytest.mark.parametrize("seeds", [4, 12])
-def test_one_sigma_intervals_cover_the_truth(seeds):
-    random = np.random.default_rng(seeds)
-    found = pd.DataFrame(best_estimates(synthetic.points(random, seeds)) for _ in range(500))
-    assert (found["status"] == "ok").mean() > 0.95
-    found = found[found["status"] == "ok"]
-    coverage = {n: ((found[n] - TRUTH[n]).abs() < found[f"{n}_err"]).mean() for n in NAMES}
-    assert all(0.6 <= share <= 0.8 for share in coverage.values()), coverage
+def test_the_papers_statistical_errors_cover_the_truth_without_corrections():
+    random, found = np.random.default_rng(0), []
+    for _ in range(150):
+        table = merge_repeats(synthetic.points(random, seeds=4))
+        curves = {name: curves_of(table, name) for name in ("rho_B", "m", "tau")}
+        found.append(paper_method.choose(paper_method.windows(curves, "r", 1)).estimates)
+    found = [each for each in found if each]
+    assert len(found) > 140
+    for name in NAMES:
+        share = np.mean([abs(x[name].value - TRUTH[name]) < x[name].error for x in found])
+        assert_agrees(share, np.sqrt(0.68 * 0.32 / len(found)), 0.68)
+
+
+def test_it_repeats_exactly_in_any_order_of_the_rows():
+    table = points()
+    pd.testing.assert_series_equal(critical(table), critical(table[::-1]), check_exact=True)
 
 
 def test_a_correction_to_scaling_is_seen_and_fitted():
     tables = analyse(points(noise=0.0002, sizes=(50, 100, *synthetic.SIZES), correction=3))
     row = tables["critical"].iloc[0]
-    assert row["L_min"] > 50
-    assert row["r_c_sys"] > 0
+    assert_true(row)
+    assert row["L_min"] == 50
+    assert not row["sizes_curvature"].startswith("50 ")
     corrected = tables["stability"].query("method == 'corrected'").iloc[0]
     assert_true(corrected, ["r_c", "beta_over_nu", "omega"], TRUTH | {"omega": 1})
 
@@ -68,16 +87,88 @@ def test_the_collapse_rejects_data_that_do_not_scale():
     table["rho_B"] *= 1 + 10 * (table["r"] - TRUTH["r_c"]) * (table["L"] == 1000)
     tables = analyse(table)
     assert tables["stability"].query("method == 'collapse'")["p_value"].item() < 1e-4
-    assert "do not collapse" in tables["critical"]["warnings"].item()
+    row = tables["critical"].iloc[0]
+    assert (row["verdict"], row["p_value"] < 1e-4) == ("poor fit", True)
+    assert_true(row)
 
 
 def test_a_lifetime_that_bends_at_every_r_is_flagged():
     table = points()
-    assert critical(table)["warnings"] == ""
+    assert critical(table)["warnings_curvature"] == ""
     table[["tau", "tau_err"]] *= np.exp(np.log(table[["L"]].to_numpy() / 1000) ** 2 / 4)
     row = critical(table)
     assert np.isnan(row["r_c_tau"])
-    assert "tau is no power law" in row["warnings"]
+    assert "tau is no power law" in row["warnings_curvature"]
+    assert row["z_err"] > 0.5  # its local value runs from 1.3 to 2.4
+    assert_true(row, ["r_c", "beta_over_nu"])
+
+
+def test_one_odd_size_is_named_and_covered():
+    """Every window that can be tested fails, and three sizes must not pass for want of a test."""
+    r, L = synthetic.grid([0.19, 0.195, 0.2, 0.205, 0.21], [16, 32, 64, 128, 256])
+    x = (r - 0.2) * L**0.75
+    rho_B = L**-0.25 * np.exp(-x - 0.1 * x**2) * np.where(L == 128, 1.01, 1)
+    row = critical(pd.DataFrame({"r": r, "L": L, "rho_B": rho_B, "rho_B_err": 2e-4}))
+    assert (row["verdict"], "L = 128" in row["warnings"]) == ("poor fit", True)
+    for name in ("r_c", "r_c_curvature"):
+        assert abs(row[name] - 0.2) < 2 * row[f"{name}_err"]
+
+
+def test_an_estimate_that_moves_with_the_sizes_is_drifting():
+    """A crossover: from L = 1000 on, the transition moves to higher r."""
+    r, L = synthetic.grid(synthetic.RATES, synthetic.SIZES)
+    values = synthetic.exact(r - 0.001 * (L / 4000) ** 2, L)
+    row = critical(synthetic.measured(np.random.default_rng(0), r, L, values))
+    assert row["r_c_verdict"] in ("drifting", "poor fit")
+    assert row["r_c_err"] > 2 * critical(points())["r_c_err"]
+
+
+def test_three_sizes_are_untested_and_say_what_to_run():
+    row = critical(points(sizes=(250, 1000, 4000)))
+    assert_true(row)
+    assert (row["verdict"], row["advice"]) == ("untested", "To test for drift, add L = 8000.")
+
+
+def test_an_estimate_names_only_the_sizes_that_it_rests_on():
+    table = points(
+        rates=lambda L: [0.5] if L == 8000 else synthetic.RATES, sizes=(100, *synthetic.SIZES, 8000)
+    )
+    table.loc[table["L"] == 4000, "tau"] = np.nan
+    row = critical(table, L_min=200)
+    assert (row["L_min"], row["L_max"], row["sizes"]) == (200, 4000, "200 500 1000 2000 4000")
+    assert (row["z_sizes"], row["sizes_curvature"]) == ("200 500 1000 2000", row["sizes"])
+
+
+def test_there_is_an_estimate_where_curvature_brackets_nothing():
+    row = critical(points(rates=(0.3105, 0.3115, 0.3125, 0.3128), noise=0.004))
+    assert np.isnan(row["r_c_curvature"])
+    assert_true(row)
+
+
+def test_assumed_exponents_are_kept_labelled_and_checked():
+    free, row = critical(points()), critical(points(), assume={"z": 1.9, "nu_perp": 2.1})
+    assert (row["z"], row["z_err"], row["z_verdict"]) == (1.9, 0, "assumed")
+    assert row["assumed"] == "z = 1.9, nu_perp = 2.1"
+    assert_true(row, ["r_c", "beta_over_nu", "m"])
+    assert row["r_c_err"] < free["r_c_err"]
+    assert "the data alone give" in critical(points(), assume={"nu_perp": 1})["warnings"]
+
+
+def test_the_warnings_of_the_points_used_reach_the_estimate():
+    table = points(sizes=(100, *synthetic.SIZES))
+    table["warnings"] = table["L"].map({100: "left out", 4000: "too short: raise time"})
+    assert critical(table, L_min=200)["warnings"] == "too short: raise time (5 points at L = 4000)"
+
+
+def test_the_density_as_control_parameter():
+    """Each size has its own densities, and the active phase lies above rho_c."""
+    table = points(rates=lambda L: np.array(synthetic.RATES) + 0.1 / L)
+    tables = analyse(table.assign(rho=1 - table["r"], r=0.2), Options(control=Control("rho")))
+    row = tables["critical"].iloc[0]
+    assert_agrees(row["rho_c"], row["rho_c_err"], 1 - TRUTH["r_c"])
+    assert row["rho_low"] < row["rho_c_curvature"] < row["rho_high"]
+    assert (row["r"], np.isnan(row["rho"]), "r_c" in row) == (0.2, True, False)
+    assert tables["curvature"]["rho"].between(0.68, 0.7).all()
 
 
 def test_own_grids_far_rows_and_either_side():
@@ -97,8 +188,8 @@ def test_own_grids_far_rows_and_either_side():
         ({"rates": [0.30, 0.305]}, "add r above 0.305"),
         ({"rates": [0.32, 0.325]}, "add r below 0.32"),
         ({"rates": [2, 3]}, "add r below 2"),
-        ({"rates": [0.3124, 0.3126], "noise": 0.02}, "no change of curvature"),
-        ({"rates": lambda L: [L / 1e4, L / 1e4 + 1e-3]}, "overlap"),
+        ({"rates": [0.3124, 0.3126], "noise": 0.02}, "widen the range of r"),
+        ({"rates": lambda L: [L / 1e4, L / 1e4 + 1e-3]}, "widen"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -106,12 +197,16 @@ def test_no_estimate_is_invented(options, advice):
     row = critical(points(**options))
     assert advice in row["status"]
     assert row[NAMES].isna().all()
+    assert row["verdict"] == "none"
 
 
 def test_missing_observables_leave_the_others():
     row = critical(points().drop(columns=["tau", "tau_err", "m", "m_err"]))
     assert_true(row, ["r_c", "beta_over_nu", "nu_perp"])
     assert row[["z", "m"]].isna().all()
+    row = critical(points(noise=0.0005)[["r", "L", "m", "m_err"]])
+    assert_true(row, ["r_c", "nu_perp", "m"])
+    assert row[["z", "beta_over_nu"]].isna().all()
 
 
 def test_extrapolation_only_where_the_data_support_it():

@@ -1,9 +1,14 @@
 import numpy as np
 import pandas as pd
-from helpers import assert_agrees, job, runs_of
+import pytest
+from helpers import FALSE_ALARM, assert_agrees, job, runs_of
+
+from scipy import stats
 
 from depsim.analysis import curves, dynamics
 from depsim.jobs import curve_times
+from depsim.theory.clusters import Medium
+from depsim.theory.mean_field import rate_equation
 
 T = np.array(curve_times(1e4))
 
@@ -25,10 +30,27 @@ def campaign(random, rates=(0.29, 0.298, 0.306), batches=16, kind="decay"):
 
 def test_errors_cover_the_truth_although_times_are_correlated():
     random = np.random.default_rng(0)
-    found = pd.concat(campaign(random, rates=(0.296, 0.305))["critical"] for _ in range(150))
-    for name, truth in [("r_c", 0.3), ("theta", 0.4)]:
-        covered = ((found[name] - truth).abs() < found[f"{name}_err"]).mean()
-        assert_agrees(covered, np.sqrt(0.67 * 0.33 / 150), 0.67)
+    found = pd.concat(campaign(random, rates=(0.296, 0.301, 0.305))["critical"] for _ in range(12))
+    for name, truth in [("r_c", 0.3), ("theta", 0.4), ("nu_parallel", 2)]:
+        pulls = (found[name] - truth) / found[f"{name}_err"]
+        assert 0 < (pulls**2).sum(skipna=False) < stats.chi2.isf(FALSE_ALARM / 3, len(found)), name
+
+
+@pytest.mark.parametrize("rates", [(0.998, 1.002), (0.998, 0.999, 1.001, 1.002)])
+@pytest.mark.parametrize("noise", [1e-5, 1e-3])
+def test_the_rate_equation_whose_bending_is_far_from_linear_in_r(rates, noise):
+    random, points = np.random.default_rng(0), []
+    for r in rates:
+        wander = np.exp(noise * random.standard_normal((len(T), 16)).cumsum(axis=0))
+        N_B = 1e6 * rate_equation(Medium(1, 1), r, T, 0.5)[:, None] * wander
+        runs = np.full(N_B.size, 1e6)
+        rows = {"t": np.repeat(T, 16), "runs": runs, "alive": runs, "N_B": N_B.ravel()}
+        points.append((job(kind="decay", r=r, time=1e4), [rows]))
+    row = dynamics.analyse(curves.summarise(points, "decay")["batches"], "decay")["critical"].iloc[
+        0
+    ]
+    assert_agrees(row[["r_c", "theta"]], row[["r_c_err", "theta_err"]], [1, 1])
+    assert row["r_c_err"] < 5e-4
 
 
 def test_spreading_exponents_and_local_slopes():

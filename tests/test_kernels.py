@@ -1,4 +1,4 @@
-"""Both kernels against the master equation, and against each other where it is out of reach."""
+"""All kernels against the master equation, and against each other where it is out of reach."""
 
 from dataclasses import replace
 
@@ -17,6 +17,8 @@ from depsim.theory.exact import quasi_stationary
 SEEDS = 32
 SCALARS = ["rho_B", "m", "tau", "tau_count", "Q_A"]
 # The list's own bias, which falls as its length and memory grow, must be far below the errors.
+# Each of the lanes relaxes, and sooner. On tiny lattices they are correlated, and need more time.
+SHARED, LONGER = {"lanes": 10}, {"lanes": 4}
 LONG_LIST = {"saved_configs": 20_000, "p_rep": 0.1}
 
 
@@ -38,7 +40,15 @@ def predicted(model):
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_exact_to_better_than_one_percent_in_every_rate(kernel):
     keys = {"D_A": 0.3, "D_B": 0.1, "r": 0.4, "lambda": 2.8, "L": 4, "kernel": kernel}
-    values, errors = measured(tables_of(SEEDS, **keys, **LONG_LIST, relax=1e5, time=5e6))
+    values, errors = measured(
+        tables_of(
+            SEEDS,
+            **keys,
+            **LONG_LIST,
+            relax=1e5 / SHARED.get(kernel, 1),
+            time=5e6 * LONGER.get(kernel, 1),
+        )
+    )
     model = job(**keys).model
     assert_agrees(values, errors, predicted(model), SEEDS)
     for rate in ("D_A", "D_B", "r", "lam"):
@@ -62,7 +72,9 @@ def test_exact_to_better_than_one_percent_in_every_rate(kernel):
     ids=str,
 )
 def test_matches_the_master_equation(kernel, keys):
-    tables = tables_of(SEEDS, **keys, **LONG_LIST, kernel=kernel, relax=1e4, time=6e4)
+    tables = tables_of(
+        SEEDS, **keys, **LONG_LIST, kernel=kernel, relax=1e4 / SHARED.get(kernel, 1), time=6e4
+    )
     model = job(**keys).model
     assert_agrees(*measured(tables), predicted(model), SEEDS)
 
@@ -98,7 +110,7 @@ def test_sites_beyond_the_tables_match_the_master_equation():
 )
 def test_the_kernels_agree(keys):
     names = ["rho_B", "Q_A"] + ["m"] * (keys["time"] > 8)
-    one, other = (point_of(16, **keys, kernel=kernel) for kernel in KERNELS)
+    one, other = (point_of(16, **keys, kernel=kernel) for kernel in ("slots", "site_lists"))
     errors = [np.hypot(one[f"{name}_err"], other[f"{name}_err"]) for name in names]
     assert_agrees(one[names], errors, other[names].to_numpy(float), 16)
 
@@ -106,7 +118,7 @@ def test_the_kernels_agree(keys):
 rates = st.sampled_from([0.0, 1e-9, 0.02, 0.5, 7.0])
 
 
-@pytest.mark.parametrize("name", KERNELS)
+@pytest.mark.parametrize("name", ["slots", "site_lists"])
 @given(
     rates,
     rates,

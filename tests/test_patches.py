@@ -1,11 +1,16 @@
+"""Each change inside Snakemake, with a control. If a control fails, that patch can go."""
+
 import re
 
 import pytest
 from helpers import snakemake
 
+from depsim.errors import DepsimError
+from depsim.workflow import patches
+
 THROTTLED = """
 import threading, time
-from depsim import patches
+from depsim.workflow import patches
 
 timers = [0]
 
@@ -17,13 +22,14 @@ def count():
 onstart:
     threading.Thread(target=count, daemon=True).start()
     if config["patched"]:
-        patches.keep_one_timer()
+        patches.keep_no_records(workflow)
+        patches.let_the_scheduler_rest(workflow)
 
 onsuccess:
     print("most timers:", max(timers))
 
 rule all:
-    input: expand("{n}.done", n=range(30))
+    input: expand("{n}.done", n=range(20))
 
 rule one:
     output: "{n}.done"
@@ -32,11 +38,17 @@ rule one:
 
 
 @pytest.mark.parametrize("patched", [True, False])
-def test_throttled_jobs_all_run_and_leave_no_timers_behind(tmp_path, patched):
-    """If the case without the patch fails, Snakemake is mended and the patch can go."""
+def test_jobs_leave_no_timers_and_no_records_behind(tmp_path, patched):
     (tmp_path / "Snakefile").write_text(THROTTLED)
     options = "--cores 2 --scheduler greedy --max-jobs-per-timespan 8/1s --config"
     shown = snakemake(tmp_path, *options.split(), f"patched={patched}").stdout
-    assert len(list(tmp_path.glob("*.done"))) == 30
-    # One timer may still be ending as the next begins.
-    assert (int(re.search(r"most timers: (\d+)", shown)[1]) <= 2) == patched
+    assert len(list(tmp_path.glob("*.done"))) == 20
+    assert (int(re.search(r"most timers: (\d+)", shown)[1]) == 0) == patched
+    assert (not list(tmp_path.glob(".snakemake/metadata/*"))) == patched
+
+
+def test_a_snakemake_that_the_patches_do_not_fit_is_refused(monkeypatch):
+    patches.check()
+    monkeypatch.setitem(patches.EXPECTED, patches.Job, ["def what_a_later_version_renamed"])
+    with pytest.raises(DepsimError, match="does not fit Snakemake 9"):
+        patches.check()

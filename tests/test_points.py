@@ -1,12 +1,15 @@
 """Points from real and from made-up runs: their errors and their warnings."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FALSE_ALARM, job, point_of, runs_of
-from scipy import stats
+from helpers import FALSE_ALARM, assert_agrees, job, point_of, runs_of
+from scipy import signal, stats
 
 from depsim.analysis.points import summarise
+from depsim.theory.exact import quasi_stationary
 
 
 def point(job, runs):
@@ -41,10 +44,51 @@ def test_moments_are_pooled_before_the_ratio():
 def test_errors_agree_with_the_scatter_of_repeated_points(sound, seeds):
     first, runs = sound
     found = pd.DataFrame(point(first, runs[i : i + seeds]) for i in range(0, len(runs), seeds))
-    # Each error has at least 3 degrees of freedom.
-    low, high = stats.f.interval(1 - FALSE_ALARM / 4, len(found) - 1, 3 * len(found))
-    for name in ("rho_B", "m", "tau", "Q_A"):
+    low, high = stats.f.interval(1 - FALSE_ALARM / 6, len(found) - 1, found["error_dof"].sum())
+    for name in ("rho_B", "m", "tau", "Q_A", "chi", "U4"):
         assert low < found[name].var() / (found[f"{name}_err"] ** 2).mean() < high, name
+
+
+def test_errors_from_four_seeds_are_steady_and_carry_the_correlations(sound):
+    first, runs = sound
+    found = pd.DataFrame(point(first, runs[i : i + 4]) for i in range(0, len(runs), 4))
+    assert found["m_err"].std() / found["m_err"].mean() < 0.2  # from four seeds' scatter: 0.42
+    for one, other in [("rho_B", "m"), ("rho_B", "tau"), ("m", "tau")]:
+        seen, stated = found[one].corr(found[other]), found[f"corr_{one}_{other}"].mean()
+        assert_agrees(np.arctanh(seen), (len(found) - 3) ** -0.5, np.arctanh(stated))
+
+
+@pytest.mark.parametrize("memory", [5, 40])
+def test_the_autocorrelation_time_and_the_error_of_a_known_series(memory):
+    """N_B follows an autoregressive series, in 16 blocks of 100 steps."""
+    random, keep, found = np.random.default_rng(0), np.exp(-1 / memory), []
+    for _ in range(40):
+        noise = random.standard_normal((4, 2000)) * np.sqrt(1 - keep**2)
+        series = np.rint(50 + 10 * signal.lfilter([1], [1, -keep], noise)[:, 400:]).astype(int)
+        runs = [made_up(lambda b, x=x: Counter(x[100 * b : 100 * (b + 1)])) for x in series]
+        found.append(point(job(L=100, time=1600), runs))
+    found = pd.DataFrame(found)
+    assert_agrees(found["tau_int"].mean(), found["tau_int"].sem(), memory, len(found))
+    variance = (found["rho_B_err"] ** 2).agg(["mean", "sem"])
+    assert_agrees(*variance, 0.1**2 * 2 * memory / 6400 * (1 - memory / 1600), len(found))
+
+
+def test_seeds_that_differ_more_than_their_blocks_give_the_errors():
+    random = np.random.default_rng(0)
+    runs = [
+        made_up(lambda _, n=n: {n + k: random.uniform(9, 11) for k in (0, 30)})
+        for n in (20, 21, 22, 23)
+    ]
+    found = point(job(L=100), runs)
+    assert (found["errors_from"], "seeds differ" in found["warnings"]) == ("seeds", True)
+    assert found["rho_B_err"] == pytest.approx(np.std([20, 21, 22, 23], ddof=1) / 200, rel=0.15)
+
+
+def test_susceptibility_and_cumulant_match_the_master_equation():
+    found, state = point_of(8, L=5, time=2e5), quasi_stationary(job(L=5).model)
+    moments = [state.P_N_B @ np.arange(6) ** k for k in range(5)]
+    expected = [(moments[2] - moments[1] ** 2) / 5, 1 - moments[4] / (3 * moments[2] ** 2)]
+    assert_agrees(found[["chi", "U4"]], found[["chi_err", "U4_err"]], expected, found["error_dof"])
 
 
 def test_sound_points_raise_no_warning(sound):

@@ -14,12 +14,13 @@ import depsim
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 CONDA_NAMES = {"snakemake": "snakemake-minimal", "matplotlib": "matplotlib-base"}
 FORBIDDEN_IMPORTS = {
-    "config": "engine analysis theory render steps running",
-    "engine": "config store analysis theory render steps running",
-    "store": "engine analysis theory render steps running",
-    "theory": "config engine store analysis render steps running",
-    "analysis": "config engine store theory render steps running",
-    "render": "config engine store analysis theory steps running",
+    "config": "engine store analysis theory render steps running search workflow",
+    "engine": "config store analysis theory render steps running search workflow",
+    "store": "config engine analysis theory render steps running search workflow",
+    "theory": "config engine store analysis render steps running search workflow",
+    "analysis": "config engine store theory render steps running search workflow",
+    "render": "config engine store analysis theory steps running search workflow",
+    "reading": "config engine store analysis theory render steps running search workflow",
 }
 
 
@@ -49,7 +50,7 @@ def test_the_citation_has_this_version():
 @pytest.mark.parametrize("package", FORBIDDEN_IMPORTS)
 def test_imports_never_point_back(package):
     imported = set()
-    for path in (ROOT / "src" / "depsim" / package).glob("*.py"):
+    for path in (ROOT / "src" / "depsim" / package).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("depsim"):
                 imported |= {f"{node.module}.{alias.name}".split(".")[1] for alias in node.names}

@@ -8,7 +8,7 @@ from helpers import FIXTURES, assert_same_rows, job, rows_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from depsim import jobs
+from depsim import jobs, lanes
 from depsim.engine.blocks import MAX_BLOCKS
 from depsim.engine.simulation import PastTheEnd
 from depsim.jobs import Job
@@ -22,6 +22,8 @@ KINDS = [
     {"relax": 100, "kernel": "site_lists"},
     {"kind": "decay", "runs": 40, "r": 0.15},
     {"kind": "spreading", "runs": 40, "r": 0.1, "dim": 2, "L": 4},
+    {"kind": "decay", "runs": 150, "r": 0.15, "kernel": "lanes"},
+    {"relax": 100, "kernel": "lanes", "L": 3, "rho": 8, "r": 2},
 ]
 
 
@@ -50,6 +52,14 @@ def test_survivors_that_found_no_berth_are_repeated(monkeypatch):
     short = started(job(**KINDS[2], time=50))
     assert short.finish()["alive"][-32:].sum() > 3
     assert_same_rows(continued(short, job(**KINDS[2], time=500)).finish(), expected)
+
+
+def test_groups_of_lanes_that_found_no_berth_are_repeated(monkeypatch):
+    expected = rows_of(job(**KINDS[4], time=500))
+    monkeypatch.setattr(lanes, "parked_groups", lambda model: 1)
+    short = started(job(**KINDS[4], time=50))
+    assert short.finish()["alive"][-3:].all()
+    assert_same_rows(continued(short, job(**KINDS[4], time=500)).finish(), expected)
 
 
 @pytest.mark.parametrize("keys", KINDS[::2], ids=str)
@@ -82,7 +92,7 @@ def test_blocks_cover_the_time_and_stay_few():
     assert MAX_BLOCKS / 2 <= len(np.unique(rows["block"])) <= MAX_BLOCKS
 
 
-@pytest.mark.parametrize("name", ["qs", "site_lists", "decay", "spreading"])
+@pytest.mark.parametrize("name", ["qs", "site_lists", "decay", "spreading", "lanes", "lanes_decay"])
 def test_stored_files_of_format_1_open_resume_and_repeat(name, tmp_path):
     """If only the rows differ, the engine has changed: raise ENGINE_VERSION, or undo the change."""
     stored = read_run(FIXTURES / "format_1" / f"{name}.parquet")

@@ -1,16 +1,23 @@
 """`snakemake --profile slurm` on a real Slurm, which tests/local-slurm starts on loopback."""
 
 import os
+import pwd
+import random
 import re
 import shutil
+import signal
 import subprocess
+import sys
+import sysconfig
 import tempfile
+import time
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 import searching
-from helpers import BIN, ROOT, assert_same_rows, job, rows_of, study, wait_for
+from helpers import BIN, FIXTURES, ROOT, assert_same_rows, job, rows_of, study, wait_for
 
 from depsim import cost
 from depsim.config.study import load_study
@@ -60,10 +67,12 @@ def edit_profile(folder, **values):
 
 
 @contextmanager
-def controller(folder, cluster, *more):
+def controller(folder, cluster, *more, python=sys.executable, **options):
     with (folder / "out.txt").open("w") as out:
-        command = ["snakemake", "--profile", "slurm", *more]
-        process = subprocess.Popen(command, cwd=folder, env=cluster, stdout=out, stderr=out)
+        command = [python, "-m", "snakemake", *more, "--profile", "slurm"]
+        process = subprocess.Popen(
+            command, cwd=folder, env=cluster, stdout=out, stderr=out, **options
+        )
     try:
         yield process
     finally:
@@ -80,38 +89,194 @@ def submissions(folder, words):
     return [number for number, log in found if words in log]
 
 
-def test_a_sweep_survives_a_cancel_and_wall_limits_and_equals_a_local_run(tmp_path, cluster):
-    sweeps = SWEEP.format("short", 12, 2, 1000) + SWEEP.format("long", 100, 1, 3e7)
-    folder = study(tmp_path, "sweeps:\n" + sweeps + searching.SWEEP)
-    edit_profile(
-        folder,
-        slurm_init_seconds_before_status_checks=2,
-        seconds_between_status_checks=2,
-        retries=1,
-        runtime=4,
-    )
-    last, search = searching.rehearse(folder)
-    long = run_path(folder / "results", job(L=100, time=3e7))
-    log = long.with_suffix(".log")
-    with controller(folder, cluster) as process:
-        # More interruptions than retries. URG is the warning that precedes a wall limit.
-        for count, how in enumerate(["", "--signal=URG"], 1):
-            wait_for(lambda n=count: len(submissions(folder, "L=100")) == n)
-            at_work = re.compile("(?s)" + "resuming.*" * (count > 1) + "% done")
-            wait_for(lambda found=at_work.search: log.exists() and found(log.read_text()))
-            assert len(submissions(folder, "time=1000/")) == 2  # the wall limit is no shared pool
-            number = submissions(folder, "L=100")[-1]
-            assert "TimeLimit=00:04:00" in slurm(cluster, f"scontrol show job {number}")
-            slurm(cluster, f"scancel {how} {number}")
-        assert process.wait(400) == 0
-    assert len(submissions(folder, "L=100")) == 3
-    assert len(submissions(folder, "")) == 3 + 2 + 2  # no analysis went to the queue
-    assert "resuming" in log.read_text()
+def quick_study(folder, sweeps, **profile):
+    study(folder, "sweeps:\n" + sweeps)
+    edit_profile(folder, slurm_init_seconds_before_status_checks=1, **profile)
+    return folder
+
+
+def shown(folder):
+    return (folder / "out.txt").read_text()
+
+
+def assert_equals_a_local_run(folder):
     for sweep in load_study([folder / "config" / "config.yaml"]).sweeps:
         for each in sweep.jobs():
             assert_same_rows(read_run(run_path(folder / "results", each)).rows, rows_of(each))
+
+
+def wrapped(folder, cluster, **scripts):
+    """An environment in which each of these commands first runs its script."""
+    (folder / "bin").mkdir()
+    for name, script in scripts.items():
+        (folder / "bin" / name).write_text(f'#!/bin/sh\n{script}\nexec /usr/bin/{name} "$@"\n')
+        (folder / "bin" / name).chmod(0o755)
+    return cluster | {"PATH": f"{folder}/bin:{cluster['PATH']}"}
+
+
+class Python(NamedTuple):
+    path: Path
+    environment: dict
+
+
+def python_for_anyone(folder):
+    """A copy of this interpreter, its packages and depsim, which may lie in root's own home."""
+    link = ["cp", "--archive", "--link", "--no-target-directory"]
+
+    def copy(source, target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if subprocess.run([*link, source, target], stderr=subprocess.DEVNULL).returncode:
+            shutil.rmtree(target, ignore_errors=True)
+            shutil.copytree(source, target, symlinks=True)  # on another file system
+
+    standard, packages = (Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib"))
+    shutil.copytree(
+        standard,
+        folder / "lib" / standard.name,
+        ignore=shutil.ignore_patterns("site-packages", "test", "config-*"),
+    )
+    copy(packages, folder / "lib" / standard.name / "site-packages")
+    for library in standard.parent.glob("libpython*.so*"):
+        shutil.copy(library, folder / "lib")
+    for name in ("src", "workflow"):
+        shutil.copytree(ROOT / name, folder / name)
+    (folder / "bin").mkdir()
+    path = shutil.copy(Path(sys.executable).resolve(), folder / "bin" / "python")
+    return Python(path, {"PYTHONPATH": str(folder / "src"), "LD_LIBRARY_PATH": str(folder / "lib")})
+
+
+def at_work(log, sittings):
+    words = re.compile("(?s)" + "simulating.*" * sittings + "% done")
+    wait_for(lambda: log.exists() and words.search(log.read_text()))
+
+
+def test_a_sweep_survives_cancel_warning_preemption_and_an_outage(tmp_path, cluster):
+    sweeps = SWEEP.format("short", 12, 2, 1000) + SWEEP.format("long", 100, 1, 3e7)
+    folder = quick_study(tmp_path, sweeps + searching.SWEEP, retries=1, runtime=4)
+    last, search = searching.rehearse(folder)
+    log = run_path(folder / "results", job(L=100, time=3e7)).with_suffix(".log")
+    fails = f"[ ! -e {folder}/away ] || {{ echo Socket timed out >&2; exit 1; }}"
+    environment = wrapped(folder, cluster, squeue=fails, sbatch=fails) | {
+        "SBATCH_PARTITION": "cancel"
+    }
+    with controller(folder, environment) as process:
+        # More interruptions than retries. URG is the warning that precedes a wall limit.
+        for count, how in enumerate(["scancel {}", "scancel --signal=URG {}", "preempt"], 1):
+            at_work(log, count)
+            assert len(submissions(folder, "time=1000.")) == 2  # the wall limit is no shared pool
+            number = submissions(folder, "L=100")[-1]
+            assert "TimeLimit=00:04:00" in slurm(cluster, f"scontrol show job {number}")
+            if how == "preempt":
+                (folder / "away").touch()
+                how = "sbatch -p urgent --exclusive -o /dev/null --wrap true"
+            slurm(cluster, how.format(number))
+        wait_for(lambda: "Slurm does not answer" in shown(folder))
+        wait_for(lambda: "PREEMPTED" in slurm(cluster, f"scontrol show job {number}"))
+        (folder / "away").unlink()
+        assert process.wait(400) == 0
+    assert len(submissions(folder, "L=100")) == 4
+    assert len(submissions(folder, "")) == 4 + 2 + 2  # no analysis went to the queue
+    assert log.read_text().count("resuming") == 3  # the log has every submission
+    assert_equals_a_local_run(folder)
     assert latest_round(folder / "results", search) == last
     assert (folder / "results" / "report.html").exists()
+    assert len(list(log.parent.iterdir())) == 3
+    assert not list(folder.glob(".snakemake/slurm_logs/*"))
+
+
+def test_an_ordinary_user_with_a_released_profile_in_a_hidden_partition(cluster):
+    """Its paths have spaces, and its time limit is below what the jobs would ask for."""
+    user, home = pwd.getpwnam("nobody"), Path(cluster["HOME"]) / "my 100% study"
+    shutil.copytree(FIXTURES / "format_1" / "study", home, ignore=shutil.ignore_patterns("results"))
+    (home / "slurm").symlink_to("profiles/slurm")
+    (home / "config" / "config.yaml").write_text("sweeps:\n" + SWEEP.format("s", 12, 2, 1000))
+    edit_profile(home, slurm_init_seconds_before_status_checks=1)
+    python = python_for_anyone(home / "my python")
+    for path in [home, *home.iterdir()]:
+        os.lchown(path, user.pw_uid, user.pw_gid)
+    environment = cluster | {"SBATCH_PARTITION": "brief", "HOME": str(home), **python.environment}
+    environment["DEPSIM_CACHE"] = str(home / "cache")
+    options = {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}
+    with controller(home, environment, "runs", python=python.path, **options) as process:
+        assert process.wait(200) == 0
+    assert_equals_a_local_run(home)
+    listed = slurm(cluster, f"scontrol --all show job {submissions(home, '')[0]}")
+    for words in ("UserId=nobody", "Partition=brief", "TimeLimit=00:03:00"):
+        assert words in listed
+
+
+def test_a_limit_on_submissions_and_a_kill_for_memory(tmp_path, cluster):
+    """This Slurm has neither accounting nor cgroups, so wrappers play both."""
+    folder = quick_study(tmp_path, SWEEP.format("s", 12, 5, 1000), retries=0)
+    limit = "[ $(/usr/bin/squeue -h | wc -l) -lt 2 ] || { echo QOSMaxSubmitJobPerUserLimit >&2; exit 1; }"
+    kill = 'case "$*" in *seed=0*) [ $SLURM_MEM_PER_NODE -gt 1000 ] || '
+    kill += "{ echo slurmstepd: error: Detected 1 oom-kill event >&2; exit 137; };; esac"
+    with controller(folder, wrapped(folder, cluster, sbatch=limit, srun=kill), "runs") as process:
+        assert process.wait(200) == 0
+    assert_equals_a_local_run(folder)
+    assert shown(folder).count("Slurm takes no more jobs for now") == 1
+    assert re.search(r"ran out of memory at \d+ MB \(slurmstepd", shown(folder))
+    assert "oom-kill" in run_path(folder / "results", job()).with_suffix(".log").read_text()
+
+
+def test_a_wrong_partition_stops_at_once_in_one_message(tmp_path, cluster):
+    folder = quick_study(tmp_path, SWEEP.format("s", 12, 30, 1000))
+    with controller(folder, cluster | {"SBATCH_PARTITION": "lnog"}, "runs") as process:
+        assert process.wait(60) == 1
+    assert shown(folder).count("invalid partition specified: lnog") == 1
+    assert "Traceback" not in shown(folder)
+
+
+def test_ctrl_c_does_not_wait_for_a_poll_and_the_job_saves(tmp_path, cluster):
+    folder = quick_study(tmp_path, SWEEP.format("long", 100, 1, 1e10))
+    run = run_path(folder / "results", job(L=100, time=1e10))
+    # A poll that never returns: waiting for it would take the dispatcher's patience of 120 s.
+    with controller(folder, wrapped(folder, cluster, squeue="sleep 999"), "runs") as process:
+        at_work(run.with_suffix(".log"), 1)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 1
+    wait_for(lambda: not slurm(cluster, "squeue -h"))
+    assert checkpoint_path(run).exists()
+
+
+def test_a_rule_of_the_users_own_runs_on_the_cluster_too(tmp_path, cluster):
+    folder = quick_study(tmp_path, SWEEP.format("s", 12, 1, 1000))
+    with (folder / "Snakefile").open("a") as file:
+        file.write(
+            '\n\nrule mine:\n    output: "id.txt"\n    shell: "echo $SLURM_JOB_ID > {output}"\n'
+        )
+    with controller(folder, cluster, "mine") as process:
+        assert process.wait(200) == 0
+    assert (folder / "id.txt").read_text().split() == submissions(folder, "")
+
+
+@pytest.mark.skipif(not os.environ.get("DEPSIM_TEST_SOAK"), reason="slow; set DEPSIM_TEST_SOAK=1")
+def test_soak_under_random_cancellations_outages_and_refusals(tmp_path, cluster):
+    folder, chance = (
+        quick_study(tmp_path, SWEEP.format("s", 40, 200, 5e5), jobs=4),
+        random.Random(0),
+    )
+    refuse = f"[ ! -e {folder}/full ] || {{ echo AssocMaxSubmitJobLimit >&2; exit 1; }}"
+    daemon = int((Path(cluster["SLURM_CONF"]).parent / "run" / "slurmctld.pid").read_text())
+    with controller(folder, wrapped(folder, cluster, sbatch=refuse), "runs") as process:
+        deadline = time.monotonic() + 1800
+        while process.poll() is None and time.monotonic() < deadline:
+            time.sleep(chance.uniform(1, 4))
+            trouble = chance.choices(["cancel", "refuse", "outage"], [20, 4, 1])[0]
+            if trouble == "cancel" and (queued := slurm(cluster, "squeue -h -o %i").split()):
+                subprocess.run(["scancel", chance.choice(queued)], env=cluster)
+            elif trouble == "refuse":
+                (folder / "full").touch()
+                time.sleep(3)
+                (folder / "full").unlink()
+            elif trouble == "outage":
+                os.kill(daemon, signal.SIGSTOP)
+                time.sleep(25)
+                os.kill(daemon, signal.SIGCONT)
+        assert process.poll() == 0
+    for words in ("CANCELLED", "Slurm does not answer", "takes no more jobs"):
+        assert words in shown(folder)
+    assert_equals_a_local_run(folder)
 
 
 def test_queued_jobs_ignore_edits_and_a_real_error_fails_soon(tmp_path, cluster):
@@ -119,7 +284,6 @@ def test_queued_jobs_ignore_edits_and_a_real_error_fails_soon(tmp_path, cluster)
     edit_profile(
         folder,
         slurm_init_seconds_before_status_checks=2,
-        seconds_between_status_checks=2,
         retries=1,
     )
     (folder / "mine.yaml").write_text("results: out\nsweeps:\n" + SWEEP.format("s", 12, 2, 1000))
@@ -130,15 +294,15 @@ def test_queued_jobs_ignore_edits_and_a_real_error_fails_soon(tmp_path, cluster)
     with controller(folder, cluster, "--configfile", "mine.yaml") as process:
         try:
             wait_for(lambda: len(submissions(folder, "")) == 2)
+            wait_for(lambda: "PartitionDown" in shown(folder))
             (folder / "mine.yaml").write_text("sweeps: [ half an edit")
         finally:
             slurm(cluster, "scontrol update PartitionName=main State=UP")
         assert process.wait(400) == 1
     assert_same_rows(read_run(good).rows, rows_of(job()))
     assert len(submissions(folder, "seed=1")) == 2
-    shown = (folder / "out.txt").read_text()
-    assert str(bad.with_suffix(".log").relative_to(folder)) in shown
-    assert "is damaged or is not a checkpoint" in shown
+    assert str(bad.with_suffix(".log").relative_to(folder)) in shown(folder)
+    assert "is damaged or is not a checkpoint" in shown(folder)
 
 
 @pytest.mark.skipif(

@@ -3,7 +3,8 @@ import pytest
 from helpers import assert_agrees, job, runs_of
 
 from depsim.analysis.curves import MAX_BATCHES, summarise
-from depsim.jobs import KERNELS, Start
+from depsim.errors import DepsimError
+from depsim.jobs import KERNELS
 from depsim.running.compile_cache import started
 from depsim.theory.exact import evolution
 
@@ -20,17 +21,20 @@ def curves(**keys):
         {"kind": "decay", "L": 3, "rho": 5 / 3, "placement": "even", "infected": 0.2},
         {"kind": "decay", "L": 3, "D_A": 0, "D_B": 0},
         {"kind": "spreading", "L": 5},
+        {"kind": "spreading", "L": 3, "rho": 2, "infected": 2, "placement": "even"},
         {"kind": "spreading", "L": 4, "dim": 2, "rho": 3 / 16, "lambda": 4, "r": 0.15},
     ],
     ids=str,
 )
 def test_matches_the_master_equation(kernel, keys):
     keys = {"r": 0.4, "D_B": 0.8, "time": 20, "runs": 30_000, "kernel": kernel} | keys
+    if (kernel, keys["kind"]) == ("lanes", "spreading"):
+        with pytest.raises(DepsimError, match="use kernel slots"):
+            job(**keys)
+        return
     found, method = curves(**keys), job(**keys).method
     found = found[found["t"] >= 0.3]
-    expected = evolution(
-        job(**keys).model, list(found["t"]), method if isinstance(method, Start) else None
-    )
+    expected = evolution(job(**keys).model, list(found["t"]), method)
     names = [name for name in ("rho_B", "survival", "N_B", "R2") if name in found]
     assert_agrees(
         found[names], found[[f"{n}_err" for n in names]], expected[names].to_numpy(), MAX_BATCHES

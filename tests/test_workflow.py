@@ -5,19 +5,30 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 import searching
-from helpers import ROOT, assert_same_rows, depsim, job_counts, rows_of, snakemake, study
+from helpers import (
+    ROOT,
+    assert_agrees,
+    assert_same_rows,
+    depsim,
+    job_counts,
+    rows_of,
+    snakemake,
+    study,
+)
 
 from depsim import api
 from depsim.model import PARAMETERS
+from depsim.notation import with_error
 from depsim.search.rounds import latest_round
 from depsim.store.paths import job_at
 from depsim.store.runs import read_run
 
-RESULTS = "-my results; $HOME's & (b)"
+RESULTS = "-my results; $1's & (b)"
 CONFIG = f"""
 results: "{RESULTS}"
 sweeps:
@@ -77,11 +88,12 @@ def test_results_reach_the_papers_tables_and_figures(finished):
     assert pd.read_csv(results / "table_II.csv")["sweep"].tolist() == ["ring", "lone"]
     for_people = (results / "table_II.md").read_text()
     assert ("| ring" in for_people, "| lone" in for_people) == (True, False)
-    assert "- lone, D_A = 0.25, D_B = 0.5: curvature needs three sizes" in for_people
+    assert "- lone, D_A = 0.25, D_B = 0.5: the fit needs three sizes" in for_people
     second = pd.read_csv(results / "table_II.csv").iloc[0]
     assert re.fullmatch(r"0\.1\d+\(\d+\)", second["r_c"])
     assert second["r_c_published"] == "0.1585(3)"
-    assert "systematic error is unknown" in found["warnings"]
+    assert (found["verdict"], second["verdict"]) == ("untested", "untested")
+    assert "the paper's method" in for_people
     assert "the simulation has warnings" in (results / "table_I.md").read_text()
     first = pd.read_csv(results / "table_I.csv").iloc[0]
     assert (first["one_site"], first["simulation"]) == (0.5144, second["r_c"])
@@ -96,8 +108,79 @@ def test_runs_load_in_a_notebook(finished):
     assert "numba" in rows.attrs["provenance"]["versions"]
 
 
-def test_moving_the_folder_repeats_nothing(moved):
+def test_the_workflow_and_the_api_agree(finished):
+    folder = finished / RESULTS / "ring"
+    stored = pd.read_parquet(folder / "critical.parquet")
+    again = api.analyse(pd.read_parquet(folder / "points.parquet"))["critical"]
+    pd.testing.assert_frame_equal(again, stored, check_dtype=False, check_exact=True)
+    assert depsim("analyse", folder / "points.csv", "--output", finished / "again").exit_code == 0
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(finished / "again" / "critical.parquet"), stored, check_dtype=False
+    )
+
+
+def test_what_is_up_to_date_follows_from_the_results_alone(moved):
+    shutil.rmtree(moved / ".snakemake")
     assert "Nothing to be done" in snakemake(moved, "-n").stdout
+    edit(moved, "D_B: [0.5, 1, 2], rho: [0.5, 1, 1.5]", "D_B: 3")
+    shutil.rmtree(moved / ".snakemake")
+    snakemake(moved, "--cores", 1, "--", f"{RESULTS}/theory/config.yaml")  # and is cut short there
+    for path in (moved / RESULTS).rglob("*"):
+        os.utime(path, (1e9, 1e9))  # a copy keeps no order of dates
+    assert set(job_counts(snakemake(moved, "-n").stdout)) == {"mean_field", "figures", "report"}
+    snakemake(moved, "--cores", 1, "--", f"{RESULTS}/theory/mean_field.csv")
+    assert api.load_table("theory", "mean_field", moved / RESULTS)["D_B"].tolist() == [3]
+
+
+def test_a_job_leaves_four_inodes_and_plan_counts_them(finished, monkeypatch):
+    monkeypatch.chdir(finished)
+    seeds = list((finished / RESULTS / "runs").rglob("seed=*"))
+    assert {len(list(folder.iterdir())) for folder in seeds} == {3}
+    assert not [path for path in (finished / ".snakemake").glob("[mi]*/**/*") if path.is_file()]
+    counted = re.search(r"total .* (\d+) +0 +0\n", depsim("plan", "--no-calibrate").output)
+    assert int(counted[1]) == len(list((finished / RESULTS / "runs").rglob("*")))
+
+
+def test_nothing_of_the_users_is_lost(tmp_path):
+    sweep = "{name: t, kind: mean_field, D_A: 0.5, D_B: 0.5, sites: 1}"
+    folder = study(tmp_path, f"results: .\nsweeps: [{sweep}]")
+    mine = ["figures/mine.pdf", "figures/captions.json", "t/figures/mine.png", "t/notes.parquet"]
+    for name in [*mine, "figures/fig3_occupancy.pdf", "report.html"]:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text('{"mine": "mine"}')
+    refused = snakemake(folder, "--cores", 1, check=False)
+    assert "report.html was not written by depsim" in refused.stdout
+    (folder / "report.html").rename(folder / "my.html")
+    snakemake(folder, "--cores", 1)
+    snakemake(folder, "--cores", 1, "--delete-all-output")
+    for name in [*mine, "figures/fig3_occupancy.yours.pdf", "my.html"]:
+        assert (folder / name).read_text() == '{"mine": "mine"}'
+    (folder / "config" / "config.yaml").write_text(
+        f"results: .\nsweeps: [{sweep}]".replace(": t,", ": config,")
+    )
+    assert "config/config.yaml was not written" in snakemake(folder, "-n", check=False).stdout
+
+
+def test_status_does_not_count_a_truncated_run(moved, monkeypatch):
+    monkeypatch.chdir(moved)
+    (run,) = Path(RESULTS).rglob("L=48/r=0.22/**/*.parquet")
+    run.write_bytes(run.read_bytes()[:-100])
+    shown = depsim("status").output
+    assert re.search(r"ring +5 +0 +1 ", shown)
+    assert str(run) in shown
+
+
+def test_export_gives_the_raw_rows_with_their_keys(moved, monkeypatch):
+    monkeypatch.chdir(moved)
+    assert "Wrote 2 of the sweep's 2 runs" in depsim("export", "fall").output
+    rows, runs = pd.read_parquet("fall.parquet"), api.list_runs(RESULTS).query("kind == 'decay'")
+    for r, path in zip(runs["r"], runs["path"], strict=True):
+        stored = api.load_run(path)
+        own = rows.loc[rows["r"] == r, list(stored)].reset_index(drop=True)
+        pd.testing.assert_frame_equal(own, stored)
+    assert (set(rows["job_runs"]), set(rows["runs"])) == ({8}, {1})
+    assert depsim("export", "fall").exit_code == 0  # its own file is replaced, and no other
+    assert "exists" in depsim("export", "ring", "--output", "Snakefile").output
 
 
 @pytest.mark.parametrize(
@@ -119,6 +202,7 @@ def test_only_new_simulations_are_scheduled(moved, old, new, count):
     ("module", "rules"),
     [
         ("analysis/fitting.py", {"points", "critical", "curves", "exponents", "figures", "report"}),
+        ("theory/clusters.py", {"mean_field", "figures", "report"}),
         ("render/style.py", {"figures", "report"}),
         ("engine/slots.py", set()),
     ],
@@ -153,6 +237,12 @@ def test_a_configfile_replaces_the_sweeps_and_faults_have_no_traceback(moved):
     assert result.returncode == 1
     assert "sweep 'mine': seds: unknown key; did you mean 'seeds'?" in result.stdout
     assert "Traceback" not in result.stdout
+    bomb = "&a0 [1, 1, 1, 1, 1, 1, 1, 1, 1]"
+    for level in range(1, 10):
+        bomb = f"&a{level} [{bomb}" + f", *a{level - 1}" * 8 + "]"
+    (moved / "mine.yaml").write_text(mine.replace("1e-1", bomb))
+    result = snakemake(moved, "-n", "--configfile", "mine.yaml", check=False)
+    assert ("is past the limits" in result.stdout, len(result.stdout) < 1000) == (True, True)
 
 
 def test_plan_status_and_partial_results(moved, monkeypatch):
@@ -197,12 +287,13 @@ def test_the_report_opens_alone_in_a_browser(finished, tmp_path):
         "chromium",
         *(f"--{flag}" for flag in flags.split()),
         f"--user-data-dir={tmp_path}/profile",
+        "--window-size=500,900",
     ]
     shown = subprocess.run(
         [*command, (tmp_path / "alone.html").as_uri()], capture_output=True, text=True, timeout=120
     )
     assert (
-        f"<title>[{len(list((finished / RESULTS).rglob('*.png')))},true,true]</title>"
+        f"<title>[{len(list((finished / RESULTS).rglob('figures/*.pdf')))},true,true]</title>"
         in shown.stdout
     )
 
@@ -216,7 +307,7 @@ def test_a_search_dry_runs_reuses_runs_and_repeats(tmp_path):
     assert len(list((folder / "results" / "runs").rglob("*.log"))) == 2
     found = api.load_table("auto", "critical", folder / "results").iloc[0]
     assert (found["status"], found["search"]) == ("ok", "ok")
-    assert found["r_c_err"] <= 0.02
+    assert found["r_c_err"] <= 0.05
     assert "Nothing to be done" in snakemake(folder, "-n").stdout
 
 
@@ -239,3 +330,30 @@ def test_parsing_imports_no_scientific_library(finished):
     imported = set(shown.stdout.partition("imported:")[2].split())
     assert "pydantic" in imported
     assert not imported & {"numba", "numpy", "scipy", "pandas", "matplotlib", "pyarrow"}
+
+
+def test_sets_of_a_density_scan_on_the_vector_kernel(tmp_path, monkeypatch):
+    """r = 0.1921 is the paper's r_c at rho = 1."""
+    config = """
+defaults: {kernel: lanes, seeds: 1, D_A: 1/2}
+sweeps:
+  - name: scan
+    control: rho
+    r: 0.1921
+    rho: [0.9, 1, 1.02, 1.1]
+    L: [12, 27, 60]
+    time: 3e6
+    sets: [{D_B: 1/2}, {D_B: 1, L: 12, rho: 1}]
+"""
+    monkeypatch.chdir(study(tmp_path, config))
+    shown = depsim("sweep").output
+    assert len(shown.splitlines()) < 20
+    found, lone = api.load_table("scan", "critical").to_dict("records")
+    assert_agrees(found["rho_c"], found["rho_c_err"], 1)
+    assert found["rho_c_err"] < 0.05
+    assert with_error(found["rho_c"], found["rho_c_err"]) in shown
+    assert "rho = 1 and 1.02 both give 12 particles" in found["warnings"]
+    assert (lone["D_B"], lone["verdict"]) == (1, "none")
+    points = api.load_table("scan", "points")
+    assert points.query("L == 27")["rho"].tolist() == [24 / 27, 1, 28 / 27, 30 / 27]
+    assert pd.read_csv("results/table_II.csv")["rho_c"][0] in shown

@@ -5,7 +5,8 @@ default-resources:
   # A warning one minute before the time limit; the job then saves and stops.
   slurm_extra: "'--signal=URG@60'"
 resources:
-  # The longest wall time to ask for, in minutes. Longer jobs go on over several submissions.
+  # The longest wall time to ask for, in minutes, if the partition allows it.
+  # Longer jobs go on over several submissions.
   runtime: 1440
 # The most jobs that are queued or running at once.
 jobs: 200
@@ -18,13 +19,10 @@ set-resource-scopes: [runtime=local]
 max-jobs-per-timespan: 5/1s
 # Only submissions that made no progress count against this.
 retries: 2
-# With sacct, a cancelled job or a cluster without accounting hangs the workflow.
-slurm-status-command: squeue
-# Without this, a preempted job hangs it.
+# A job that Slurm can requeue after preemption keeps its place in the queue.
 slurm-requeue: true
-# When to look at the queue first, and then again, in seconds. Idle waits grow by themselves.
+# Seconds between two looks at the queue. They grow to a minute while nothing changes.
 slurm-init-seconds-before-status-checks: 10
-seconds-between-status-checks: 5
 # Seconds for a node's output to appear on the shared file system.
 latency-wait: 60
 # Cores of the submitting machine for analysis and figures.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import lru_cache
+from pathlib import PurePosixPath
 
 from depsim import lanes
 from depsim.jobs import Job, Transient
@@ -71,7 +72,5 @@ def inodes(jobs: Iterable[Job]) -> int:
     for job in jobs:
         count += _INODES_OF_A_JOB
         folders.add(job.history.replace(",", "/").rpartition("/")[0])
-    while folders := folders - {""}:
-        count += len(folders)
-        folders = {folder.rpartition("/")[0] for folder in folders}
-    return count
+    ancestors = {parent for folder in folders for parent in PurePosixPath(folder).parents[:-1]}
+    return count + len(folders) + len(ancestors)

@@ -38,7 +38,7 @@ checkpoint search:
     input:
         previous_round,
         OUTDATED.round,
-        config=ancient(rules.resolve.output[0]),
+        config=ancient(f"{FOLDER}/config.yaml"),
     output:
         str(search_round_path(RESULTS, "{sweep}", "{round}")),
     log:

@@ -23,7 +23,7 @@ from depsim.jobs import Job, two_digits
 from depsim.model import PARAMETERS
 from depsim.search.spending import best_buys, seconds
 from depsim.theory.clusters import Medium
-from depsim.theory.mean_field import critical_point
+from depsim.theory.mean_field import critical_density, critical_point
 
 MAX_ROUNDS = 14
 # A point gets at most so many times the sweep's seeds, and at least this share of them.
@@ -77,21 +77,15 @@ class Strategy:
 
     def _mean_field_point(self) -> float:
         """The transition lies on its active side. If it has none, the rate equation's has to do."""
-
-        def r_c(rho: float) -> float:
-            return critical_point(
-                Medium(*((self.parameters | {"rho": rho})[k] for k in PARAMETERS))
-            ).r
-
-        lam = self.parameters["lambda"]
+        known = {"rho": 1.0} | self.parameters
+        medium = Medium(*(known[name] for name in PARAMETERS))
         if self.control.name == "r":
             with suppress(DepsimError):
-                return r_c(self.parameters["rho"])
-            return float(lam * self.parameters["rho"])
-        r = self.parameters["r"]
-        with suppress(DepsimError):  # r_c is nearly proportional to rho, so one step is enough
-            return float(r / lam * r / r_c(r / lam))
-        return float(r / lam)
+                return critical_point(medium).r
+            return medium.lam * medium.rho
+        with suppress(DepsimError):
+            return critical_density(medium, known["r"])
+        return float(known["r"] / medium.lam)
 
     def _value(self, job: Job) -> float:
         return float(job.model.keys()[self.control.name])

@@ -74,8 +74,9 @@ class MasterEquation:
         rates, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         return sparse.csr_array((rates, (rows, columns)), shape=(len(self.a),) * 2, dtype=float)
 
-    def initial(self, start: Start | Spreading) -> Vector:
-        """The distribution that `start` describes."""
+    def initial(self, start: Start | Spreading | None) -> Vector:
+        """The distribution that `start` describes; for None, that of spreading from one B."""
+        start = start or Spreading()
         N, occupied = self.model.particles, self.a + self.b
         if isinstance(start, Spreading):
             seed = start.infected or 1
@@ -124,7 +125,7 @@ def quasi_stationary(model: Model) -> QuasiStationaryState:
     )
 
 
-def evolution(model: Model, times: list[float], start: Start | Spreading) -> pd.DataFrame:
+def evolution(model: Model, times: list[float], start: Start | Spreading | None) -> pd.DataFrame:
     """rho_B, survival, N_B and R2 at increasing `times`, from `MasterEquation.initial(start)`."""
     equation = MasterEquation(model)
     x2 = equation.b @ (distances(model.L, model.dim) ** 2).sum(axis=0)

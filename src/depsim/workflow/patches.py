@@ -1,4 +1,4 @@
-"""All that we change inside Snakemake, for want of a hook. tests/test_patches.py runs each for real.
+"""All that we change inside Snakemake, for want of a hook. The tests run each for real.
 
 `check` refuses a Snakemake that they do not fit. pyproject.toml admits only tested versions.
 """
@@ -7,6 +7,7 @@ import inspect
 from importlib.metadata import version
 from typing import Any
 
+from snakemake.api import Workflow  # its own module cannot be imported first
 from snakemake.jobs import Job
 from snakemake.scheduling.job_scheduler import JobScheduler
 from snakemake.settings.enums import RerunTrigger
@@ -23,6 +24,7 @@ EXPECTED = {
         "self._user_kill",
         "self._errors",
     ],
+    Workflow: ["def rerun_triggers(self)"],
     Job: ["def is_pipe_or_service_input(self, path"],
 }
 
@@ -45,15 +47,17 @@ def use_our_executor() -> None:
     ExecutorPluginRegistry().get_plugin("slurm").executor = Executor
 
 
-def keep_no_records(workflow: Any) -> None:
-    """Snakemake would keep a file about each output, and judge by that what is out of date.
+def ignore_old_records() -> None:
+    """Snakemake would judge by its records in .snakemake/ what is out of date.
 
-    Those files cost inodes, and stay behind when results are copied. We have stamps instead.
+    They stay behind when results are copied, so we have stamps in the results folder instead.
     """
-    if workflow.execution_settings:
-        workflow.execution_settings.keep_metadata = False
-    if workflow.dag_settings:
-        workflow.dag_settings.rerun_triggers = frozenset({RerunTrigger.MTIME})
+    Workflow.rerun_triggers = frozenset({RerunTrigger.MTIME})
+
+
+def keep_no_records(workflow: Any) -> None:
+    """They would cost an inode or two for each job."""
+    workflow.execution_settings.keep_metadata = False
 
 
 def let_the_scheduler_rest(workflow: Any) -> None:

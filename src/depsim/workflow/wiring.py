@@ -32,7 +32,7 @@ def configure(workflow: Any) -> tuple[Path, dict[str, "Sweep"]]:
     gc.set_threshold(50_000)
     try:
         patches.check()
-        patches.keep_no_records(workflow)
+        patches.ignore_old_records()
         if workflow.remote_exec and _RESULTS_VARIABLE in os.environ:
             return Path(os.environ[_RESULTS_VARIABLE]), {}
         patches.use_our_executor()
@@ -68,6 +68,7 @@ def start(workflow: Any, results: Path) -> None:
     # Snakemake would hand the config file to cluster jobs, which would read it late.
     os.environ[_RESULTS_VARIABLE] = str(results)
     workflow.overwrite_configfiles.clear()
+    patches.keep_no_records(workflow)
     patches.let_the_scheduler_rest(workflow)
     patches.gather_in_linear_time("runs", "search", *(k.steps[0].name for k in KINDS.values()))
 
@@ -100,7 +101,7 @@ class Outdated:
     def _new_file(self) -> str:
         path = Path(".snakemake", "depsim-now")
         path.parent.mkdir(exist_ok=True)
-        path.touch()
+        path.write_text("Its date marks outputs as outdated.\n")
         return str(path)
 
     def _unless(self, current: bool) -> list[str]:

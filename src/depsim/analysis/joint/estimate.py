@@ -23,8 +23,8 @@ MIN_SIZES = 3
 # At a transition the response to r grows as a power of the size. The data must show a power above
 # this one, by so many errors. A saturating response, as within one phase, does not.
 _SLOWEST_GROWTH, _CLEAR_GROWTH = 0.1, 3.5
-# An r_c whose error is a larger share of the range of r says little more than that range did.
-_VAGUE = 0.25
+# An r_c whose error is a larger share of the range of r says less than that range did.
+_VAGUE = 0.4
 # A refit drifts if it moves by so many times what chance would give.
 _DRIFT = 2.5
 # No form of the corrections is exact, so this share of their effect on an estimate is an error.

@@ -47,7 +47,7 @@ def reason(obstacle: Obstacle, words: Words, low: float, high: float) -> str:
         Obstacle.BELOW: f"{r}_c lies below the data: add {r} below {low:g}",
         Obstacle.ABOVE: f"{r}_c lies above the data: add {r} above {high:g}",
         Obstacle.VAGUE: f"the data do not tell where in their range {r}_c lies: widen the range "
-        f"of {r}, and {words.go_further.format('a larger value')}",
+        f"of {r}, and go to larger {words.size}",
     }[obstacle]
 
 

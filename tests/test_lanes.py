@@ -1,0 +1,244 @@
+"""What is special to the kernel `lanes`. test_kernels.py has the tests that all kernels pass."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import llvmlite.binding as llvm
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import (
+    FALSE_ALARM,
+    FIXTURES,
+    assert_agrees,
+    assert_same_rows,
+    job,
+    limit,
+    point_of,
+    rows_of,
+    runs_of,
+)
+from hypothesis import given
+from hypothesis import strategies as st
+from llvmlite import ir
+from scipy import stats
+
+from depsim.analysis import curves
+from depsim.analysis.points import summarise
+from depsim.engine.lanes import replicas as bank
+from depsim.engine.lanes import tables, vector
+from depsim.jobs import Job
+from depsim.lanes import FULL, REPLICAS
+from depsim.running.compile_cache import started
+from depsim.store.runs import read_run
+from depsim.theory.exact import evolution, quasi_stationary
+
+# With 26 particles on two sites, one has more than FULL most of the time.
+CROWDED = {"L": 2, "rho": 13, "r": 2, "lambda": 0.2, "D_A": 0.5, "D_B": 0.1, "kernel": "lanes"}
+
+
+def test_the_way_out_for_crowded_sites_is_exact():
+    simulation, outside = started(job(**CROWDED, time=1e6)), []
+    for _ in range(50):
+        simulation.advance(10)
+        outside.append(simulation.replicas.outside.copy())
+    assert 0.3 < np.mean(outside) < 1
+    assert np.diff(outside, axis=0).any(axis=0).all()  # every replica goes and comes back
+
+    names, model = ["rho_B", "m", "Q_A"], job(**CROWDED).model
+    point = point_of(16, **CROWDED, relax=200, time=3e4)
+    values, errors = (
+        point[names].to_numpy(float),
+        point[[f"{n}_err" for n in names]].to_numpy(float),
+    )
+    assert_agrees(values, errors, [getattr(quasi_stationary(model), n) for n in names], 16)
+    wrong = quasi_stationary(replace(model, r=1.01 * model.r))
+    assert abs(values[0] - wrong.rho_B) > limit(3, 16) * errors[0]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"L": 4, "D_A": 0.3, "D_B": 0.1, "r": 0.4, "lambda": 2.8, "runs": 1_000_000},
+        CROWDED | {"runs": 40_000, "infected": 0.1},
+    ],
+    ids=["sparse", "crowded"],
+)
+def test_decay_is_exact_to_one_percent_in_the_reactions(keys):
+    keys = {"kind": "decay", "kernel": "lanes", "time": 20} | keys
+    found = curves.summarise([runs_of(1, **keys)], "decay")["curves"]
+    model, start = job(**keys).model, job(**keys).method
+
+    def pulls(model):
+        return (found["rho_B"] - evolution(model, list(found["t"]), start)["rho_B"]) / found[
+            "rho_B_err"
+        ]
+
+    assert pulls(model).abs().max() < limit(len(found), 32)
+    for rate in ("r", "lam"):
+        wrong = replace(model, **{rate: 1.01 * getattr(model, rate)})
+        assert pulls(wrong).abs().max() > limit(len(found), 32), rate
+
+
+def test_decay_is_exact_to_one_percent_in_the_hops():
+    """Lattices that the master equation can take hardly feel them, so `slots` stands in for it."""
+    keys = {"kind": "decay", "L": 5000, "D_A": 0.5, "D_B": 0.5, "r": 0, "lambda": 4, "time": 1}
+    keys |= {"placement": "even", "infected": 0.1}
+
+    def curve(**changes):
+        return curves.summarise([runs_of(1, **keys | changes)], "decay")["curves"].iloc[-1]
+
+    found = curve(kernel="lanes", runs=20_000)
+    for changes in ({}, {"D_A": 0.505}, {"D_B": 0.505}):
+        other = curve(runs=10_000, **changes)
+        pull = (found["rho_B"] - other["rho_B"]) / np.hypot(found["rho_B_err"], other["rho_B_err"])
+        assert (abs(pull) > limit(1, 32)) == bool(changes), (changes, pull)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"L": 32, "time": 2e6},
+        {"L": 37, "D_A": 0.3, "D_B": 0.71, "r": 0.21, "rho": 1.3, "lambda": 0.77, "time": 1e6},
+        {"L": 100, "D_B": 0.1, "r": 0.35, "time": 5e5},
+        {"L": 30, "rho": 5, "r": 3, "time": 1e5},
+        {"L": 7, "dim": 2, "r": 0.4, "time": 3e5},
+        {"L": 21, "dim": 3, "r": 0.3, "time": 64, "relax": 24, "saved_configs": 1},
+    ],
+    ids=str,
+)
+def test_agrees_with_slots(keys):
+    names = ["rho_B", "Q_A"] + ["m", "tau", "tau_count"] * (keys["L"] == 32)
+    one, other = (point_of(8, **keys, kernel=kernel) for kernel in ("slots", "lanes"))
+    errors = [np.hypot(one[f"{name}_err"], other[f"{name}_err"]) for name in names]
+    assert_agrees(one[names], errors, other[names].to_numpy(float), 8)
+
+
+@pytest.mark.parametrize("time", [30, 1000])
+def test_the_errors_of_single_seeds_match_the_scatter_of_many(time):
+    """The first is ten autocorrelation times for each replica, far too few for blocks alone."""
+    first, runs = runs_of(150, L=24, D_B=0.5, r=0.19, kernel="lanes", time=time * 24**2)
+    found = pd.concat(summarise([(first, [run])])["points"] for run in runs)
+    low, high = stats.f.interval(1 - FALSE_ALARM / 2, len(found) - 1, found["error_dof"].sum())
+    for name in ("rho_B", "m"):
+        assert low < found[name].var() / (found[f"{name}_err"] ** 2).mean() < high, name
+
+
+def test_decay_errors_allow_for_the_shared_clock():
+    keys = {"kind": "decay", "kernel": "lanes", "L": 50, "time": 10, "runs": 8 * REPLICAS}
+    first, runs = runs_of(100, **keys)
+    found = pd.concat(curves.summarise([(first, [run])], "decay")["curves"] for run in runs)
+    low, high = stats.f.interval(1 - FALSE_ALARM / 3, 99, 700)
+    for t in (0.1, 1, 10):
+        rows = found[np.isclose(found["t"], t)]
+        assert low < rows["rho_B"].var() / (rows["rho_B_err"] ** 2).mean() < high, t
+
+
+def test_time_is_shared_among_the_replicas_and_each_relaxes():
+    each = job(kernel="lanes", relax=400, time=256_000)
+    rows = rows_of(each)
+    assert rows["value"][rows["quantity"] == "N_B"].sum() == each.time
+    assert each.duration == each.time + REPLICAS * 400
+
+
+rates = st.sampled_from([0.0, 1e-9, 0.02, 0.5, 7.0])
+
+
+@given(
+    rates,
+    rates,
+    rates,
+    rates,
+    st.integers(2, 5),
+    st.integers(1, 3),
+    st.sampled_from([1, 6, 13, 40]),
+)
+def test_particles_are_conserved_at_any_rates_and_density(D_A, D_B, r, lam, L, dim, rho):
+    keys = {"D_A": D_A, "D_B": D_B, "r": r, "lambda": lam, "L": L, "dim": dim, "rho": rho}
+    simulation = started(job(**keys, kernel="lanes", relax=0, saved_configs=3, time=1e15))
+    simulation.advance(3)
+    state = simulation.replicas
+    n, b = np.divmod(state.rows.astype(int), 16)
+    assert (b <= n).all()
+    assert n.max() <= FULL
+    outside = np.where(state.outside, state.wide.sum(axis=(1, 2)), 0)
+    assert set(n.sum(axis=0) + outside) == {rho * L**dim}
+    assert (state.sums[bank.INFECTED] > 0).all()
+
+
+@given(rates, rates, rates, rates)
+def test_the_tables_give_every_state_exactly_its_rates(D_A, D_B, r, lam):
+    model = job(D_A=D_A, D_B=D_B, r=r, **{"lambda": lam}).model
+    work = tables.build(model)
+    shares = np.diff([0, *work.rates.cuts, 1])
+    is_pair = np.arange(tables.LEVELS) >= tables.FIRST_PAIR_LEVEL
+    weights = shares[:, None] * np.where(is_pair, work.rates.pair, work.rates.particle)
+    for quarter, n, b in np.ndindex(4, FULL + 1, FULL + 1):
+        if b <= n:
+            threshold, loss, gain = np.moveaxis(work.tables[:, :, :3, 16 * quarter + b], 2, 0)
+            events = [(256 - 16, 16), (256 - 17, 17), (255, 0), (1, 0)]
+            acts = 16 * n + b > threshold
+            found = [weights[acts & (loss == x) & (gain == y)].sum() for x, y in events]
+            expected = [D_A * (n - b), D_B * b, r * b, lam * (n - b) * b]
+            assert found == pytest.approx(expected, abs=1e-13, rel=1e-12)
+
+
+PROCESSORS = {
+    "avx2": ("haswell", "+avx2,+avx,+ssse3,+sse4.2"),
+    "ssse3": ("core2", "+ssse3"),
+    "plain": ("x86-64", ""),
+}
+
+
+@pytest.mark.parametrize("path", PROCESSORS)
+def test_a_run_resumes_on_another_processor_with_the_same_rows(path, tmp_path):
+    """The stored run was made with AVX-512. test_reproducibility.py repeats it on this processor."""
+    host, (name, features) = llvm.get_host_cpu_features(), PROCESSORS[path]
+    if "sse2" not in host or not host.get(path, True):
+        pytest.skip(f"this processor cannot run {path}")
+    assert vector.path_for("x86_64", features).feature == path
+    stored = read_run(FIXTURES / "format_1" / "lanes.parquet")
+    (tmp_path / "r.checkpoint").write_bytes(
+        (FIXTURES / "format_1" / "lanes.checkpoint").read_bytes()
+    )
+    keys = Job.from_name(stored.header.name).keys()
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in keys.items()]
+    command = [
+        sys.executable,
+        "-m",
+        "depsim",
+        "simulate",
+        *flags,
+        "--output",
+        tmp_path / "r.parquet",
+    ]
+    target = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features}
+    subprocess.run(command, env=os.environ | target, check=True)
+    assert_same_rows(read_run(tmp_path / "r.parquet").rows, stored.rows)
+
+
+@pytest.mark.parametrize(
+    ("triple", "features", "instruction"),
+    [
+        ("aarch64-unknown-linux-gnu", "", "tbl"),
+        ("x86_64-unknown-linux-gnu", "+avx512bw", "zmm"),
+        ("x86_64-unknown-linux-gnu", "+avx2", "vpshufb"),
+    ],
+)
+def test_the_step_compiles_for_each_vector_unit(triple, features, instruction):
+    module, byte = ir.Module(), vector.I8.as_pointer()
+    arguments = [*[vector.ROW.as_pointer()] * 2, byte, byte, byte, vector.I64]
+    step = ir.Function(module, ir.FunctionType(ir.IntType(1), arguments), "step")
+    builder, path, given = (
+        ir.IRBuilder(step.append_basic_block()),
+        vector.path_for(triple, features),
+        step.args,
+    )
+    builder.ret(vector.emit_step(builder, path, given[:2], given[2:4], *given[4:]))
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    llvm.initialize_native_asmparser()
+    machine = llvm.Target.from_triple(triple).create_target_machine(features=features)
+    assert instruction in machine.emit_assembly(llvm.parse_assembly(str(module)))

@@ -1,0 +1,43 @@
+"""The measured-value type, against formulas for the errors."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from depsim.analysis.measured import Measured, correlation, generator, resample, stack
+
+# The central 68% of 1,000 replicas gives an error to 3%.
+ROUGHLY = {"rel": 0.12}
+seeds = st.integers(0, 999)
+
+
+@given(seeds, st.integers(2, 50))
+def test_the_error_of_a_mean_is_the_textbook_one(seed, count):
+    x = np.random.default_rng(seed).standard_normal(count)
+    mean = resample(lambda sums: sums[0] / sums[1], np.stack([x, np.ones(count)]))
+    assert mean.value == pytest.approx(x.mean())
+    assert mean.error == pytest.approx(x.std(ddof=1) / np.sqrt(count), rel=1e-3)
+
+
+@given(seeds)
+def test_formulas_carry_errors_and_correlations(seed):
+    random = np.random.default_rng(seed)
+    x, y = Measured.normal(10, 0.3, random), Measured.normal(20, 0.4, random)
+    assert (x + y).error == pytest.approx(0.5, **ROUGHLY)
+    assert np.log(x * y).error == pytest.approx(np.hypot(0.03, 0.02), **ROUGHLY)
+    assert (x - x).error == 0
+    assert correlation(x, x + y) == pytest.approx(0.6, abs=0.08)
+    assert (np.array([2.0, -1.0]) @ stack([x, y])).error == pytest.approx(0.72, **ROUGHLY)
+
+
+def test_results_of_the_same_parts_stay_correlated():
+    parts = np.stack([generator().uniform(1, 2, 40), np.ones(40)])
+    mean, inverse = (resample(f, parts) for f in (lambda s: s[0] / s[1], lambda s: s[1] / s[0]))
+    assert correlation(mean, inverse) == pytest.approx(-1)
+
+
+def test_one_part_has_no_error_and_one_event_no_infinity():
+    assert np.isnan(resample(lambda s: s[0] / s[1], np.ones((2, 1))).error)
+    once = resample(lambda s: s[0] / s[1], np.array([[1.0] * 8, [1.0] + [0] * 7]))
+    assert (once.value, once.error) == pytest.approx((8, 8), rel=1e-3)
