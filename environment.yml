@@ -8,6 +8,7 @@ dependencies:
   - python>=3.11
   - click>=8.2
   - jinja2>=3.1
+  - markupsafe>=2.1
   - matplotlib-base>=3.9
   - numba>=0.62
   - numpy>=2.0
@@ -16,8 +17,9 @@ dependencies:
   - pydantic>=2.11
   - pyyaml>=6.0
   - scipy>=1.14
-  - snakemake-minimal>=9.27,<10
-  - snakemake-executor-plugin-slurm>=2.8
+  - snakemake-minimal>=9.27,<9.28
+  - snakemake-executor-plugin-slurm>=2.8,<2.9
+  - snakemake-interface-executor-plugins>=9.4,<9.5
   - tabulate>=0.9
   - tqdm>=4.66
   - pip

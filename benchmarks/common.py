@@ -5,8 +5,10 @@ import sys
 import time
 from pathlib import Path
 
+from numba.core.registry import cpu_target
 from tabulate import tabulate
 
+from depsim.engine.lanes.vector import path_for
 from depsim.jobs import Job
 from depsim.store.paths import run_path
 
@@ -48,6 +50,12 @@ def processor():
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     return next((x.partition(": ")[2] for x in lines if x.startswith("model name")), "unknown CPU")
+
+
+def vector_unit():
+    """The one that `lanes` is compiled for. NUMBA_CPU_FEATURES can choose another."""
+    triple, _, features = cpu_target.target_context.codegen().magic_tuple()
+    return path_for(triple, features).feature
 
 
 def show(title, rows):

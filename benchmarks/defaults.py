@@ -11,22 +11,19 @@ from functools import cache
 import numpy as np
 from common import CRITICAL, SLOW_B, job, show
 
-from depsim.analysis.points import observables
-from depsim.analysis.samples import Samples
-from depsim.engine import kernels
+from depsim.analysis.points import summarise
+from depsim.engine import qs
 from depsim.notation import with_error
 from depsim.running.compile_cache import started
 
 # Thousands of short runs would otherwise spend their time building the same tables.
-kernels.build = cache(kernels.build)
+qs.build = cache(qs.build)
 
 
-def point(seeds, pieces=1, **keys):
-    """The observables, with errors from so many pieces of each run."""
+def point(seeds, **keys):
     first = job(**SLOW_B | keys)
     runs = [started(replace(first, seed=seed)).finish() for seed in range(seeds)]
-    samples = Samples.of(first, runs)
-    return observables(samples, pieces)
+    return summarise([(first, runs)])["points"].iloc[0]
 
 
 def shift(row, base, name="rho_B"):
@@ -38,9 +35,9 @@ def shift(row, base, name="rho_B"):
 def memory(L=32, total=6e5):
     t_mix = job(**SLOW_B, L=L).model.mixing_time
     common = {"L": L, "time": total / 8 * t_mix}
-    base = point(8, 4, **common, saved_configs=4000, p_rep=4000 / (1e4 * t_mix))
+    base = point(8, **common, saved_configs=4000, p_rep=4000 / (1e4 * t_mix))
     for M, tau_L in [(400, 5), (400, 20), (400, 100), (400, 1000), (40, 1000), (4, 1000)]:
-        row = point(8, 4, **common, saved_configs=M, p_rep=M / (tau_L * t_mix))
+        row = point(8, **common, saved_configs=M, p_rep=M / (tau_L * t_mix))
         shifts = {f"{name}, %": shift(row, base, name) for name in ("rho_B", "tau")}
         yield {"M": M, "tau_L": tau_L, **shifts, "error, %": 100 * row["rho_B_err"] / row["rho_B"]}
 
@@ -48,7 +45,7 @@ def memory(L=32, total=6e5):
 def length(L=48, total=6e4):
     """Every row costs the same, relaxation included."""
     t_mix = job(**SLOW_B, L=L).model.mixing_time
-    base = point(8, 4, L=L, time=total / 2 * t_mix)
+    base = point(8, L=L, time=total / 2 * t_mix)
     for relax, time in [(0, 50), (5, 50), (20, 50), (100, 50), (20, 250), (20, 2500)]:
         seeds = round(total / (relax + time))
         row = point(seeds, L=L, relax=relax * t_mix, time=time * t_mix)
@@ -68,7 +65,7 @@ def tenfold(L=200, time=1e8):
     found = {}
     for i, j in np.ndindex(2, 2):
         M, p_rep = default.saved_configs * 10**i, default.p_rep * 10**j
-        found[i, j] = row = point(1, 32, **keys, saved_configs=M, p_rep=p_rep)
+        found[i, j] = row = point(1, **keys, saved_configs=M, p_rep=p_rep)
         values = {name: with_error(row[name], row[f"{name}_err"]) for name in names}
         yield {"setting": f"M = {M}, p_rep = {p_rep:.2g}"} | values
     for axis, setting in enumerate(["M", "p_rep"]):

@@ -42,14 +42,15 @@ def memory(folder):
     cases = [
         {"kind": "qs", "L": 4000, "relax": 0, "time": 1e4},
         {"kind": "qs", "L": 4000, "relax": 0, "time": 1e6},
+        {"kind": "qs", "L": 4096, "relax": 0, "time": 1e6, "kernel": "lanes"},
         {"kind": "decay", "L": 10**6, "time": 100},
         {"kind": "decay", "L": 10**7, "time": 10},
     ]
     for number, keys in enumerate(cases):
         each = job(**SLOW_B, **keys)
-        started(job(**SLOW_B, kind=keys["kind"], L=min(keys["L"], 10**5), time=1))  # to compile
+        started(job(**SLOW_B, **keys | {"L": min(keys["L"], 10**5), "time": 1}))  # to compile
         _, peak = measured(run_command(each, folder / f"memory{number}"))
-        yield {"kind": keys["kind"], "L": keys["L"], "time": keys["time"], "peak MB": round(peak)}
+        yield {"kernel": each.kernel} | keys | {"peak MB": round(peak)}
 
 
 def short_realizations():

@@ -11,12 +11,12 @@ from pathlib import Path
 
 from common import measured, show
 
-from depsim import study_folder
 from depsim.config.study import load_study
 from depsim.running.compile_cache import started
 from depsim.store.header import Header
 from depsim.store.paths import run_path
 from depsim.store.runs import Run, write_run
+from depsim.workflow import study_folder
 
 CONFIG = """sweeps:
   - {{name: wide, D_A: 0.5, D_B: 0.25, r: {{from: 0.17, to: 0.265, step: 0.005}},

@@ -7,9 +7,10 @@ sweeps:
     D_A: 0.5              # the total hopping rate, split over the 2 dim neighbours
     D_B: 0.5
     r: [0.34, 0.38, 0.42]
-    L: [6, 12, 24]
+    L: [6, 12, 24, 48]
+    kernel: lanes
     seeds: 1
-    time: 5e5
+    time: 2e6
 
   - name: cube
     kind: decay
@@ -19,5 +20,5 @@ sweeps:
     r: [0.42, 0.46, 0.5]
     L: 30
     seeds: 1
-    runs: 16
+    runs: 16              # too few for `kernel: lanes`, which takes them in groups of 64
     time: 300

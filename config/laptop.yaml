@@ -1,7 +1,9 @@
-# Every table and figure of the paper at reduced size, in an afternoon on a laptop:
+# Every table and figure of the paper at reduced size, in an hour or two on a laptop:
 #   snakemake --cores 2 --configfile config/laptop.yaml
-# results/reference/ holds what it gave. Raising a `time` continues the finished runs.
+# Raising a `time` continues the finished runs.
 results: results/laptop
+defaults:
+  kernel: lanes
 sweeps:
   # ---- Table II and Figures 5 to 7 ----
   # Sizes double, for the longest lever in ln L. A point costs L^3 at equal precision, so the small
@@ -11,31 +13,33 @@ sweeps:
     D_A: 0.5
     D_B: 0.25
     r: {from: 0.216, to: 0.244, step: 0.007}
-    L: &sizes [32, 64, 128, 256, 512, 1024]
-    seeds: 4
-    time: {32: 3400 L^2, 64: 1700 L^2, 128: 1100 L^2, 256: 680 L^2, 512: 170 L^2, 1024: 30 L^2}
+    L: &sizes {from: 32, to: 1024, factor: 2}
+    seeds: 1                      # each of a job's 64 replicas must relax, so few long jobs are best
+    time: {32: 13600 L^2, 64: 6800 L^2, 128: 4400 L^2, 256: 2720 L^2, 512: 680 L^2, 1024: 120 L^2}
 
   - name: equal
     D_A: 0.5
     D_B: 0.5
     r: {from: 0.186, to: 0.198, step: 0.003}
     L: *sizes
-    seeds: 4
-    time: {32: 800 L^2, 64: 400 L^2, 128: 160 L^2, 256: 100 L^2, 512: 28 L^2, 1024: 8 L^2}
+    seeds: 1
+    time: {32: 6400 L^2, 64: 3200 L^2, 128: 1280 L^2, 256: 800 L^2, 512: 224 L^2, 1024: 64 L^2}
 
   - name: fast_b
     D_A: 0.25
     D_B: 0.5
     r: {from: 0.157, to: 0.163, step: 0.002}
     L: *sizes
-    seeds: 4
-    time: {32: 1000 L^2, 64: 500 L^2, 128: 250 L^2, 256: 110 L^2, 512: 32 L^2, 1024: 12 L^2}
+    seeds: 1
+    time: {32: 8000 L^2, 64: 4000 L^2, 128: 2000 L^2, 256: 880 L^2, 512: 256 L^2, 1024: 96 L^2}
 
   - name: equal_search            # r_c again, with no hint
     D_A: 0.5
     D_B: 0.5
     r: auto
     L: [50, 100, 200, 400]
+    seeds: 1
+    time: 4e7
     target_error: 0.001
     core_hours: 0.25
 
@@ -46,15 +50,16 @@ sweeps:
     L: [200, 400, 800]
     seeds: 2
     time: 1e6
+    kernel: slots                 # too brief to pay for relaxing 64 replicas
 
   - name: decay
     kind: decay
     D_A: 0.5
     D_B: 0.25
     r: [0.2, 0.22, 0.24, 0.26]
-    L: 20000
-    seeds: 4
-    runs: 16
+    L: 4000
+    seeds: 1
+    runs: 384
     time: 4e4
 
   - name: r_c_simulated           # the points of Figure 2, on small rings
@@ -63,6 +68,7 @@ sweeps:
     r: auto
     L: [25, 70, 200]
     seeds: 1
+    kernel: slots                 # slow B crowds the sites
     target_error: 0.015
     core_hours: 0.45
 
@@ -73,6 +79,7 @@ sweeps:
     L: 500
     seeds: 4
     time: 1e6
+    kernel: slots
 
   # ---- Mean-field theory ----
   - name: table_1

@@ -10,8 +10,9 @@ sweeps:
     D_B: 0.25
     r: [0.222, 0.227, 0.231, 0.232, 0.233, 0.234, 0.238, 0.243]
     L: [200, 500, 1000, 2000, 4000]
-    seeds: {200: 12, 500: 12, 1000: 12, 2000: 24, 4000: 48}
-    time: {200: 2e7, 500: 5e7, 1000: 1e8, 2000: 1e8, 4000: 1e8}
+    kernel: lanes                 # each of a job's 64 replicas must relax, so jobs are few and long
+    seeds: 2
+    time: {200: 1.2e8, 500: 3e8, 1000: 6e8, 2000: 1.2e9, 4000: 2.4e9}
 
   - <<: *critical
     name: equal

@@ -1,4 +1,4 @@
-# Spreading from one B particle, at a higher density. About a minute on two cores.
+# Spreading from a seed of B particles, at a higher density. About a minute on two cores.
 #   snakemake --cores 2 --configfile config/spreading.yaml
 results: results/spreading_example
 sweeps:
@@ -13,3 +13,4 @@ sweeps:
     seeds: 2
     runs: 8000            # most die at once, and then cost nothing more
     time: 200
+    initial: {infected: 1, placement: random}   # the B at the origin, and how the A are placed

@@ -97,7 +97,8 @@ def test_defaults_scale_with_L_and_ignore_time():
         ({"seeds": "{from: 1, to: 3, step: 1}"}, "seeds: is a count"),
         (
             {"D_A": "[0.5, 0.5, 0.25]"},
-            "D_A: 0.5 is listed twice; remove one, and write decimals with a point. Lists combine in all ways; for pairs write sets",
+            "D_A: 0.5 is listed twice; remove one, and write decimals with a point. "
+            "Lists combine in all ways; for pairs write sets",
         ),
         ({"sets": "[{r: -1}]"}, "set 1: r: -1 is negative"),
         ({"sets": "[{r: 0.1}, {r: 0.2}]"}, "sets: 1 and 2 have the same parameters"),

@@ -117,7 +117,7 @@ def test_one_odd_size_is_named_and_covered():
 def test_an_estimate_that_moves_with_the_sizes_is_drifting():
     """A crossover: from L = 1000 on, the transition moves to higher r."""
     r, L = synthetic.grid(synthetic.RATES, synthetic.SIZES)
-    values = synthetic.exact(r - 0.001 * (L / 4000) ** 2, L)
+    values = synthetic.exact(r - 0.0005 * (L / 4000) ** 2, L)
     row = critical(synthetic.measured(np.random.default_rng(0), r, L, values))
     assert row["r_c_verdict"] in ("drifting", "poor fit")
     assert row["r_c_err"] > 2 * critical(points())["r_c_err"]

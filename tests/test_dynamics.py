@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import FALSE_ALARM, assert_agrees, job, runs_of
-
 from scipy import stats
 
 from depsim.analysis import curves, dynamics

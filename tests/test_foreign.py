@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import synthetic
-from depsim.reading.foreign import read_points
 from helpers import assert_agrees, depsim
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,6 +15,7 @@ from depsim.analysis.repeats import merge_repeats
 from depsim.analysis.scatter import with_scatter_errors
 from depsim.errors import DepsimError
 from depsim.notation import with_error
+from depsim.reading.foreign import read_points
 
 REQUIRED = ("r", "L", "rho_B", "rho_B_err")
 CSV = "r,L,rho_B,rho_B_err\n0.23,1000,0.125,0.001\n0.24,2000,0.0625,0.002\n"

@@ -194,7 +194,7 @@ PROCESSORS = {
 
 @pytest.mark.parametrize("path", PROCESSORS)
 def test_a_run_resumes_on_another_processor_with_the_same_rows(path, tmp_path):
-    """The stored run was made with AVX-512. test_reproducibility.py repeats it on this processor."""
+    """The stored run was made with AVX-512. test_reproducibility.py repeats it natively."""
     host, (name, features) = llvm.get_host_cpu_features(), PROCESSORS[path]
     if "sse2" not in host or not host.get(path, True):
         pytest.skip(f"this processor cannot run {path}")

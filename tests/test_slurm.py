@@ -208,7 +208,8 @@ def test_an_ordinary_user_with_a_released_profile_in_a_hidden_partition(cluster)
 def test_a_limit_on_submissions_and_a_kill_for_memory(tmp_path, cluster):
     """This Slurm has neither accounting nor cgroups, so wrappers play both."""
     folder = quick_study(tmp_path, SWEEP.format("s", 12, 5, 1000), retries=0)
-    limit = "[ $(/usr/bin/squeue -h | wc -l) -lt 2 ] || { echo QOSMaxSubmitJobPerUserLimit >&2; exit 1; }"
+    limit = "[ $(/usr/bin/squeue -h | wc -l) -lt 2 ] || "
+    limit += "{ echo QOSMaxSubmitJobPerUserLimit >&2; exit 1; }"
     kill = 'case "$*" in *seed=0*) [ $SLURM_MEM_PER_NODE -gt 1000 ] || '
     kill += "{ echo slurmstepd: error: Detected 1 oom-kill event >&2; exit 137; };; esac"
     with controller(folder, wrapped(folder, cluster, sbatch=limit, srun=kill), "runs") as process:

@@ -6,4 +6,4 @@ from depsim.moved import Forwarder
 
 __version__ = "0.1.0"
 
-sys.meta_path.append(Forwarder())  # type: ignore[arg-type]
+sys.meta_path.append(Forwarder())

@@ -7,7 +7,7 @@ from depsim.model import Model
 REPLICAS = 64
 # A byte holds a site of up to so many particles, and has room for the one hop that overfills it.
 FULL = 14
-# A slot names a site in 26 bits.
+# A slot names a site, times 8, in 32 bits. Memory runs out long before.
 MAX_SITES = 2**26
 # The floor's slots cover all sites but this share of them.
 _ABOVE_FLOOR = 2e-4
@@ -39,7 +39,7 @@ def share_above(model: Model, particles: int, crowding: float = 1.0) -> float:
 def floor_for(model: Model) -> tuple[int, int]:
     """The particles and the pairs that every site has slots for.
 
-    Infection soon uses up the pairs of a site, so the fullest sites seldom have all that they could.
+    Infection soon uses up the pairs of a site, so the fullest seldom have all that they could.
     """
     particles = next((n for n in range(1, FULL) if share_above(model, n) < _ABOVE_FLOOR), FULL)
     return particles, pairs_at_most(particles if particles == model.particles else particles - 2)
@@ -51,7 +51,7 @@ def interval(model: Model) -> float:
 
 
 def deal_time(model: Model) -> float:
-    """Slots are dealt anew after this time. Sooner costs passes, and later gathers surplus slots."""
+    """Slots are dealt anew after this time. Sooner costs passes, and later gathers surplus."""
     return model.tick / 2
 
 

@@ -75,7 +75,7 @@ class Analysis:
 
     def summary(self) -> Row:
         """The row of `critical`, without the second opinions."""
-        row = {"r_low": self.paper.bracket.low, "r_high": self.paper.bracket.high}
+        row: Row = {"r_low": self.paper.bracket.low, "r_high": self.paper.bracket.high}
         row |= {f"{name}_curvature": value for name, value in self.paper.estimates.items()}
         row |= {
             "status_curvature": self.paper.status if self.curves["rho_B"] else "",

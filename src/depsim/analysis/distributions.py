@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from depsim.analysis.measured import Array, Measured, resample
 from depsim.analysis.samples import Samples, select
@@ -19,8 +20,8 @@ _LOWEST_PEAK = 0.05
 class Tally(NamedTuple):
     """The rows of one quantity, from all runs."""
 
-    piece: Array
-    n: Array
+    piece: NDArray[np.int64]
+    n: NDArray[np.int64]
     weight: Array
 
 

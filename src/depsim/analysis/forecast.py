@@ -40,7 +40,7 @@ class Forecast:
         )
         place = np.full(len(rows), r), np.full(len(rows), float(L))
         gradients = np.stack([each.gradient(data.which[rows], *place) for each in self.tangents])
-        return np.linalg.solve(np.linalg.cholesky(noise), gradients)
+        return np.asarray(np.linalg.solve(np.linalg.cholesky(noise), gradients), float)
 
     def gain(self, information: Array, time: float) -> float:
         """By how much this time at the point would lower the variance of r_c."""

@@ -18,7 +18,7 @@ _TEXT |= {"observables", "status_curvature", "sizes_curvature", "warnings_curvat
 
 def flattened(row: Row) -> Row:
     """Each measured value x as the two columns x and x_err."""
-    cells = {}
+    cells: Row = {}
     for name, cell in row.items():
         if isinstance(cell, Measured):
             cells |= {name: cell.value, f"{name}_err": cell.error}

@@ -9,6 +9,8 @@ from depsim.analysis.measured import Array
 from depsim.analysis.samples import Sums
 from depsim.model import Model
 
+Formula = Callable[[Sums, Model], Array]
+
 
 def rho_B(s: Sums, model: Model) -> Array:
     return s.N_B / s.time / model.sites
@@ -34,4 +36,4 @@ def U4(s: Sums, model: Model) -> Array:
     return 1 - s.N_B4 * s.time / (3 * s.N_B2**2)
 
 
-OBSERVABLES: list[Callable[[Sums, Model], Array]] = [rho_B, m, Q_A, chi, U4]
+OBSERVABLES: list[Formula] = [rho_B, m, Q_A, chi, U4]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from depsim.analysis.diagnostics import SeedCheck, diagnose
 from depsim.analysis.distributions import density_histogram, has_two_peaks, occupancy
 from depsim.analysis.grouping import Layout, flattened, table
 from depsim.analysis.measured import Measured, correlation
-from depsim.analysis.observables import OBSERVABLES
+from depsim.analysis.observables import OBSERVABLES, Formula
 from depsim.analysis.samples import Columns, Samples
 from depsim.analysis.stationary_data import CORRELATIONS
 from depsim.columns import Row, Tables, with_errors
@@ -49,8 +48,8 @@ def summarise(points: Iterable[tuple[Job, list[Columns]]]) -> Tables:
 
 
 def observables(samples: Samples, check: SeedCheck) -> Row:
-    model, seeds = samples.job.model, len(samples.rows)
-    found = {f.__name__: samples.measure(partial(f, model=model)) for f in OBSERVABLES}
+    seeds = len(samples.rows)
+    found = {function.__name__: _measured(samples, function) for function in OBSERVABLES}
     found |= _lifetimes(samples)
     row: Row = {name: x.scaled(check.ratio) if check.fails else x for name, x in found.items()}
     for column, (one, other) in CORRELATIONS.items():
@@ -68,6 +67,10 @@ def observables(samples: Samples, check: SeedCheck) -> Row:
         "error_dof": (seeds if check.fails else samples.pieces) - 1,
         "seed_scatter": check.ratio,
     }
+
+
+def _measured(samples: Samples, formula: Formula) -> Measured:
+    return samples.measure(lambda sums: formula(sums, samples.job.model))
 
 
 def _lifetimes(samples: Samples) -> dict[str, Measured]:

@@ -67,7 +67,7 @@ class Samples:
     def from_pieces(self, observable: Observable, per_run: int) -> Measured:
         """The same, but as if so many pieces of each run were independent."""
         piece = self.piece_of_block(per_run)
-        pieces = np.stack([np.bincount(piece, row) for row in self.blocks])
+        pieces = np.stack([np.bincount(piece, row) for row in self.blocks], dtype=float)
         return resample(lambda sums: observable(Sums(*sums)), pieces)
 
     def piece_of_block(self, per_run: int) -> NDArray[np.int64]:
@@ -105,7 +105,7 @@ class Samples:
         tau_int, total = self.autocorrelation_time, self.total
         if not tau_int > 0:
             return 1.0
-        feedback = min(tau_int * total.absorptions / total.time, _MAX_FEEDBACK)
+        feedback = min(tau_int * float(total.absorptions / total.time), _MAX_FEEDBACK)
         slow_part = (1 - feedback) ** -2 - 1
 
         def variance(length: float) -> float:

@@ -1,6 +1,7 @@
 """Decay and spreading curves as data for the joint fit, with the time t as their size."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from depsim.analysis.histories import History
@@ -51,7 +52,7 @@ def joint_data(histories: list[History]) -> Data:
     return data.where(usable.ravel())
 
 
-def _correlations(deviations: list[Array], error: Array, usable: Array) -> Array:
+def _correlations(deviations: list[Array], error: Array, usable: NDArray[np.bool_]) -> Array:
     """Between the entries of one curve. One r has too few batches for that, so all are pooled."""
     scale = np.where(usable, error, np.inf)
     pulls = np.hstack(

@@ -82,7 +82,7 @@ def _row(name: str, costs: dict[Job, Cost]) -> list[str]:
 
 
 def _rows_of_sets(sweep: "Sweep", costs: dict[Job, Cost]) -> list[list[str]]:
-    """A row for each parameter set, if there are several. It names the keys that tell them apart."""
+    """A row for each parameter set, if there are several."""
     sets = [each for part in sweep.parts() for each in part.parameter_sets()]
     if len(sets) == 1 or not (costs or sweep.parts()[1:]):
         return []
@@ -94,7 +94,9 @@ def _rows_of_sets(sweep: "Sweep", costs: dict[Job, Cost]) -> list[list[str]]:
     for parameters in sets if sweep.parts()[1:] else sets[:_MAX_SETS]:
         label = ", ".join(f"{key} = {parameters[key]:g}" for key in keys)
         rows.append(_row(f"- {label}", by_set.get(tuple(parameters[key] for key in keys), {})))
-    return rows + [[f"- and {len(sets) - len(rows)} more sets"]] if sets[len(rows) :] else rows
+    if len(rows) < len(sets):
+        rows.append([f"- and {len(sets) - len(rows)} more sets"])
+    return rows
 
 
 def _notes(sweep: "Sweep", jobs: list[Job]) -> Iterator[str]:

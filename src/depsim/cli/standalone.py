@@ -48,7 +48,11 @@ def analyse(
     names = {ours: theirs for ours, _, theirs in (pair.partition("=") for pair in column)}
     foreign = read_points(tables, names, control or "r")
     options = Options(L_min, _assumed(assume), Control.of(foreign.points, control))
-    settings = {"tables": [path.name for path in tables], "columns": names, "L_min": L_min}
+    settings: dict[str, Any] = {
+        "tables": [path.name for path in tables],
+        "columns": names,
+        "L_min": L_min,
+    }
     settings |= {"assume": options.assume, "control": options.control.name}
     text = "".join(f"{key}: {value}\n" for key, value in settings.items())
     click.echo(table_II([analyse_tables(tables, foreign, options, text, output)]).markdown())

@@ -1,4 +1,4 @@
-"""`depsim sweep`: the workflow on this machine, with a progress line in place of Snakemake's talk."""
+"""`depsim sweep`: the workflow on this machine, with one line of progress."""
 
 import subprocess
 import sys

@@ -56,7 +56,7 @@ def parse_yaml(text: str, source: str, trusted: bool = False) -> dict[str, Any]:
         line = f", line {mark.line + 1}" if mark else ""
         raise DepsimError(f"{source}{line}: not valid YAML ({problem[:200]}); {hint}") from error
     require(isinstance(data, dict), f"{source}: expected the key 'sweeps:', followed by a list")
-    return dict(data)
+    return dict(data or {})
 
 
 def _check_size(text: str, source: str) -> None:
@@ -86,7 +86,8 @@ def _check_size(text: str, source: str) -> None:
         require(
             len(unclosed) + ended.depth <= MAX_DEPTH and unclosed[-1].values <= MAX_ENTRIES,
             f"{where}: is past the limits of {MAX_DEPTH} levels and {MAX_ENTRIES:,} entries, with "
-            "aliases spelled out; write flat lists or ranges, as in r: {from: 0.1, to: 0.2, step: 0.01}",
+            "aliases spelled out; write flat lists or ranges, "
+            "as in r: {from: 0.1, to: 0.2, step: 0.01}",
         )
 
 

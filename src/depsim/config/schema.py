@@ -2,6 +2,7 @@
 
 from functools import reduce
 from operator import or_
+from types import GenericAlias
 from typing import Any
 
 from pydantic import Field, create_model
@@ -12,7 +13,7 @@ from depsim.config.sweeps import SWEEPS
 
 def json_schema() -> dict[str, Any]:
     """A sweep must give only its name, since `defaults` or its `sets` may give any other key."""
-    sweeps = list[reduce(or_, SWEEPS.values())]  # type: ignore[misc]
+    sweeps: Any = GenericAlias(list, reduce(or_, SWEEPS.values()))
     typed = create_model("depsim config", __base__=Study, sweeps=(sweeps, Field(min_length=1)))
     schema = typed.model_json_schema()
     shared = []

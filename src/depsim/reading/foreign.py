@@ -33,7 +33,8 @@ def read_points(
 ) -> Foreign:
     """`names` maps our columns to the files' own, or to their numbers from 1."""
     mapped, aliases = _mapping(names or {})
-    frames, own_names = [], {}
+    frames = []
+    own_names: dict[str, str] = {}
     for path in paths:
         try:
             rows, own = _read(path, mapped, control, _size_in_name(path, paths))
@@ -53,7 +54,8 @@ def _mapping(names: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
     ours |= {folded(name + end): f"m{end}" for name in _CUMULANTS for end in ("", "_err")}
     for name in names:
         require(folded(name) in ours, f"cannot map {name!r}; the columns are {', '.join(KNOWN)}")
-    aliases = {"m": name for name in names if folded(name) in map(folded, _CUMULANTS)}
+    cumulants = [name for name in names if folded(name) in map(folded, _CUMULANTS)]
+    aliases = {"m": cumulants[0]} if cumulants else {}
     return {ours[folded(name)]: theirs.strip() for name, theirs in names.items()}, aliases
 
 

@@ -146,7 +146,7 @@ def readable_log_y(ax: Axes) -> None:
 
 def finished(name: str, title: str, caption: str, figure: Figure) -> Plot:
     """Adds one legend for all panels. It stands beside them, where it can cover no data."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
@@ -155,7 +155,8 @@ def finished(name: str, title: str, caption: str, figure: Figure) -> Plot:
         elif ax.get_yscale() == "log":
             readable_log_y(ax)
     if entries:
-        figure.legend(entries.values(), entries, loc="outside right center")
+        beside: Any = "outside right center"
+        figure.legend(entries.values(), entries, loc=beside)
     return Plot(name, title, caption, figure)
 
 

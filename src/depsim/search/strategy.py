@@ -77,7 +77,7 @@ class Strategy:
 
     def _mean_field_point(self) -> float:
         """The transition lies on its active side. If it has none, the rate equation's has to do."""
-        known = {"rho": 1.0} | self.parameters
+        known: Parameters = {"rho": 1.0} | self.parameters
         medium = Medium(*(known[name] for name in PARAMETERS))
         if self.control.name == "r":
             with suppress(DepsimError):

@@ -1,6 +1,5 @@
 """All steps in one go: on the runs finished so far, or on another program's tables."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from pkgutil import resolve_name
@@ -42,7 +41,9 @@ def analyse_tables(
     for path in paths:
         require(path.resolve() not in written, f"{path} would be overwritten; change --output")
     write_tables(root, tables)
-    name = os.path.commonprefix([path.stem for path in paths]) or "table"
+    name = paths[0].stem or "table"
+    if paths[1:]:
+        name += f" and {len(paths) - 1} more"
     tables |= {"points": merge_repeats(foreign.points)}
     result = SweepResult(name, "qs", tables, foreign.own_names)
     outputs.figures(result, root)

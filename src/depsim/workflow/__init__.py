@@ -1,1 +1,1 @@
-"""All that faces Snakemake and Slurm. It imports no scientific library, so that it starts quickly."""
+"""All that faces Snakemake and Slurm. It imports no scientific library, and so starts fast."""

@@ -1,4 +1,4 @@
-"""One job on its way through the queue: what it asks for, and what follows when a submission ends."""
+"""One job on its way through the queue: what it asks for, and what follows a submission."""
 
 import re
 from dataclasses import dataclass, replace

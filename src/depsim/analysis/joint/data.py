@@ -94,19 +94,16 @@ class Data:
     def in_own_units(self, centre: float) -> "Data":
         """With each unit measured, as the observable's response to r over that of the first one.
 
-        It stays within a factor _UNIT_RANGE of the usual one, since a response may vanish by chance.
+        It stays within a factor _UNIT_RANGE of the usual one, as a response may vanish by chance.
         """
         observables = list(self.observables)
         for index, observable in enumerate(self.observables[1:], 1):
-            pairs = [
-                (*self.response(size, centre), *self.response(size, centre, index))
-                for size in self.sizes
-            ]
-            first, _, own, error = (
-                np.array([p for p in pairs if np.isfinite(p).all()]).reshape(-1, 4).T
-            )
+            first = np.array([self.response(size, centre)[0] for size in self.sizes])
+            own, error = np.array([self.response(size, centre, index) for size in self.sizes]).T
+            known = np.isfinite(first + own)
+            first, own = first[known] / error[known], own[known] / error[known]
             if first.any():
-                ratio = abs((first / error**2) @ own) / ((first / error) ** 2).sum()
+                ratio = abs(first @ own) / (first @ first)
                 factor = float(np.clip(ratio, 1 / _UNIT_RANGE, _UNIT_RANGE))
                 observables[index] = replace(observable, unit=factor * observable.unit)
         return replace(self, observables=tuple(observables))
@@ -128,10 +125,11 @@ class Data:
             r, y, weight = self.r[rows[:count]], self.y[rows[:count]], sigma[rows[:count]] ** -2
             offset = r - np.average(r, weights=weight)
             information = weight @ offset**2
-            slope, error = (weight * offset) @ y / information / unit, information**-0.5 / unit
+            slope = float((weight * offset) @ y / information / unit)
+            error = float(information**-0.5 / unit)
             if abs(slope) > _CLEAR * error:
                 break
-        return float(slope), float(error)
+        return slope, error
 
 
 def nearest_first(r: Array, centre: float) -> NDArray[np.intp]:

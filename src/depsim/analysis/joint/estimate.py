@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from statistics import fmean
 
 import numpy as np
 
@@ -149,7 +150,7 @@ def _judged(name: str, posterior: Posterior, refits: list[Posterior]) -> Estimat
         return Estimate(value, 0.0, Verdict.ASSUMED)
     others = [refit.estimates[name] for refit in refits if name in refit.estimates]
     excess = max((_excess_shift(value, other) for other in others), default=0.0)
-    correction = np.mean([tangent.correction(name) for tangent in posterior.tangents])
+    correction = fmean(tangent.correction(name) for tangent in posterior.tangents)
     value = value.widened(excess).widened(_DOUBTED_SHARE * correction)
     if posterior.form.loose:
         verdict = Verdict.POOR_FIT

@@ -1,6 +1,6 @@
 """The scaling form and its priors.
 
-With u = d L^(1/nu), where d is the distance from r_c, and w = (L / L_min)^-omega, each observable is
+With the distance d from r_c, u = d L^(1/nu) and w = (L / L_min)^-omega, each observable is
 
     y = x ln L + F(u) + e d + w G(u) + w^2 H(u) + J(u) / L + k / L^2.
 

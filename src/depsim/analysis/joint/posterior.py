@@ -28,7 +28,7 @@ class Effort:
     sweeps: int
 
 
-# The sampler's own noise is about a fifth of an error with the first, and a twentieth with the last.
+# The sampler's own noise is about a fifth of an error with the first, and a tenth with the last.
 ROUGH, CHECK, FULL = Effort(64, 2), Effort(128, 5), Effort(256, 8)
 # So many draws stand for the posterior wherever the form is linearized.
 _TANGENTS = 12
@@ -106,7 +106,7 @@ class Tangent:
         # A parameter uses up a degree of freedom as far as the data, not its prior, fix it.
         self.dof = float(len(data) - (len(self.solution) - np.trace(self.covariance)))
 
-    def gradient(self, which: Array, r: Array, size: Array) -> Array:
+    def gradient(self, which: NDArray[np.intp], r: Array, size: Array) -> Array:
         """dy / d(parameter), for any observables at any places."""
         linear = self._linear(self.shape, which, r, size)
         columns = [linear]
@@ -154,7 +154,7 @@ class Tangent:
         whitening = self.form.whitening.toarray()
         return linalg.solve_triangular(whitening, self.whitened_residuals, lower=True)
 
-    def _linear(self, shape: Shape, which: Array, r: Array, size: Array) -> Array:
+    def _linear(self, shape: Shape, which: NDArray[np.intp], r: Array, size: Array) -> Array:
         terms = self.form.terms(shape, r, size)[:, 0]
         blocks = [
             terms * self.form.widths(shape, index) * (which == index)

@@ -91,7 +91,7 @@ class LaneDecaySimulation(Simulation):
         return min(done / (len(pending) * whole), math.nextafter(1, 0)) if pending.any() else 1.0
 
     def state(self) -> Arrays:
-        state = {"recorded": self.recorded, "sums": self.sums}
+        state: Arrays = {"recorded": self.recorded, "sums": self.sums}
         for group, parked in self.parked.items():
             state[f"ticks.{group}"] = np.array(parked.ticks)
             state |= {f"{name}.{group}": array for name, array in parked.state.items()}

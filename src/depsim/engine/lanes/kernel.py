@@ -11,8 +11,8 @@ fires, each replica tosses its own coin to choose which end of the bond is the s
 Why it is exact. Look at one replica alone. A site lies on 2 dim bonds and is the source half of the
 time, so each of its particles hops at the rate D, evenly in all directions, each B recovers at the
 rate r, and infections come at the rate lambda a b. That needs only a slot for every particle and
-every pair. So a bond has enough for the fullest of its two sites in any replica, and gets more
-before the next step whenever a site grows. Further slots do nothing to this replica. The other
+every pair. So a bond has enough of each kind for both its sites in all replicas, and gets more
+before the next step whenever a site needs them. Further slots do nothing to this replica. The other
 replicas decide only how many of those there are, and so cannot change its rates.
 
 New slots are taken from a few idle ones, which fire without effect. So the total rate stays
@@ -45,10 +45,10 @@ from depsim.engine.lanes.tables import (
     ONE,
     OTHER,
     PAIR,
+    PARTICLE,
     SITE,
     TABLE,
     TABLE_BYTES,
-    PARTICLE,
     Workspace,
     spare_slots,
 )

@@ -32,7 +32,7 @@ from depsim.lanes import REPLICAS
 # N_B remembers even in a run that is too short for its blocks to show that.
 QUANTITIES = (*qs.QUANTITIES, "replica")
 REPLICA = len(qs.QUANTITIES)
-# P(a) and P(b) take a slow pass, so they are sampled once in so many intervals, on so many replicas.
+# P(a) and P(b) are slow to count. That is done once in so many intervals, on so many replicas.
 _CENSUS, _COUNTED = 16, 4
 
 
