@@ -66,7 +66,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["synthetic", "contact", "none"])
     parser.add_argument("--campaigns", type=int, default=8, help="for each synthetic case")
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.campaigns)
     with multiprocessing.Pool() as pool:

@@ -64,7 +64,7 @@ def share_outside(model: Model) -> float:
     """Roughly the share of the time that a replica has a site with more than FULL particles."""
     # Where B is the slower, particles gather at the infected sites. The power is from measurements.
     ratio = model.D_A / model.D_B if model.D_B else math.inf
-    crowding = max(ratio, 1) ** 0.5 if model.lam else 1
+    crowding = max(ratio, 1) ** 0.55 if model.lam else 1
     return -math.expm1(-model.sites * share_above(model, FULL, crowding))
 
 

@@ -22,7 +22,7 @@ CORRELATIONS = {f"corr_{a}_{b}": (a, b) for a, b in itertools.combinations(NAMES
 # All that the analysis reads of a table of points. `time` is the effort spent on a point.
 COLUMNS = [*PARAMETERS, "r", "L", *with_errors(*NAMES), *CORRELATIONS]
 COLUMNS += ["time", "error_dof", "rho_asked", "warnings"]
-PRIORS = Priors(omega=(0.2, 2.0), correction=(0.03, 1.0), diversity=1.0, microscopic=(0.3, 10.0))
+PRIORS = Priors(omega=(0.2, 2.0), correction=(0.1, 1.0), diversity=1.0, microscopic=(0.3, 10.0))
 
 
 def joint_data(points: pd.DataFrame, curves: dict[str, list[Curve]]) -> Data:
