@@ -55,7 +55,7 @@ class Analysis:
     def __init__(self, points: pd.DataFrame, options: Options) -> None:
         points = with_scatter_errors(points)
         self.points, self.options, self.control = points, options, options.control.name
-        self.words = wording.Words(self.control, "L", "add L = {}", 2)
+        self.words = wording.Words(self.control, "L", "add L = {:.6g}", 2)
         self.every_size = {name: curves_of(points, name) for name in NAMES}
         self.curves = paper_method.from_size(self.every_size, options.L_min or 0)
         self.windows = paper_method.windows(self.curves, self.control, points["dim"].max())

@@ -28,7 +28,7 @@ def analyse(batches: pd.DataFrame, kind: str, control: Control | None = None) ->
         ],
         "slopes": ["r", "L", "t", *with_errors(*exponents)],
     }
-    words = wording.Words(control.name, "t", "raise time to {}", 10)
+    words = wording.Words(control.name, "t", "raise time to {:.2g}", 10)
 
     def analyse_set(rows: pd.DataFrame) -> dict[str, list[Row]]:
         histories = [History(group, kind) for _, group in rows.groupby(["r", "L"])]

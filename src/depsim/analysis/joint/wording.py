@@ -15,7 +15,7 @@ class Words:
 
     control: str
     size: str  # L or t
-    go_further: str  # how to reach a larger size; {} stands for the next one
+    go_further: str  # how to reach a larger size; the braces stand for the next one
     growth: float  # from the largest size to the next one worth running
 
 
@@ -66,7 +66,7 @@ def warnings(fit: JointFit, words: Words) -> list[str]:
 
 def _advice(fit: JointFit, words: Words) -> str:
     r_c, largest = fit.estimates["r_c"], fit.posterior.data.sizes[-1]
-    further = words.go_further.format(f"{words.growth * largest:.6g}")
+    further = words.go_further.format(words.growth * largest)
     if fit.odd_size is not None:
         return f"Check the data at {words.size} = {fit.odd_size:g}, or run them again."
     if fit.verdict is Verdict.POOR_FIT:
