@@ -116,14 +116,27 @@ def test_agrees_with_slots(keys):
     assert_agrees(one[names], errors, other[names].to_numpy(float), 8)
 
 
+def variance_over_reported(**keys):
+    """For rho_B and m over 150 seeds, and the range that chance allows."""
+    first, runs = runs_of(150, L=24, kernel="lanes", **keys)
+    found = pd.concat(summarise([(first, [run])])["points"] for run in runs)
+    ratios = [found[name].var() / (found[f"{name}_err"] ** 2).mean() for name in ("rho_B", "m")]
+    return ratios, stats.f.interval(1 - FALSE_ALARM / 2, len(found) - 1, found["error_dof"].sum())
+
+
 @pytest.mark.parametrize("time", [30, 1000])
 def test_the_errors_of_single_seeds_match_the_scatter_of_many(time):
     """The first is ten autocorrelation times for each replica, far too few for blocks alone."""
-    first, runs = runs_of(150, L=24, D_B=0.5, r=0.19, kernel="lanes", time=time * 24**2)
-    found = pd.concat(summarise([(first, [run])])["points"] for run in runs)
-    low, high = stats.f.interval(1 - FALSE_ALARM / 2, len(found) - 1, found["error_dof"].sum())
-    for name in ("rho_B", "m"):
-        assert low < found[name].var() / (found[f"{name}_err"] ** 2).mean() < high, name
+    (rho_B, m), (low, high) = variance_over_reported(D_B=0.5, r=0.19, time=time * 24**2)
+    assert low < rho_B < high
+    assert low < m < high
+
+
+def test_errors_allow_for_the_feedback_of_the_list_where_restarts_are_frequent():
+    """m gets the allowance that N_B needs, which is more than its own."""
+    (rho_B, m), (low, high) = variance_over_reported(D_B=0.25, r=0.35, time=200 * 24**2)
+    assert low < rho_B < high
+    assert m < high
 
 
 def test_decay_errors_allow_for_the_shared_clock():

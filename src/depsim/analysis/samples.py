@@ -21,8 +21,11 @@ Columns = dict[str, NDArray[Any]]
 PIECE_LENGTH, MIN_PIECES = 16, 8
 # So many pieces give an error to 9%. Beyond that, longer pieces are worth more than more pieces.
 ENOUGH_PIECES = 64
+# A history remembers its last restart through its slowest modes, for about so many
+# autocorrelation times. This fits the scatter of many seeds (benchmarks/lanes.py).
+_RESTART_MEMORY = 2
 # The estimate of the list's feedback is first order in it, so it is used only up to this.
-_MAX_FEEDBACK = 0.5
+_MAX_FEEDBACK = 0.6
 # Replicas are independent starts, so they can tell a memory of a few times their run.
 _LONGEST_FOR_REPLICAS = 4
 
@@ -100,13 +103,16 @@ class Samples:
 
         Pieces miss some of the autocorrelation of N_B itself. They also miss the list: a history
         spends the share g of its time near the state that it last restarted from, so a chance
-        excess in the list comes back, and grows by 1 / (1 - g) over the list's memory.
+        excess in the list comes back, and grows by 1 / (1 - g) over the list's memory. A list of
+        finite length also has a noise of its own.
         """
         tau_int, total = self.autocorrelation_time, self.total
         if not tau_int > 0:
             return 1.0
-        feedback = min(tau_int * float(total.absorptions / total.time), _MAX_FEEDBACK)
-        slow_part = (1 - feedback) ** -2 - 1
+        restarts = float(total.absorptions / total.time)
+        feedback = min(_RESTART_MEMORY * tau_int * restarts, _MAX_FEEDBACK)
+        list_noise = feedback**2 * self.job.list_memory / (self.method.saved_configs * tau_int)
+        slow_part = (1 + list_noise) / (1 - feedback) ** 2 - 1
 
         def variance(length: float) -> float:
             return 1 + slow_part * _captured(length * self.job.replicas / self.job.list_memory)
