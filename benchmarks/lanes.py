@@ -68,18 +68,22 @@ def efficiency(L=512, rounds=7):
         yield {"case": name, "CPU time": cheaper, "variance": shared, "gain": cheaper / shared}
 
 
-def agreement(cases=((32, 4e7), (128, 1e8))):
+def agreement():
     """lanes over slots, less 1, in per cent. Both have their default relax and list."""
-    for L, time in cases:
+    for L, time in [(32, 4e7), (128, 1e8)]:
         for name, keys in CRITICAL.items():
-            jobs = [job(**keys, L=L, kernel=kernel, time=time / 2) for kernel in KERNELS]
-            jobs[1] = replace(jobs[1], time=time)
-            slots, vector = (point(each, runs_of(each, 2)) for each in jobs)
-            row = {"case": name, "L": L}
-            for x in ("rho_B", "m", "tau"):
-                error = np.hypot(slots[f"{x}_err"], vector[f"{x}_err"]) / slots[x]
-                row[x] = with_error(100 * (vector[x] / slots[x] - 1), 100 * error)
-            yield row
+            noisy = L == 128 and keys is SLOW_B
+            yield {"case": name, "L": L} | difference(keys, L, 6 * time if noisy else time)
+
+
+def difference(keys, L, time):
+    jobs = [job(**keys, L=L, time=time / 2), job(**keys, L=L, kernel="lanes", time=time)]
+    slots, vector = (point(each, runs_of(each, 2)) for each in jobs)
+    row = {}
+    for x in ("rho_B", "m", "tau"):
+        error = np.hypot(slots[f"{x}_err"], vector[f"{x}_err"]) / slots[x]
+        row[x] = with_error(100 * (vector[x] / slots[x] - 1), 100 * error)
+    return row
 
 
 def relaxation(L=64, seeds=600):
