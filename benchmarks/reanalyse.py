@@ -28,8 +28,8 @@ def main(source, target):
         first, *others = KINDS[load_sweep(config).kind].steps
         for path in (config.with_name(f"{name}.csv") for name in first.tables):
             if path.exists():
-                table = pd.read_csv(path, float_precision="round_trip")
-                write_tables(folder, {path.stem: table.fillna({"warnings": ""})})
+                table = pd.read_csv(path, converters={"warnings": str})
+                write_tables(folder, {path.stem: table})
         if first.name == "mean_field":  # its tables need no runs
             step(first.name, configs[-1])
         for name in [*(each.name for each in others), "figures"]:

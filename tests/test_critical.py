@@ -120,7 +120,9 @@ def test_an_estimate_that_moves_with_the_sizes_is_drifting():
     values = synthetic.exact(r - 0.0005 * (L / 4000) ** 2, L)
     row = critical(synthetic.measured(np.random.default_rng(0), r, L, values))
     assert row["r_c_verdict"] in ("drifting", "poor fit")
-    assert row["r_c_err"] > 2 * critical(points())["r_c_err"]
+    assert row["r_c_err"] > critical(points())["r_c_err"]
+    for r_c in synthetic.TRUTH["r_c"] + np.array([0, 0.0005]):  # at the smallest and largest L
+        assert abs(row["r_c"] - r_c) < 3 * row["r_c_err"]
 
 
 def test_three_sizes_are_untested_and_say_what_to_run():

@@ -7,9 +7,9 @@ sweeps:
   lambda: [1.0]
   dim: 1
   r: [0.2, 0.22, 0.24, 0.26]
-  L: [20000]
-  seeds: 4
+  L: [4000]
+  seeds: 1
   time: 40000.0
-  kernel: slots
-  runs: 16
+  kernel: lanes
+  runs: 384
   initial: {infected: 0.5, placement: random}

@@ -76,7 +76,8 @@ def sets_of(results: list[SweepResult], *kinds: str) -> list[SetResult]:
 
 def gathered(results: list[SweepResult], kind: str, name: str) -> pd.DataFrame:
     """One table of all sweeps of a kind, with a column for the sweep."""
-    parts = [r.tables[name].assign(sweep=r.name) for r in results if r.kind == kind]
+    holders = [each for each in results if each.kind == kind and name in each.tables]
+    parts = [each.tables[name].assign(sweep=each.name) for each in holders]
     parts = [part for part in parts if len(part)]
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=PARAMETERS)
 
