@@ -10,7 +10,9 @@ def with_error(value: float, error: float) -> str:
     if not math.isfinite(error) or error <= 0:
         return f"{value:.4g}"
     mantissa, exponent = f"{error:.1e}".split("e")
-    decimals = -int(exponent) + (float(mantissa) < 3)
+    decimals = -int(exponent)
+    if float(mantissa) < 3:
+        decimals += 1
     digits = round(error * 10**decimals)
     if decimals < 0:
         return f"{round(value, decimals):.0f}({digits * 10**-decimals})"

@@ -70,7 +70,7 @@ class _Sitting:
                 simulation.advance(ticks)
                 self.cpu_seconds += time.process_time() - cpu
                 spent, fraction = time.monotonic() - began, simulation.fraction
-                ticks = max(1, int(ticks * min(4, CALL_SECONDS / max(spent, 1e-6))))
+                ticks = _ticks_for_next_call(ticks, spent)
                 show(fraction)
                 if time.monotonic() - saved_at >= checkpoint_seconds:
                     self._save_or_warn()
@@ -99,6 +99,12 @@ class _Sitting:
             self._save()
         except DepsimError as error:
             log.warning("%s The simulation goes on.", error)
+
+
+def _ticks_for_next_call(ticks: int, seconds: float) -> int:
+    """Aims at CALL_SECONDS. It grows at most fourfold, since a brief call is timed badly."""
+    growth = 4.0 if seconds < CALL_SECONDS / 4 else CALL_SECONDS / seconds
+    return max(1, int(ticks * growth))
 
 
 def _resume(simulation: Simulation, output: Path) -> float:

@@ -7,6 +7,7 @@ conserve probability and particles. A site's state (a, b) has the index a (b_c +
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,15 @@ class Medium:
     dim: int = 1
 
 
+class Species(NamedTuple):
+    """A or B. The arrays run over the states of a site."""
+
+    D: float
+    number: Array
+    room: NDArray[np.bool_]  # whether another particle fits
+    step: int  # what another particle adds to the index of the state
+
+
 class Cluster(ABC):
     """P has one axis for each site of the cluster."""
 
@@ -41,8 +51,10 @@ class Cluster(ABC):
         self.stride = cutoffs[1] + 1
         self.recoveries = self.b * room_A  # per unit of r
         self.infections = medium.lam * self.a * self.b * room_B
-        # For each species: D, its number, whether another fits, and what another adds to the index.
-        self.species = [(medium.D_A, self.a, room_A, self.stride), (medium.D_B, self.b, room_B, 1)]
+        self.species = [
+            Species(medium.D_A, self.a, room_A, self.stride),
+            Species(medium.D_B, self.b, room_B, 1),
+        ]
 
     @abstractmethod
     def derivative(self, P: Array, r: float) -> Array:
@@ -60,8 +72,8 @@ class Cluster(ABC):
     def site_generator(self, r: float, hops: list[tuple[Array, Array]]) -> sparse.csr_array:
         """One site's reactions, and each species' (gain, loss) rates in each state."""
         moves = [(self.stride - 1, r * self.recoveries), (1 - self.stride, self.infections)]
-        for (gain, loss), (*_, step) in zip(hops, self.species, strict=True):
-            moves += [(step, gain), (-step, loss)]
+        for (gain, loss), species in zip(hops, self.species, strict=True):
+            moves += [(species.step, gain), (-species.step, loss)]
         rates = np.array([rate for _, rate in moves] + [-sum(rate for _, rate in moves)])
         offsets = [-step for step, _ in moves] + [0]
         return sparse.dia_array((rates, offsets), shape=(len(self.a),) * 2).tocsr()

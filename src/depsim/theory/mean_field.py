@@ -177,7 +177,7 @@ def _converged(
         require(cutoff >= 2, f"the cutoff must be at least 2; got {cutoff}")
         return solve(CLUSTERS[sites](medium, (cutoff, cutoff)))
     a_c, b_c = start or (int(stats.poisson.isf(1e-6, medium.rho)), 8)
-    state, before = None, math.inf + np.zeros(1)
+    state, before = None, np.array([math.inf])
     while (a_c + 1) * (b_c + 1) <= MAX_SITE_STATES[sites]:
         state = solve(CLUSTERS[sites](medium, (a_c, b_c)))
         now = np.atleast_1d(answer(state))
