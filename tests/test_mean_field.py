@@ -71,7 +71,7 @@ def test_a_row_says_when_convergence_is_out_of_reach(monkeypatch):
         {"D_A": 0.5, "D_B": D_B, "rho": rho, "lambda": 1, "dim": 1}
         for D_B, rho in [(0.02, 1), (0, 1), (1, 99)]
     ]
-    statuses = [row["status"] for row in solve_all(sets, [1])["mean_field"]]
+    statuses = [row["status"] for row in solve_all([(each, 1) for each in sets])["mean_field"]]
     for status, words in zip(statuses, ["not converged", "no r_c", "out of reach"], strict=True):
         assert words in status
 
@@ -133,7 +133,7 @@ def test_the_minimum_of_r_c():
         {"D_A": 0.5, "D_B": D_B, "rho": 1, "lambda": 1, "dim": 1}
         for D_B in (0.05, 0.1, 0.2, 0.3, 0.5)
     ]
-    (minimum,) = solve_all(sets, [1])["minimum"]
+    (minimum,) = solve_all([(each, 1) for each in sets])["minimum"]
     near = [critical_point(Medium(0.5, minimum["D_B"] * factor)).r for factor in (0.85, 1, 1.15)]
     assert near[0] > near[1] < near[2]
     assert minimum["r_c"] == pytest.approx(near[1], abs=1e-3)
