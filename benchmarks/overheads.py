@@ -16,9 +16,9 @@ from depsim.engine.jit import jit
 from depsim.running.compile_cache import started
 
 
-def start_and_stop(folder, seed):
+def start_and_stop(folder, seed, kernel="slots"):
     """Seconds until a job simulates, and from SIGTERM until it has saved and gone."""
-    command = run_command(job(**SLOW_B, L=4000, seed=seed), folder)
+    command = run_command(job(**SLOW_B, L=4000, seed=seed, kernel=kernel), folder)
     environment = os.environ | {"DEPSIM_CACHE": str(folder / "cache")}
     began = time.monotonic()
     with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as process:
@@ -33,6 +33,7 @@ def start_up(folder):
     cold, *warm = (start_and_stop(folder, seed) for seed in range(8))
     return [
         {"step": "start, cold cache", "seconds": cold[0]},
+        {"step": "the same with lanes", "seconds": start_and_stop(folder / "lanes", 0, "lanes")[0]},
         {"step": "start, warm cache", "seconds": median(start for start, _ in warm)},
         {"step": "SIGTERM to exit", "seconds": median(stop for _, stop in warm)},
     ]
