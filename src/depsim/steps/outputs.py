@@ -58,11 +58,13 @@ def copy_for_snakemake(folder: Path) -> None:
 
 def _plots(result: SweepResult) -> Iterator[Plot]:
     draw = KINDS[result.kind].draw
+    if draw is None:
+        return
     sets = list(result.sets())
-    for each in sets[:MAX_DRAWN_SETS] if draw else []:
+    for each in sets[:MAX_DRAWN_SETS]:
         named = named_parameters(each.parameters, list(each.parameters))
         tag = "".join(f"_{key}={value:.10g}" for key, value in named.items()) if sets[1:] else ""
-        for plot in resolve_name(str(draw))(each):
+        for plot in resolve_name(draw)(each):
             caption = each.labels.prose(plot.caption)
             if len(sets) > MAX_DRAWN_SETS:
                 caption += f" Only the first {MAX_DRAWN_SETS} of {len(sets)} sets are drawn."

@@ -55,12 +55,12 @@ def save_all(plots: Iterable[Plot], folder: Path, partial: bool) -> None:
 
 
 def pictures(folder: Path) -> list[Picture]:
-    paths = {name: folder / f"{name}.png" for name in _index(folder)}
-    return [
-        Picture(name, png=paths[name].read_bytes(), **about)
-        for name, about in _index(folder).items()
-        if paths[name].exists()
-    ]
+    found = []
+    for name, about in _index(folder).items():
+        path = folder / f"{name}.png"
+        if path.exists():
+            found.append(Picture(name, png=path.read_bytes(), **about))
+    return found
 
 
 def _move_aside(path: Path) -> None:
