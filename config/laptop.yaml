@@ -1,76 +1,93 @@
-# Every table and figure of the paper at reduced size, in an hour or two on a laptop:
+# Every table and figure of the paper, on rings up to 2048 sites, in about 10 core-hours:
 #   snakemake --cores 2 --configfile config/laptop.yaml
 # Raising a `time` continues the finished runs.
 results: results/laptop
 defaults:
   kernel: lanes
+  seeds: 1                        # each of a job's 64 replicas must relax, so few long jobs are best
 sweeps:
-  # ---- Table II and Figures 5 to 7 ----
-  # Sizes double, for the longest lever in ln L. A point costs L^3 at equal precision, so the small
-  # ones get more. Each range of r is centred on a shorter pilot of our own. Slow B has the weakest
-  # curvature, so it gets the widest range and the most time.
+  # ---- Table II and Figures 4 to 7 ----
+  # r and time follow benchmarks/design.py on a pilot of our own (docs/paper.md). Small rings cost
+  # little and pin the corrections to scaling, so they get a wide range of r and much time.
   - name: slow_b
     D_A: 0.5
     D_B: 0.25
-    r: {from: 0.216, to: 0.244, step: 0.007}
-    L: &sizes {from: 32, to: 1024, factor: 2}
-    seeds: 1                      # each of a job's 64 replicas must relax, so few long jobs are best
-    time: {32: 13600 L^2, 64: 6800 L^2, 128: 4400 L^2, 256: 2720 L^2, 512: 680 L^2, 1024: 120 L^2}
+    L: &sizes {from: 32, to: 2048, factor: 2}
+    r:
+      32: &slow [0.209, 0.22, 0.231, 0.242, 0.253]
+      64: *slow
+      128: *slow
+      256: *slow
+      512: *slow
+      1024: [0.209, 0.22, 0.231, 0.242]
+      2048: 0.231
+    time: {32: 600000 L^2, 64: 240000 L^2, 128: 76000 L^2, 256: 15000 L^2, 512: 1500 L^2,
+           1024: 760 L^2, 2048: 540 L^2}
 
   - name: equal
     D_A: 0.5
     D_B: 0.5
-    r: {from: 0.186, to: 0.198, step: 0.003}
     L: *sizes
-    seeds: 1
-    time: {32: 6400 L^2, 64: 3200 L^2, 128: 1280 L^2, 256: 800 L^2, 512: 224 L^2, 1024: 64 L^2}
+    r:
+      32: &equal [0.18, 0.186, 0.19, 0.1925, 0.195, 0.199, 0.205]
+      64: *equal
+      128: *equal
+      256: *equal
+      512: [0.186, 0.19, 0.1925, 0.195, 0.199]
+      1024: [0.19, 0.1925, 0.195]
+      2048: 0.1925
+    time: &times {32: 600000 L^2, 64: 240000 L^2, 128: 60000 L^2, 256: 12000 L^2, 512: 1800 L^2,
+                  1024: 1200 L^2, 2048: 240 L^2}
 
   - name: fast_b
     D_A: 0.25
     D_B: 0.5
-    r: {from: 0.157, to: 0.163, step: 0.002}
     L: *sizes
-    seeds: 1
-    time: {32: 8000 L^2, 64: 4000 L^2, 128: 2000 L^2, 256: 880 L^2, 512: 256 L^2, 1024: 96 L^2}
+    r:
+      32: &fast [0.15, 0.155, 0.1575, 0.159, 0.1605, 0.163, 0.168]
+      64: *fast
+      128: *fast
+      256: *fast
+      512: [0.155, 0.1575, 0.159, 0.1605, 0.163]
+      1024: [0.1575, 0.159, 0.1605]
+      2048: 0.159
+    time: *times
 
   - name: equal_search            # r_c again, with no hint
     D_A: 0.5
     D_B: 0.5
     r: auto
-    L: [50, 100, 200, 400]
-    seeds: 1
-    time: 4e7
+    L: [24, 48, 96, 192]
+    time: 1e7
     target_error: 0.001
-    core_hours: 0.25
+    core_hours: 0.08
 
-  - name: order_parameter         # Figure 4
+  - name: order_parameter         # the active phase, which Figure 4 joins to slow_b
     D_A: 0.5
     D_B: 0.25
-    r: [0.1, 0.13, 0.16, 0.18, 0.2]
-    L: [200, 400, 800]
-    seeds: 2
-    time: 1e6
+    r: [0.1, 0.13, 0.16, 0.18, 0.195]
+    L: [256, 512, 1024]
+    time: 6e6
     kernel: slots                 # too brief to pay for relaxing 64 replicas
 
   - name: decay
     kind: decay
     D_A: 0.5
     D_B: 0.25
-    r: [0.2, 0.22, 0.24, 0.26]
-    L: 4000
-    seeds: 1
-    runs: 384
-    time: 4e4
+    r: [0.223, 0.231, 0.239]
+    L: 8192
+    seeds: 2
+    runs: 64
+    time: 1e6
 
-  - name: r_c_simulated           # the points of Figure 2, on small rings
+  - name: r_c_simulated           # the other points of Figure 2, on small rings
     D_A: 0.5
-    D_B: [0.02, 0.1, 1]
-    r: auto
-    L: [25, 70, 200]
-    seeds: 1
-    kernel: slots                 # slow B crowds the sites
-    target_error: 0.015
-    core_hours: 0.45
+    L: {from: 16, to: 256, factor: 2}
+    time: {16: 40000 L^2, 32: 20000 L^2, 64: 6000 L^2, 128: 1600 L^2, 256: 400 L^2}
+    sets:
+      - {D_B: 0.02, r: [0.5, 0.6, 0.7, 0.8, 0.9], kernel: slots}  # its sites are often crowded
+      - {D_B: 0.1, r: [0.29, 0.32, 0.35, 0.38, 0.41]}
+      - {D_B: 1, r: [0.21, 0.218, 0.226, 0.234, 0.242]}
 
   - name: crowded                 # the simulation of Figure 3
     D_A: 0.5
