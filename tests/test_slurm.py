@@ -175,7 +175,10 @@ def test_a_sweep_survives_cancel_warning_preemption_and_an_outage(tmp_path, clus
         (folder / "away").unlink()
         assert process.wait(400) == 0
     assert len(submissions(folder, "L=100")) == 4
-    assert len(submissions(folder, "")) == 4 + 2 + 2  # no analysis went to the queue
+    # The urgent job takes the whole node, so it also preempts any run of the search that is there.
+    repeats = shown(folder).count("It is submitted again")
+    assert repeats == 2 + shown(folder).count("PREEMPTED")
+    assert len(submissions(folder, "")) - repeats == 1 + 2 + 2  # no analysis went to the queue
     assert log.read_text().count("resuming") == 3  # the log has every submission
     assert_equals_a_local_run(folder)
     assert latest_round(folder / "results", search) == last
