@@ -9,7 +9,8 @@ sweeps:
   # ---- Table II and Figures 4 to 7 ----
   # r and time follow benchmarks/design.py on a pilot of our own (docs/paper.md). Small rings cost
   # little and pin the corrections to scaling, so they get a wide range of r and much time.
-  - name: slow_b
+  - &slow_b
+    name: slow_b
     D_A: 0.5
     D_B: 0.25
     L: &sizes {from: 32, to: 2048, factor: 2}
@@ -24,7 +25,8 @@ sweeps:
     time: {32: 600000 L^2, 64: 240000 L^2, 128: 76000 L^2, 256: 15000 L^2, 512: 1500 L^2,
            1024: 760 L^2, 2048: 540 L^2}
 
-  - name: equal
+  - &equal_rates
+    name: equal
     D_A: 0.5
     D_B: 0.5
     L: *sizes
@@ -39,7 +41,8 @@ sweeps:
     time: &times {32: 600000 L^2, 64: 240000 L^2, 128: 60000 L^2, 256: 12000 L^2, 512: 1800 L^2,
                   1024: 1200 L^2, 2048: 240 L^2}
 
-  - name: fast_b
+  - &fast_b
+    name: fast_b
     D_A: 0.25
     D_B: 0.5
     L: *sizes
@@ -52,6 +55,12 @@ sweeps:
       1024: [0.1575, 0.159, 0.1605]
       2048: 0.159
     time: *times
+
+  # The same runs, analysed with z = 2 assumed, and on the sizes that the paper has too.
+  - {<<: *slow_b, name: slow_b_z2, assume: {z: 2}}
+  - {<<: *slow_b, name: slow_b_from_200, L_min: 200}
+  - {<<: *equal_rates, name: equal_from_200, L_min: 200}
+  - {<<: *fast_b, name: fast_b_from_200, L_min: 200}
 
   - name: equal_search            # r_c again, with no hint
     D_A: 0.5
@@ -76,7 +85,7 @@ sweeps:
     D_B: 0.25
     r: [0.223, 0.231, 0.239]
     L: 8192
-    seeds: 2
+    seeds: 4                      # errors rest on whole groups of 64 runs
     runs: 64
     time: 1e6
 

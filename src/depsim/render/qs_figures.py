@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from depsim.render import style
+from depsim.render import order_parameter, style
 from depsim.render.results import SetResult
 from depsim.render.style import Plot, family, finished, heading, look, panels, series, thinned
 
@@ -19,7 +19,7 @@ _TAU_BENDS = 5
 def draw(result: SetResult) -> Iterator[Plot]:
     for figure, needs in [
         (joint_fit, "residuals"),
-        (order_parameter, "points"),
+        (order_parameter.of_one_sweep, "points"),
         (rho_B_against_size, "points"),
         (lifetime_against_size, "points"),
         (curvature_and_crossings, "points"),
@@ -67,20 +67,6 @@ def joint_fit(result: SetResult) -> Iterator[Plot]:
         f"over; chi-squared is {row['chi2']:.0f} for {row['dof']:.0f} degrees of freedom."
     )
     yield finished("joint_fit", "The joint fit", caption, figure)
-
-
-def order_parameter(result: SetResult) -> Iterator[Plot]:
-    if not _has(result, "rho_B"):
-        return
-    tex, tables = result.labels.tex, result.tables
-    figure, (ax,) = panels(heading(result), (tex("r"), tex("rho_B")))
-    style.mark_r_c(ax, result)
-    family(ax, thinned(tables["points"], "L"), "L", tex("L"), "r", "rho_B", mfc="none", lw=0.6)
-    infinite = {"color": "black", "marker": "o", "ls": "none", "label": rf"${tex('L')} \to \infty$"}
-    series(ax, tables["extrapolated"], "r", "rho_B", **infinite)
-    ax.set_ylim(bottom=0)
-    caption = "Filled circles are extrapolations to infinite L, where the data support one."
-    yield finished("fig4_order_parameter", "Figure 4. The order parameter", caption, figure)
 
 
 def _against_size(result: SetResult, name: str) -> Figure:

@@ -124,3 +124,9 @@ def named_parameters(row: Row, keys: list[str] = PARAMETERS) -> dict[str, float]
 def describe(parameters: Row) -> str:
     named = named_parameters(parameters, list(parameters))
     return ", ".join(f"{key} = {value:g}" for key, value in named.items())
+
+
+def file_tag(parameters: Row) -> str:
+    """The end of a figure's name, where several sets have that figure."""
+    named = named_parameters(parameters, list(parameters))
+    return "".join(f"_{key}={value:.10g}" for key, value in named.items())

@@ -1,4 +1,4 @@
-"""The figures that draw on several sweeps: the paper's 1, 2, 3 and 7."""
+"""The figures that draw on several sweeps: the paper's 1 to 4, and 7."""
 
 import statistics
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from depsim.columns import Row
 from depsim.model import PARAMETERS
-from depsim.render import style
+from depsim.render import order_parameter, style
 from depsim.render.results import SweepResult, best_simulated, describe, gathered, matching
 from depsim.render.style import Plot, finished, heading, look, panels, series, tex_parameters
 
@@ -18,7 +18,13 @@ _MUCH_SLOWER = 4
 
 
 def draw(results: list[SweepResult]) -> Iterator[Plot]:
-    for figure in (critical_lines, r_c_against_D_B, occupancies, moment_ratio):
+    for figure in (
+        critical_lines,
+        r_c_against_D_B,
+        occupancies,
+        order_parameter.across_sweeps,
+        moment_ratio,
+    ):
         yield from figure(results)
 
 

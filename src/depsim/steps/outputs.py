@@ -9,7 +9,7 @@ from pkgutil import resolve_name
 from depsim.config.sweeps import Sweep
 from depsim.render import study_figures, summaries
 from depsim.render.report import page
-from depsim.render.results import SweepResult, describe, named_parameters
+from depsim.render.results import SweepResult, describe, file_tag
 from depsim.render.style import Plot
 from depsim.steps.catalogue import KINDS
 from depsim.steps.pictures import pictures, save_all
@@ -62,8 +62,7 @@ def _plots(result: SweepResult) -> Iterator[Plot]:
         return
     sets = list(result.sets())
     for each in sets[:MAX_DRAWN_SETS]:
-        named = named_parameters(each.parameters, list(each.parameters))
-        tag = "".join(f"_{key}={value:.10g}" for key, value in named.items()) if sets[1:] else ""
+        tag = file_tag(each.parameters) if len(sets) > 1 else ""
         for plot in resolve_name(draw)(each):
             caption = each.labels.prose(plot.caption)
             if len(sets) > MAX_DRAWN_SETS:
