@@ -240,6 +240,20 @@ def test_the_default_seed_of_spreading_names_the_same_jobs():
     assert not set(jobs(text(kind="spreading", initial="{infected: 10}"))) & set(usual)
 
 
+@pytest.mark.parametrize(
+    ("keys", "lone"),
+    [
+        ({"seeds": 1, "runs": 1}, True),
+        ({"seeds": 1, "runs": 64, "kernel": "lanes"}, True),
+        ({"seeds": 1, "runs": 65, "kernel": "lanes"}, False),
+        ({"seeds": 2, "runs": 64, "kernel": "lanes"}, False),
+        ({"seeds": 1, "runs": 2}, False),
+    ],
+)
+def test_a_decay_that_can_give_no_errors_is_pointed_out(keys, lone):
+    assert any("one batch" in note for note in remarks(parse(text(kind="decay", **keys)))) == lone
+
+
 def test_a_sweep_of_years_is_pointed_out():
     assert "years on one core" in next(remarks(parse(text(L=10_000, time="1e5 L^2"))))
     assert not list(remarks(parse(text())))

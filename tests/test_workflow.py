@@ -137,7 +137,9 @@ def test_a_job_leaves_four_inodes_and_plan_counts_them(finished, monkeypatch):
     seeds = list((finished / RESULTS / "runs").rglob("seed=*"))
     assert {len(list(folder.iterdir())) for folder in seeds} == {3}
     assert not [path for path in (finished / ".snakemake").glob("[mi]*/**/*") if path.is_file()]
-    counted = re.search(r"total .* (\d+) +0 +0\n", depsim("plan", "--no-calibrate").output)
+    shown = depsim("plan", "--no-calibrate").output
+    assert "Sweeps share 1 of the jobs" in shown
+    counted = re.search(r"total .* (\d+) +0 +0\n", shown)
     assert int(counted[1]) == len(list((finished / RESULTS / "runs").rglob("*")))
 
 

@@ -49,7 +49,7 @@ class Model:
 
     @property
     def particles(self) -> int:
-        return round_half_up(self.rho * self.sites)
+        return particles_on(self.sites, self.rho)
 
     @property
     def pace(self) -> float:
@@ -73,6 +73,11 @@ class Model:
         D = max(self.D_A, self.D_B / 10)
         diffusive = self.dim * self.L**2 / (2 * math.pi**2 * D) if D else 0.0
         return max(diffusive, 50 / (self.lam * self.rho or self.pace))
+
+
+def particles_on(sites: float, rho: float) -> int:
+    """The whole number of particles that stands for this density."""
+    return round_half_up(rho * sites)
 
 
 def round_half_up(x: float) -> int:

@@ -49,6 +49,7 @@ class ScalingFit:
         return np.asarray(distance * (self.L / self.L.max()) ** inverse_nu)
 
     def _residuals(self, values: Array, names: list[str]) -> Array:
+        """`values` are those of the named parameters, and then the coefficients of F."""
         p = {"correction": 0.0, "omega": 1.0} | dict(zip(names, values, strict=False))
         F = np.polynomial.Polynomial(values[len(names) :])
         y = F(self._x(p["shift"], p["inverse_nu"]))

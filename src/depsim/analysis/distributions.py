@@ -48,7 +48,8 @@ def has_two_peaks(histogram: Measured) -> bool:
     peak = (_LOWEST_PEAK * P.max() < P)[:, None]
     margin = np.maximum(DIP * P[:, None], DIP_ERRORS * np.hypot(error[:, None], error))
     above = peak & (P[:, None] - P > margin)  # bin i is clearly above bin j
-    return bool((np.triu(above).any(axis=0) & np.tril(above).any(axis=0)).any())
+    peak_before, peak_after = np.triu(above).any(axis=0), np.tril(above).any(axis=0)
+    return bool((peak_before & peak_after).any())
 
 
 def _gathered(samples: Samples, quantity: str) -> Tally:

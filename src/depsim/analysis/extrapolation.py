@@ -25,12 +25,12 @@ def extrapolate(
 
     `asked` has the r that each point was meant to have. A density differs from it by rounding.
     """
-    known = [
-        (curve.L, *_carried(curve, row, r))
-        for curve in curves
-        for row in np.flatnonzero(asked[curve.rows] == r)[:1]
-        if len(curve.r) > 1 or curve.r[row] == r
-    ]
+    known = []
+    for curve in curves:
+        rows = np.flatnonzero(asked[curve.rows] == r)
+        # A row beside r needs a neighbour, for the slope that carries it there.
+        if len(rows) and (curve.r[rows[0]] == r or len(curve.r) > 1):
+            known.append((curve.L, *_carried(curve, rows[0], r)))
     if active is False:
         return {"status": f"not on the active side of {control}_c"}
     if len(known) < 3:

@@ -41,7 +41,9 @@ def windows(curves: Curves, control: str, dim: float) -> list[Window]:
     """All sizes, and then fewer and fewer of the small ones."""
     sizes = [curve.L for curve in curves["rho_B"]]
     found: list[Window] = []
-    for smallest in sizes[:-2] or [min(sizes, default=math.nan)]:
+    # A window has three sizes or more. With fewer in all, the one window says what is missing.
+    starts = sizes[:-2] if len(sizes) >= 3 else [min(sizes, default=math.nan)]
+    for smallest in starts:
         located = [window.estimates["r_c"].value for window in found if window.estimates]
         near = located[-1] if located else None
         found.append(_window(from_size(curves, smallest), smallest, control, near, dim))

@@ -87,9 +87,12 @@ def _lifetimes(samples: Samples) -> dict[str, Measured]:
 
 
 def _stacked(parts: list[tuple[Row, Row]], layout: Layout) -> pd.DataFrame:
+    """One table from each point's keys and its columns. The keys are repeated on every row."""
     if not parts:
         return table([], layout)
-    lengths = [len(next(iter(columns.values()))) for _, columns in parts]
-    keys = {key: np.repeat([keys[key] for keys, _ in parts], lengths) for key in parts[0][0]}
-    values = {name: np.concatenate([columns[name] for _, columns in parts]) for name in parts[0][1]}
-    return table(keys | values, layout)
+    keys, columns = zip(*parts, strict=True)
+    first_column = next(iter(columns[0]))
+    lengths = [len(each[first_column]) for each in columns]
+    repeated = {name: np.repeat([each[name] for each in keys], lengths) for name in keys[0]}
+    joined = {name: np.concatenate([each[name] for each in columns]) for name in columns[0]}
+    return table(repeated | joined, layout)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,14 @@ KEYS = [*PARAMETERS, "r", "L"]
 # once in 5,000 times, and by more than 2 errors in this share of the cases.
 _WILD, _SHARE_BEYOND_TWO = 8.0, 0.1
 _FALSE_ALARM = 1e-4
+
+
+class _Comparison(NamedTuple):
+    """One observable in the rows of one point."""
+
+    name: str
+    rows: pd.DataFrame
+    pulls: pd.Series  # how far each row is from the others, in errors
 
 
 def merge_repeats(points: pd.DataFrame) -> pd.DataFrame:
@@ -82,21 +90,23 @@ def _merged(rows: pd.DataFrame) -> Row:
 
 def _check_agreement(groups: list[pd.DataFrame], points: pd.DataFrame) -> None:
     """Each row is compared with the mean of its point's other rows."""
-    pulls = []
+    found = []
     for rows in groups:
         for name, value, error in _measurements(rows):
             weight = error**-2
             if len(value) > 1:
                 rest = weight.sum() - weight
                 mean = ((weight * value).sum() - weight * value) / rest
-                pull = (value - mean).abs() / np.sqrt(error**2 + 1 / rest)
-                pulls.append((pull.max(), pull.iloc[0], name, rows))
-    if not pulls:
+                pulls = (value - mean).abs() / np.sqrt(error**2 + 1 / rest)
+                found.append(_Comparison(name, rows, pulls))
+    if not found:
         return
-    worst, _, name, rows = max(pulls, key=lambda item: item[0])
-    beyond = sum(first > 2 for _, first, _, _ in pulls)
-    if worst > _WILD or stats.binom.sf(beyond - 1, len(pulls), _SHARE_BEYOND_TWO) < _FALSE_ALARM:
-        raise DepsimError(_contradiction(rows, name, worst, points))
+    worst = max(found, key=lambda each: each.pulls.max())
+    # The pulls of one point depend on each other, so only its first is counted.
+    beyond_two = sum(each.pulls.iloc[0] > 2 for each in found)
+    chance = stats.binom.sf(beyond_two - 1, len(found), _SHARE_BEYOND_TWO)
+    if worst.pulls.max() > _WILD or chance < _FALSE_ALARM:
+        raise DepsimError(_contradiction(worst.rows, worst.name, worst.pulls.max(), points))
 
 
 def _contradiction(rows: pd.DataFrame, name: str, errors: float, points: pd.DataFrame) -> str:

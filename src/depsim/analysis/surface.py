@@ -58,7 +58,8 @@ class Curve:
         distance[max(right - 1, 0) : right + 1] = 0  # both neighbours come first
         order = np.argsort(distance, kind="stable")
         near = np.abs(self.y[order] - np.interp(centre, self.r, self.y)) <= REACH * self.scale
-        count = min(len(order), max(4, len(order) if near.all() else int(near.argmin())))
+        within_reach = len(order) if near.all() else int(near.argmin())
+        count = min(max(within_reach, MAX_DEGREE + 1), len(order))
         while count > 3:
             rows = order[:count]
             # A cubic term biases the slope well before chi-squared can see it.

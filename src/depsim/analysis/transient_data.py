@@ -14,7 +14,7 @@ from depsim.analysis.surface import smoothed
 PRIORS = Priors(omega=(0.1, 1.2), correction=(0.02, 1.0), diversity=0.7, microscopic=(0.5, 20.0))
 # Neighbouring times of a curve say nearly the same, so the fit takes a few that are a factor of
 # 2.5 apart, or closer if the curve is short. Before _EARLIEST little has happened.
-_TIMES, _STRIDE, _EARLIEST = 10, 4, 3.0
+_TIMES, _FEWEST_TIMES, _STRIDE, _EARLIEST = 10, 5, 4, 3.0
 # Correlations are estimated, so they are shrunk by at least this share.
 _LEAST_SHRINKAGE = 0.03
 
@@ -24,7 +24,8 @@ def joint_data(histories: list[History]) -> Data:
     t, laws = histories[0].t, histories[0].laws
     sound = np.array([h.populated & (np.cumsum(h.confined) == 0) for h in histories])
     late = np.flatnonzero((sound.sum(axis=0) >= 2) & (t >= _EARLIEST))
-    times = late[::-1][:: int(np.clip(len(late) // 5, 1, _STRIDE))][:_TIMES]
+    stride = int(np.clip(len(late) // _FEWEST_TIMES, 1, _STRIDE))
+    times = late[::-stride][:_TIMES]  # from the last one backwards
 
     # A curve's entries run through the times, for one observable after the other.
     which, size = np.repeat(np.arange(len(laws)), len(times)), np.tile(t[times], len(laws))

@@ -31,9 +31,8 @@ def status(config: Path | None) -> None:
     rows, running = [], []
     for sweep in study.sweeps:
         found = [every[job] for job in jobs[sweep.name]]
-        done, at_work = (
-            sum(s.state is each for s in found) for each in (State.DONE, State.RUNNING)
-        )
+        done = sum(each.state is State.DONE for each in found)
+        at_work = sum(each.state is State.RUNNING for each in found)
         rows.append(
             [
                 f"{sweep.name} (so far)" if sweep.searches else sweep.name,
@@ -68,7 +67,7 @@ def _print_running(running: list[tuple[str, "Standing"]]) -> None:
         ]
         for name, each in running[:_MAX_LISTED]
     ]
-    click.echo("\nRunning, the longest first:" if running[_MAX_LISTED:] else "\nRunning:")
+    click.echo("\nRunning, the longest first:" if len(running) > _MAX_LISTED else "\nRunning:")
     print_table(["sweep", *keys, "progress", "time left"], rows)
 
 

@@ -39,13 +39,17 @@ def plan(config: Path | None, calibrate: bool) -> None:
     study = load(config)
     rows, notes = [], list(remarks(study))
     everything: dict[Job, Cost] = {}
+    shared: set[Job] = set()
     for sweep in study.sweeps:
         jobs = known_jobs(study.results, sweep)
         costs = _costs(study.results, jobs, calibrate)
         rows += [_row(sweep.name, costs), *_rows_of_sets(sweep, costs)]
+        shared |= costs.keys() & everything.keys()
         everything |= costs
         notes += [f"{sweep.name}: {note}" for note in _notes(sweep, jobs)]
     print_table(_HEADER, [*rows, _row("total", everything)])
+    if shared:
+        notes.append(f"Sweeps share {len(shared)} of the jobs. The total counts each once.")
     source = "calibrated on this machine" if calibrate else "from the cost model"
     click.echo("\n".join(["", *notes, f"Times are {source}."]))
 
@@ -84,14 +88,15 @@ def _row(name: str, costs: dict[Job, Cost]) -> list[str]:
 def _rows_of_sets(sweep: "Sweep", costs: dict[Job, Cost]) -> list[list[str]]:
     """A row for each parameter set, if there are several."""
     sets = [each for part in sweep.parts() for each in part.parameter_sets()]
-    if len(sets) == 1 or not (costs or sweep.parts()[1:]):
+    lists_its_sets = len(sweep.parts()) > 1
+    if len(sets) == 1 or not (costs or lists_its_sets):
         return []
     keys = [key for key in sets[0] if key in ("D_A", "D_B") or len({s[key] for s in sets}) > 1]
     by_set: dict[tuple[float, ...], dict[Job, Cost]] = {}
     for job, each in costs.items():
         by_set.setdefault(tuple(job.model.keys()[key] for key in keys), {})[job] = each
     rows = []
-    for parameters in sets if sweep.parts()[1:] else sets[:_MAX_SETS]:
+    for parameters in sets if lists_its_sets else sets[:_MAX_SETS]:
         label = ", ".join(f"{key} = {parameters[key]:g}" for key in keys)
         rows.append(_row(f"- {label}", by_set.get(tuple(parameters[key] for key in keys), {})))
     if len(rows) < len(sets):

@@ -10,7 +10,8 @@ from depsim.config import ranges
 from depsim.config.sweeps import LatticeSweep, Sweep
 from depsim.config.values import at_size
 from depsim.errors import DepsimError, require
-from depsim.model import round_half_up
+from depsim.jobs import Transient
+from depsim.model import particles_on
 
 # In a whole config, with each range counted in full. This keeps reading it to seconds.
 MAX_VALUES = 200_000
@@ -62,6 +63,7 @@ def remarks(sweep: Sweep) -> Iterator[str]:
     total = longest = 0.0
     for part in (part for part in lattice_parts(sweep) if not part.searches):
         yield from merged_densities(part)[:3]
+        yield from _lone_batch(part)
         for L in part.L:
             seconds = list(map(cost.seconds, part.extreme_jobs(L)))
             total += mean(seconds) * part.jobs_at(L) * part.set_count()
@@ -73,13 +75,30 @@ def remarks(sweep: Sweep) -> Iterator[str]:
         )
 
 
+def _lone_batch(part: LatticeSweep) -> Iterator[str]:
+    """Errors in time come from batches, and realizations that run together are one batch."""
+    for L in part.L:
+        job = part.extreme_jobs(L)[0]
+        if not isinstance(job.method, Transient):
+            return
+        if at_size(part.seeds, L) == 1 and job.method.runs <= job.replicas:
+            yield (
+                f"at L = {L} it has one batch of realizations, which gives no errors; "
+                f"raise seeds, or runs to several times {job.replicas}"
+            )
+            return
+
+
 def merged_densities(part: LatticeSweep) -> list[str]:
     """Where rounding to whole particles makes two values of a density scan one."""
+    if part.scan.name != "rho":
+        return []
     notes = []
-    for L in part.L if part.scan.name == "rho" else []:
-        kept = {round_half_up(rho * L**part.dim): rho for rho in part.values(L)}
+    for L in part.L:
+        kept = {particles_on(L**part.dim, rho): rho for rho in part.values(L)}
         for rho in at_size(part.rho, L):
-            if kept[N := round_half_up(rho * L**part.dim)] != rho:
+            N = particles_on(L**part.dim, rho)
+            if kept[N] != rho:
                 notes.append(
                     f"rho = {kept[N]:g} and {rho:g} both give {N} particles at L = {L}, "
                     "so they are one point"

@@ -14,9 +14,11 @@ MAX_MAGNITUDE = 100
 _MAX_LENGTH = 100
 EXACT = Context(prec=60, Emin=-10 * MAX_MAGNITUDE, Emax=10 * MAX_MAGNITUDE)
 _PLAIN = r"[+\u2212-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+\u2212-]?\d+)?"
+# ^2 or **2, and in brackets also a fraction: ^(3/2).
 _POWER = (
     rf"(?:\^|\*\*)(?:(?P<power>{_PLAIN})|[({{](?P<over>{_PLAIN})(?:/(?P<under>{_PLAIN}))?[)}}])"
 )
+# A number or L, with the sign that joins it to the factor before, and with its power.
 _FACTOR = re.compile(rf"(?P<sign>[*x\u00d7\u00b7/]|^|(?=L))(?P<base>{_PLAIN}|L)(?:{_POWER})?", re.A)
 
 

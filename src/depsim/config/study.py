@@ -122,7 +122,7 @@ def _keys_of_sets(
 
 
 def _check_sets(sweep: Sweep, where: str) -> None:
-    if not sweep.parts()[1:]:
+    if len(sweep.parts()) == 1:
         return
     controls = {part.scan for part in limits.lattice_parts(sweep)}
     require(len(controls) < 2, f"{where}: sets: give all the same control, or make two sweeps")

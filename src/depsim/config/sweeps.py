@@ -21,7 +21,7 @@ from depsim.columns import Control
 from depsim.config import values as v
 from depsim.errors import DepsimError
 from depsim.jobs import KERNELS, Job, two_digits
-from depsim.model import round_half_up
+from depsim.model import particles_on
 from depsim.options import Options
 
 # The values that stay fixed while the control parameter and L are scanned.
@@ -205,7 +205,7 @@ class LatticeSweep(GridSweep):
             return asked
         by_particles: dict[int, float] = {}
         for rho in asked:
-            by_particles.setdefault(round_half_up(rho * L**self.dim), rho)
+            by_particles.setdefault(particles_on(L**self.dim, rho), rho)
         return list(by_particles.values())
 
     def job(self, parameters: Parameters, value: float, L: int, seed: int) -> Job:

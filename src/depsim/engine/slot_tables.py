@@ -30,6 +30,8 @@ GHOST = CROWDED + 1
 HOP_A, HOP_B, RECOVER, INFECT = 0b1111, 0b1110, 0b1100, 0b1000
 IS_HOP = 0b0010
 SOURCE, TARGET, INFECTED = range(3)
+# The columns of `owed`, whose rows are SOURCE and TARGET.
+CELL, COUNT = range(2)
 # In `lack`: the tables cannot handle this word.
 UNTABLED = 128
 BATCH, LOOKAHEAD = 128, 24
@@ -41,7 +43,7 @@ TABLES = np.dtype(
         ("draws", "u8", (3, BATCH + LOOKAHEAD)),
         ("lanes", "u8", (4, LANES)),
         ("changes", "i8", (3, 16)),  # what an event adds to SOURCE, TARGET and INFECTED
-        ("owed", "i8", (2, 2)),  # (cell, number of slots) still to be handed out
+        ("owed", "i8", (2, 2)),  # slots that are still to be handed out
         ("used", "i8"),  # slots that belong to sites
         ("total", "i8"),  # slots, the idle ones included
         ("lack", "u1", (WORDS,)),  # slots that a word is short of, or UNTABLED

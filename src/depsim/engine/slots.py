@@ -37,6 +37,8 @@ from depsim.engine.random import Stream, next_word, order_statistic, poisson
 from depsim.engine.slot_dealing import deal, pack, unpack
 from depsim.engine.slot_tables import (
     BATCH,
+    CELL,
+    COUNT,
     CROWDED,
     GHOST,
     INFECTED,
@@ -66,7 +68,7 @@ def advance(kernel: Slots, a: Counts, b: Counts, stream: Stream, time: float) ->
     deal(kernel, slots)
     _seed_lanes(tables, stream)
     while infected:
-        wanted = tables.used + tables.owed[0, 1] + tables.owed[1, 1]
+        wanted = _wanted(tables)
         # More idle slots waste steps; fewer run out more often.
         tables.total = wanted + int(3 * math.sqrt(wanted)) + 2
         slots = _with_room(slots, tables.total)
@@ -100,7 +102,7 @@ def _run(
                 break
             infected += _general_step(kernel, a, b, slots, step)
             step += 1
-            if not infected or tables.used + tables.owed[0, 1] + tables.owed[1, 1] > tables.total:
+            if not infected or _wanted(tables) > tables.total:
                 return taken + step, infected
             _hand_out(tables, slots)
     return 0, infected
@@ -133,9 +135,8 @@ def _tabled_steps(
         if unlikely((tables.lack[here] | tables.lack[there]) != 0):
             for_source, for_target = int64(tables.lack[here]), int64(tables.lack[there])
             used = tables.used
-            if (
-                for_source | for_target
-            ) & UNTABLED or used + for_source + for_target > tables.total:
+            untabled = (for_source | for_target) & UNTABLED
+            if untabled or used + for_source + for_target > tables.total:
                 break
             # Each store overwrites the excess of the one before.
             fill(slots, used, source)
@@ -191,7 +192,7 @@ def _write(
     """Store a site as if it had all the slots it needs, and note those that it is owed."""
     enough = max(k, slots_needed(kernel.rates, n_A, n_B))
     owed = kernel.tables[0].owed
-    owed[role, 0], owed[role, 1] = cell, enough - k
+    owed[role, CELL], owed[role, COUNT] = cell, enough - k
     kernel.words[cell] = encode(n_A, n_B, enough)
     if kernel.words[cell] == CROWDED:
         site = kernel.site_of[cell]
@@ -199,13 +200,19 @@ def _write(
 
 
 @leaf
+def _wanted(tables: Any) -> int:
+    """The slots that sites have, and those that they are owed."""
+    return tables.used + tables.owed[SOURCE, COUNT] + tables.owed[TARGET, COUNT]
+
+
+@leaf
 def _hand_out(tables: Any, slots: Cells) -> None:
     for role in (SOURCE, TARGET):
-        cell, first, count = tables.owed[role, 0], tables.used, tables.owed[role, 1]
+        cell, first, count = tables.owed[role, CELL], tables.used, tables.owed[role, COUNT]
         for slot in range(first, first + count):
             slots[uint64(slot)] = cell
         tables.used += count
-        tables.owed[role, 1] = 0
+        tables.owed[role, COUNT] = 0
 
 
 @leaf
@@ -215,7 +222,7 @@ def _seed_lanes(tables: Any, stream: Stream) -> None:
         for word in range(3):
             tables.lanes[word, lane] = next_word(stream)
         tables.lanes[3, lane] = 1
-    tables.owed[SOURCE, 1] = tables.owed[TARGET, 1] = 0
+    tables.owed[SOURCE, COUNT] = tables.owed[TARGET, COUNT] = 0
 
 
 @jit

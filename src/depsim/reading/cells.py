@@ -7,6 +7,7 @@ import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -71,6 +72,16 @@ class _Layout:
     delimiter: str | None
 
 
+class _Score(NamedTuple):
+    """How well a line serves as the header. Earlier fields count first."""
+
+    names: int
+    has_columns: bool
+    is_no_comment: bool
+    # Among comments the last one wins, as earlier ones may only mention the names. Else the first.
+    position: int
+
+
 def _split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is not None:
         try:
@@ -95,14 +106,13 @@ def _row_cells(line: str, delimiter: str | None) -> list[str]:
 
 def _by_names(lines: list[str], expected: list[str]) -> _Layout | None:
     """The line and the delimiter that show most of the names. The line may be a comment."""
-    best, best_score = None, (0, True, True, 0)
+    best, best_score = None, _Score(0, True, True, 0)
     for number, line in enumerate(lines[:_PREAMBLE], 1):
         in_comment = bool(_COMMENT.match(line))
         for delimiter in _DELIMITERS:
             cells = _split(_uncommented(line), delimiter)
             hits = len(set(map(folded, expected)) & set(map(folded, cells)))
-            # A comment may mention the names too; the real header is the last before the data.
-            score = (hits, len(cells) > 1, not in_comment, number if in_comment else -number)
+            score = _Score(hits, len(cells) > 1, not in_comment, number if in_comment else -number)
             if hits and score > best_score:
                 best, best_score = _Layout(cells, number, number, delimiter), score
     return best

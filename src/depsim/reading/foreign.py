@@ -19,7 +19,9 @@ KNOWN = ["r", "L", *with_errors(*OBSERVED), *PARAMETERS]
 # A cumulant scales as m does, and takes its place in a table that has nothing else.
 _CUMULANTS = ("U4", "binder")
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "none", "null", "-", "--", "inf", "infinity"}
+# 0.5413(2)e-3, as its digits, its error and its exponent.
 _WITH_ERROR = re.compile(r"([^()]*\d\.?) ?\((\d+\.?\d*)\)([eEdD][+-]?\d+)?")
+# L128, L=128 or l_128, but not L1.5, nor the l that ends a word.
 _SIZE_IN_NAME = re.compile(r"(?:L|(?<![A-Za-z])l)[ =_-]?(\d+)(?!\d*\.\d)")
 
 
@@ -41,7 +43,9 @@ def read_points(
         except DepsimError as error:
             message = str(error) if str(path) in str(error) else f"{path}: {error}"
             raise DepsimError(message) from None
-        frames.append(pd.DataFrame(rows).assign(**({"file": path.name} if paths[1:] else {})))
+        frames.append(pd.DataFrame(rows))
+        if len(paths) > 1:
+            frames[-1]["file"] = path.name
         own_names |= own
     points = pd.concat(frames, ignore_index=True)
     points = points.reindex(columns=list(dict.fromkeys([*KNOWN, *points])))

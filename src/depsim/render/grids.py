@@ -61,6 +61,7 @@ def _inert(cell: str) -> str:
 
 
 def _markdown(cell: str) -> str:
+    """Escapes what would be markup. A _ inside a word and a < before a space are harmless."""
     return re.sub(r"([\\|*`\[\]&]|<(?! )|\b_|_\b)", r"\\\1", " ".join(cell.split()))
 
 

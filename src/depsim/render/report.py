@@ -117,6 +117,7 @@ def with_symbols(text: str) -> Markup:
     def symbol(word: re.Match[str]) -> str:
         if word[0] not in SYMBOLS:
             return word[0]
+        # The signs for perpendicular and parallel are subscripts, and so is a letter after _.
         return re.sub("_?([\u22a5\u2225]|(?<=_).)", r"<sub>\1</sub>", SYMBOLS[word[0]].text)
 
     return Markup(re.sub(r"\w+", symbol, str(escape(text))))
@@ -179,7 +180,8 @@ def _details(result: SweepResult) -> Iterator[Grid]:
             ]
             for row in found[:_MAX_ROWS]
         ]
-        notes = [f"All {len(found)} rows are in {detail.table}.csv."] if found[_MAX_ROWS:] else []
+        is_cut = len(found) > _MAX_ROWS
+        notes = [f"All {len(found)} rows are in {detail.table}.csv."] if is_cut else []
         header = [*map(labels.word, keys + estimates), "status"]
         yield Grid(labels.prose(detail.title), header, rows, notes)
 

@@ -4,6 +4,7 @@ import statistics
 from collections.abc import Iterator
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from depsim.columns import Row
@@ -15,6 +16,9 @@ from depsim.render.style import Plot, finished, heading, look, panels, series, t
 _CLUSTERS = {1: ("one site", "-"), 2: ("two sites", "--")}
 # B particles pile up visibly once they are so many times slower than A.
 _MUCH_SLOWER = 4
+# Theory at r_c has no B particles, so it gives their distribution among the sites that have any.
+_OCCUPANCIES = {"P_a": "$P(a)$", "P_b_occupied": r"$P(b\,|\,b > 0)$", "P_b": "$P(b)$"}
+_RAREST = 1e-8
 
 
 def draw(results: list[SweepResult]) -> Iterator[Plot]:
@@ -102,23 +106,26 @@ def occupancies(results: list[SweepResult]) -> Iterator[Plot]:
     simulated = matching(gathered(results, "qs", "occupancy"), key)
     labels = [("a,\\ b", "P")] * (2 if len(simulated) else 1)
     figure, axes = panels(tex_parameters(key[PARAMETERS].to_dict()), *labels)
-    shown = [(theory, "P_b_occupied", "$P(b\\,|\\,b > 0)$")]
-    titles = [f"{_CLUSTERS[key['sites']][0]}, $r = r_c = {key['r']:.3f}$"]
+    cluster, _ = _CLUSTERS[key["sites"]]
+    _occupancy(axes[0], theory, f"{cluster}, $r = r_c = {key['r']:.3f}$")
     if len(simulated):
         simulated = simulated[simulated["L"] == simulated["L"].max()]
         r, L = statistics.median_high(set(simulated["r"])), simulated["L"].max()
-        shown.append((simulated[simulated["r"] == r].drop_duplicates("n"), "P_b", "$P(b)$"))
-        titles.append(f"simulation, $r = {r:g}$, $L = {L}$")
-    for ax, (rows, P_b, label), title in zip(axes, shown, titles, strict=True):
-        for column, name in [("P_a", "$P(a)$"), (P_b, label)]:
-            index = ["P_a", "P_b_occupied", "P_b"].index(column)
-            series(ax, rows.loc[rows[column] > 1e-8, ["n", column]], "n", column, index, label=name)
-        ax.set(yscale="log", title=title)
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        rows = simulated[simulated["r"] == r].drop_duplicates("n")
+        _occupancy(axes[1], rows, f"simulation, $r = {r:g}$, $L = {L}$")
     caption = "The chance of finding a particles of A, or b of B, on one site."
     if key["D_B"] < key["D_A"] / _MUCH_SLOWER:
         caption += " Slow B particles pile up, so P(b) falls far more slowly than P(a)."
     yield finished("fig3_occupancy", "Figure 3. Occupancy of a site", caption, figure)
+
+
+def _occupancy(ax: Axes, rows: pd.DataFrame, title: str) -> None:
+    for index, (column, label) in enumerate(_OCCUPANCIES.items()):
+        if column in rows:
+            visible = rows.loc[rows[column] > _RAREST, ["n", column]]
+            series(ax, visible, "n", column, index, label=label)
+    ax.set(yscale="log", title=title)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
 def moment_ratio(results: list[SweepResult]) -> Iterator[Plot]:

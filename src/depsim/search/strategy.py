@@ -132,7 +132,8 @@ class Strategy:
             return list(dict.fromkeys(self._job(r, L, 0) for r in rates))
 
         climb: list[Job] = []
-        for L in self.ladder[len(sizes) :][:1]:
+        if len(sizes) < len(self.ladder):
+            L = self.ladder[len(sizes)]
             seeds = range(at_size(self.sweep.seeds, L))
             wanted = [replace(job, seed=seed) for job in grid(L, (-1, 0, 1)) for seed in seeds]
             if seconds(jobs + wanted) <= self.budget:
@@ -143,7 +144,7 @@ class Strategy:
         width = _width(response, sizes[-1], r_c.error)
         climbs = len(sizes) > search.sizes
         value, error = float(r_c.value), float(r_c.error)
-        search = Search(value, width, len(sizes), search.effort, "", value, error)
+        search = Search(value, width, len(sizes), search.effort, r_c=value, r_c_err=error)
         if not climbs and error <= target:
             return replace(search, status="ok"), jobs
         spent = seconds(jobs + climb)

@@ -42,7 +42,7 @@ def analyse_tables(
         require(path.resolve() not in written, f"{path} would be overwritten; change --output")
     write_tables(root, tables)
     name = paths[0].stem or "table"
-    if paths[1:]:
+    if len(paths) > 1:
         name += f" and {len(paths) - 1} more"
     tables |= {"points": merge_repeats(foreign.points)}
     result = SweepResult(name, "qs", tables, foreign.own_names)

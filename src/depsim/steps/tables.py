@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -16,7 +17,7 @@ from depsim.columns import Tables
 from depsim.config.limits import merged_densities
 from depsim.config.sweeps import LatticeSweep, Sweep
 from depsim.jobs import Job
-from depsim.model import round_half_up
+from depsim.model import particles_on
 from depsim.search.rounds import known_jobs, latest_round
 from depsim.store.paths import run_path
 from depsim.store.runs import Columns, read_run
@@ -65,7 +66,7 @@ class Context:
 def _at_true_density(frame: pd.DataFrame) -> pd.DataFrame:
     """For a scan of the density. What the config asked for stays in `rho_asked`."""
     sites = frame["L"].astype(float) ** frame["dim"]
-    particles = (frame["rho"] * sites).map(round_half_up).astype(float)
+    particles = sites.combine(frame["rho"], particles_on).astype(float)
     return frame.assign(rho=particles / sites, rho_asked=frame["rho"], control="rho")
 
 
@@ -87,7 +88,7 @@ def critical(context: Context) -> None:
     rows = _for_every_set(tables["critical"], context)
     if sweep.searches and (state := latest_round(context.results, sweep)):
         endings = iter(search["status"] for search in state.searches)
-        parts = [part for part in sweep.parts() for _ in range(part.set_count())]
+        parts = _part_of_each_set(sweep)
         errors = rows[f"{parts[0].scan.critical}_err"]
         rows["search"] = [
             _ending(next(endings), error, part.target_error) if part.searches else ""
@@ -131,6 +132,11 @@ def _rows_of(part: LatticeSweep, found: pd.DataFrame) -> pd.DataFrame:
     return found[found[list(axes)].isin(axes).all(axis=1)]
 
 
+def _part_of_each_set(sweep: Sweep) -> list[Any]:
+    """In the order of the rows of `critical`."""
+    return [part for part in sweep.parts() for _ in range(part.set_count())]
+
+
 def _joined(each: list[Tables]) -> Tables:
     joined = {}
     for name, empty in each[0].items():
@@ -141,15 +147,14 @@ def _joined(each: list[Tables]) -> Tables:
 
 def _for_every_set(found: pd.DataFrame, context: Context) -> pd.DataFrame:
     """A row for each of the sweep's parameter sets, in their order, also for those without runs."""
-    parts = context.sweep.parts()
-    sets = pd.DataFrame([each for part in parts for each in part.parameter_sets()])
+    sets = pd.DataFrame([each for part in context.sweep.parts() for each in part.parameter_sets()])
     rows = sets.merge(found, how="left")[found.columns]
     advice = "wait for more to finish" if context.partial else "raise core_hours"
     names = [name.removesuffix("_verdict") for name in found if name.endswith("_verdict")]
     missing = no_estimate(f"there are no runs at the sweep's sizes: {advice}", names)
     texts = dict.fromkeys(found.select_dtypes(exclude="number"), "")
     rows = rows.fillna(texts | {name: str(text) for name, text in missing.items()})
-    notes = [merged_densities(part) for part in parts for _ in range(part.set_count())]
+    notes = map(merged_densities, _part_of_each_set(context.sweep))
     rows["warnings"] = [
         "; ".join(filter(None, [text, *more[:_MAX_NOTES]]))
         for text, more in zip(rows["warnings"], notes, strict=True)

@@ -17,7 +17,7 @@ _OUR_WORDS = {
 
 
 def check(results: Path, sweeps: Iterable[Sweep]) -> None:
-    for path in _not_ours(results, list(sweeps)):
+    if path := next(_not_ours(results, list(sweeps)), None):
         raise DepsimError(
             f"{path} was not written by depsim, and would be replaced. Move it, or choose another "
             "`results` folder or another name for the sweep."

@@ -135,6 +135,7 @@ def _run(
                 int64(work.slots[slot, OTHER]) // SITE,
             )
             done += 1
+            # Both sites must grow, so this is no `and`.
             fits = _grow(work, replicas.rows, one) & _grow(work, replicas.rows, other)
             short = work.used[PARTICLE] > work.total[PARTICLE] or work.used[PAIR] > work.total[PAIR]
             if short or not fits:

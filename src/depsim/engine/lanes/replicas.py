@@ -70,7 +70,8 @@ def put(replicas: Replicas, lane: int, config: Config) -> None:
     fits = fullest <= FULL
     replicas.outside[lane] = not fits
     for site in range(config.shape[1]):
-        replicas.rows[site, lane] = 16 * config[0, site] + 17 * config[1, site] if fits else 0
+        a, b = config[0, site], config[1, site]
+        replicas.rows[site, lane] = 16 * (a + b) + b if fits else 0
     if not fits:
         copy(replicas.wide[lane], config)
 

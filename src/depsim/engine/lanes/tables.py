@@ -24,6 +24,7 @@ LEVELS = 64
 # The rate of a particle slot is cut into so many parts, within each of which nothing changes.
 PARTS = 3
 THRESHOLD, AT_SOURCE, AT_TARGET = range(3)
+# A threshold that no byte exceeds; and what one more A, or one more B, adds to 16 n + b.
 _NEVER, _ONE_A, _ONE_B = 255, 16, 17
 # Steps whose random numbers are drawn at once, and how far the loop reads beyond them.
 BATCH, LOOKAHEAD = 256, 16

@@ -1,0 +1,56 @@
+"""What figures show, read back from their axes."""
+
+import math
+
+import pandas as pd
+import pytest
+
+from depsim.render import order_parameter
+from depsim.render.results import SweepResult
+
+PARAMETERS = {"D_A": 0.5, "D_B": 0.25, "rho": 1.0, "lambda": 1.0, "dim": 1}
+
+
+def sweep(name, rates, sizes, limits=(), r_c=math.nan, **parameters):
+    def table(rows):
+        return pd.DataFrame([PARAMETERS | parameters | row for row in rows])
+
+    def point(r, known=True):
+        return {"r": r, "rho_B": 1 - 3 * r if known else math.nan, "rho_B_err": 0.01}
+
+    status = "no estimate" if math.isnan(r_c) else "ok"
+    tables = {
+        "points": table(point(r) | {"L": L} for r in rates for L in sizes),
+        "extrapolated": table(point(r, r in limits) for r in rates),
+        "critical": table([{"status": status, "r_c": r_c, "r_c_err": 0.002, "L_max": max(sizes)}]),
+    }
+    return SweepResult(name, "qs", tables)
+
+
+CRITICAL = sweep("critical", [0.22, 0.24], [32, 256, 512], r_c=0.23)
+
+
+def test_figure_4_joins_the_active_phase_to_the_critical_point():
+    active = sweep("active", [0.1, 0.2], [256, 512], limits=[0.1])
+    (plot,) = order_parameter.across_sweeps([active, CRITICAL])
+    *curves, end = plot.figure.axes[0].containers
+    assert {curve.get_label(): list(curve[0].get_xdata()) for curve in curves} == {
+        "$L = 256$": [0.1, 0.2, 0.22, 0.24],
+        "$L = 512$": [0.1, 0.2, 0.22, 0.24],
+        r"$L \to \infty$": [0.1],
+    }
+    (bar,) = end[2][0].get_segments()
+    assert bar.ravel() == pytest.approx([0.228, 0, 0.232, 0])
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        sweep("no limit", [0.1, 0.2], [256, 512]),
+        sweep("another model", [0.1, 0.2], [256, 512], limits=[0.1], D_B=0.5),
+        sweep("nothing new", [0.22], [256, 512], limits=[0.22]),
+    ],
+    ids=lambda each: each.name,
+)
+def test_figure_4_joins_no_sweep_that_adds_nothing(other):
+    assert not list(order_parameter.across_sweeps([other, CRITICAL]))
