@@ -5,7 +5,7 @@ PIP := $(BIN)/pip install --quiet --quiet --disable-pip-version-check
 # A venv holds absolute paths, so a moved folder needs a new one.
 READY := .venv/ready-$(firstword $(shell pwd | cksum))
 
-.PHONY: setup demo test lint format bench reference
+.PHONY: setup demo test test-slow lint format bench reference
 
 setup: $(READY)
 
@@ -21,7 +21,10 @@ demo: setup
 	@$(BIN)/depsim sweep --cores $(CORES)
 
 test: setup
-	$(BIN)/pytest --numprocesses $(CORES) --dist loadfile
+	$(BIN)/pytest --numprocesses $(CORES) --dist loadfile -m "not slow"
+
+test-slow: setup
+	$(BIN)/pytest --numprocesses $(CORES) -m slow
 
 lint: setup
 	$(BIN)/ruff check .

@@ -4,9 +4,11 @@ import re
 import shutil
 
 import pandas as pd
+import pytest
 from helpers import ROOT, snakemake, study
 
 
+@pytest.mark.slow
 def test_a_new_observable_and_a_new_kind_of_study(tmp_path):
     copy = tmp_path / "copy"
     shutil.copytree(ROOT / "src", copy / "src")

@@ -37,6 +37,7 @@ def predicted(model):
     return np.array([state.rho_B, state.m, state.tau, state.tau, state.Q_A, *state.P_N_B[1:]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_exact_to_better_than_one_percent_in_every_rate(kernel):
     keys = {"D_A": 0.3, "D_B": 0.1, "r": 0.4, "lambda": 2.8, "L": 4, "kernel": kernel}

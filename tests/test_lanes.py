@@ -205,6 +205,7 @@ PROCESSORS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", PROCESSORS)
 def test_a_run_resumes_on_another_processor_with_the_same_rows(path, tmp_path):
     """The stored run was made with AVX-512. test_reproducibility.py repeats it natively."""

@@ -166,6 +166,7 @@ def test_a_terminal_gets_a_bar(output, launch):
     assert b"100.0% |" in shown
 
 
+@pytest.mark.slow
 def test_jobs_share_one_compiled_entry_and_survive_damage_to_it(tmp_path, launch):
     cache = tmp_path / "cache"
     options = {

@@ -14,6 +14,7 @@ def block(language, text):
     return re.search(rf"```{language}\n(.*?)```", text, re.DOTALL)[1]
 
 
+@pytest.mark.slow
 def test_the_tutorial_shows_what_its_commands_give(tmp_path):
     steps = (ROOT / "docs" / "tutorial.md").read_text().split("\n## ")[1:3]
     made = {}

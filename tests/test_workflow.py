@@ -300,6 +300,7 @@ def test_the_report_opens_alone_in_a_browser(finished, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_search_dry_runs_reuses_runs_and_repeats(tmp_path):
     folder = study(tmp_path, "sweeps:\n" + searching.SWEEP)
     assert job_counts(snakemake(folder, "-n").stdout)["search"] == 1
@@ -334,6 +335,7 @@ def test_parsing_imports_no_scientific_library(finished):
     assert not imported & {"numba", "numpy", "scipy", "pandas", "matplotlib", "pyarrow"}
 
 
+@pytest.mark.slow
 def test_sets_of_a_density_scan_on_the_vector_kernel(tmp_path, monkeypatch):
     """r = 0.1921 is the paper's r_c at rho = 1."""
     config = """

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from depsim.analysis.stationary_data import COLUMNS, CORRELATIONS, NAMES
 from depsim.columns import Row
@@ -104,7 +104,7 @@ def _check_agreement(groups: list[pd.DataFrame], points: pd.DataFrame) -> None:
     worst = max(found, key=lambda each: each.pulls.max())
     # The pulls of one point depend on each other, so only its first is counted.
     beyond_two = sum(each.pulls.iloc[0] > 2 for each in found)
-    chance = stats.binom.sf(beyond_two - 1, len(found), _SHARE_BEYOND_TWO)
+    chance = special.bdtrc(beyond_two - 1, len(found), _SHARE_BEYOND_TWO)  # of so many or more
     if worst.pulls.max() > _WILD or chance < _FALSE_ALARM:
         raise DepsimError(_contradiction(worst.rows, worst.name, worst.pulls.max(), points))
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special
 
 from depsim.errors import require
 from depsim.theory.clusters import CLUSTERS, Array, Cluster, Medium
@@ -164,6 +164,11 @@ def evolve(
     return [replace(state, status=last.status) for state in history]
 
 
+def _poisson_cutoff(mean: float) -> int:
+    """A Poisson number exceeds it once in a million times."""
+    return math.ceil(special.pdtrik(1 - 1e-6, mean))
+
+
 def _converged(
     solve: Callable[[Cluster], State],
     answer: Callable[[State], float | Array],
@@ -176,7 +181,7 @@ def _converged(
     if cutoff is not None:
         require(cutoff >= 2, f"the cutoff must be at least 2; got {cutoff}")
         return solve(CLUSTERS[sites](medium, (cutoff, cutoff)))
-    a_c, b_c = start or (int(stats.poisson.isf(1e-6, medium.rho)), 8)
+    a_c, b_c = start or (_poisson_cutoff(medium.rho), 8)
     state, before = None, np.array([math.inf])
     while (a_c + 1) * (b_c + 1) <= MAX_SITE_STATES[sites]:
         state = solve(CLUSTERS[sites](medium, (a_c, b_c)))
