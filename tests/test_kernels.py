@@ -98,6 +98,7 @@ def test_sites_beyond_the_tables_match_the_master_equation():
     assert_agrees(point[names], point[[f"{name}_err" for name in names]], expected, SEEDS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

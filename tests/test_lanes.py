@@ -58,6 +58,7 @@ def test_the_way_out_for_crowded_sites_is_exact():
     assert abs(values[0] - wrong.rho_B) > limit(3, 16) * errors[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -82,6 +83,7 @@ def test_decay_is_exact_to_one_percent_in_the_reactions(keys):
         assert pulls(wrong).abs().max() > limit(len(found), 32), rate
 
 
+@pytest.mark.slow
 def test_decay_is_exact_to_one_percent_in_the_hops():
     """Lattices that the master equation can take hardly feel them, so `slots` stands in for it."""
     keys = {"kind": "decay", "L": 5000, "D_A": 0.5, "D_B": 0.5, "r": 0, "lambda": 4, "time": 1}
@@ -97,6 +99,7 @@ def test_decay_is_exact_to_one_percent_in_the_hops():
         assert (abs(pull) > limit(1, 32)) == bool(changes), (changes, pull)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -147,6 +150,15 @@ def test_decay_errors_allow_for_the_shared_clock():
     for t in (0.1, 1, 10):
         rows = found[np.isclose(found["t"], t)]
         assert low < rows["rho_B"].var() / (rows["rho_B_err"] ** 2).mean() < high, t
+
+
+@pytest.mark.parametrize(("alive", "error"), [((32, 32), 0.5 / 127**0.5), ((16, 48), 0.25)])
+def test_the_error_of_survival_is_that_of_the_groups_but_at_least_binomial(alive, error):
+    columns = {"t": [1.0], "batch": [0], "runs": [REPLICAS], "N_B": [100]}
+    runs = [{k: np.array(x) for k, x in (columns | {"alive": [n]}).items()} for n in alive]
+    first = job(kind="decay", kernel="lanes", runs=REPLICAS)
+    found = curves.summarise([(first, runs)], "decay")["curves"]
+    assert found["survival_err"].item() == pytest.approx(error, rel=1e-3)
 
 
 def test_time_is_shared_among_the_replicas_and_each_relaxes():

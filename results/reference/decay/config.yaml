@@ -6,10 +6,10 @@ sweeps:
   rho: [1.0]
   lambda: [1.0]
   dim: 1
-  r: [0.2, 0.22, 0.24, 0.26]
-  L: [4000]
-  seeds: 1
-  time: 40000.0
+  r: [0.223, 0.231, 0.239]
+  L: [8192]
+  seeds: 2
+  time: 1000000.0
   kernel: lanes
-  runs: 384
+  runs: 64
   initial: {infected: 0.5, placement: random}

@@ -7,10 +7,10 @@ sweeps:
   lambda: [1.0]
   dim: 1
   r: auto
-  L: [50, 100, 200, 400]
-  seeds: 2
-  time: {50: 4000000.0, 100: 2000000.0, 200: 1600000.0, 400: 3200000.0}
-  kernel: slots
+  L: [24, 48, 96, 192]
+  seeds: 1
+  time: 10000000.0
+  kernel: lanes
   initial: {infected: 0.5, placement: random}
   target_error: 0.001
-  core_hours: 0.25
+  core_hours: 0.08

@@ -6,9 +6,9 @@ sweeps:
   rho: [1.0]
   lambda: [1.0]
   dim: 1
-  r: [0.1, 0.13, 0.16, 0.18, 0.2]
-  L: [200, 400, 800]
-  seeds: 2
-  time: 1000000.0
+  r: [0.1, 0.13, 0.16, 0.18, 0.195]
+  L: [256, 512, 1024]
+  seeds: 1
+  time: 6000000.0
   kernel: slots
   initial: {infected: 0.5, placement: random}

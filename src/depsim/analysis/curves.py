@@ -58,15 +58,17 @@ def _means(sums: Batches, job: Job) -> Row:
     sites = job.model.sites
     runs = sums["runs"].sum(axis=1)
     survival = sums["alive"].sum(axis=1) / runs
-    binomial = np.sqrt(survival * (1 - survival) / np.where(runs > 1, runs - 1, np.nan))
+    error = np.sqrt(survival * (1 - survival) / np.where(runs > 1, runs - 1, np.nan))
+    if job.replicas > 1:
+        # Realizations that share a clock do not die independently, so batches give the error. But
+        # a few batches may agree by chance, and then the binomial error stands.
+        error = np.maximum(error, ratio(sums, "alive", "runs").error)
     columns = {
         "runs": runs,
-        "survival": Measured.normal(survival, binomial, generator()),
+        "survival": Measured.normal(survival, error, generator()),
         "N_B": ratio(sums, "N_B", "runs"),
         "rho_B": ratio(sums | {"sites": sites * sums["runs"]}, "N_B", "sites"),
     }
-    if job.replicas > 1:  # realizations that share a clock do not die independently
-        columns["survival"] = ratio(sums, "alive", "runs")
     if "x2" in sums:
         # One surviving batch has no scatter to show.
         known = np.where((sums["N_B"] > 0).sum(axis=1) > 1, 1, np.nan)
