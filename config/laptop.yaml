@@ -1,4 +1,4 @@
-# Every table and figure of the paper, on rings up to 2048 sites, in about 10 core-hours:
+# Every table and figure of the paper, on rings up to 2048 sites, in about 11 core-hours:
 #   snakemake --cores 2 --configfile config/laptop.yaml
 # Raising a `time` continues the finished runs.
 results: results/laptop
