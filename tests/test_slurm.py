@@ -12,6 +12,7 @@ import sysconfig
 import tempfile
 import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -235,7 +236,10 @@ def test_ctrl_c_does_not_wait_for_a_poll_and_the_job_saves(tmp_path, cluster):
     folder = quick_study(tmp_path, SWEEP.format("long", 100, 1, 1e10))
     run = run_path(folder / "results", job(L=100, time=1e10))
     # A poll that never returns: waiting for it would take the dispatcher's patience of 120 s.
-    with controller(folder, wrapped(folder, cluster, squeue="sleep 999"), "runs") as process:
+    environment = wrapped(folder, cluster, squeue="sleep 999")
+    # A shell starts a background job with Ctrl-C ignored, and our children would inherit that.
+    as_on_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with controller(folder, environment, "runs", preexec_fn=as_on_a_terminal) as process:
         at_work(run.with_suffix(".log"), 1)
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 1
