@@ -28,7 +28,7 @@ def main(source, target):
         first, *others = KINDS[load_sweep(config).kind].steps
         for path in (config.with_name(f"{name}.csv") for name in first.tables):
             if path.exists():
-                table = pd.read_csv(path, converters={"warnings": str})
+                table = pd.read_csv(path, dtype={"warnings": str}).fillna({"warnings": ""})
                 write_tables(folder, {path.stem: table})
         if first.name == "mean_field":  # its tables need no runs
             step(first.name, configs[-1])
