@@ -39,7 +39,8 @@ class Study(Section):
     @classmethod
     def _are_keys_of_sweeps(cls, defaults: dict[str, Any]) -> dict[str, Any]:
         known = [key for model in SWEEPS.values() for key in keys_of(model) if key != "name"]
-        for key in defaults.keys() - {*known, "sets"}:
+        if unknown := defaults.keys() - {*known, "sets"}:
+            key = min(unknown)
             raise ValueError(f"{key} is no key that sweeps can share; {suggestion(key, known)}")
         return defaults
 
@@ -107,7 +108,8 @@ def _keys_of_sets(
     shared = {key: value for key, value in defaults.items() if key in keys_of(SWEEPS[kind])}
     every = []
     for own in sets:
-        for key in own.keys() & WHOLE_SWEEP_KEYS:
+        if misplaced := own.keys() & WHOLE_SWEEP_KEYS:
+            key = min(misplaced)
             raise DepsimError(f"{where}: sets: {key} belongs to the whole sweep; move it there")
         keys = shared | entry | own | {"kind": kind}
         keys.pop("sets", None)

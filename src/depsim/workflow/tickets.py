@@ -58,7 +58,8 @@ class Ticket:
         self.reached = self.task.progress()
         self.task.log.parent.mkdir(parents=True, exist_ok=True)
         self.log_start = self.task.log.stat().st_size if self.task.log.exists() else 0
-        return replace(request, megabytes=(request.megabytes or 0) * 2**self.doublings or None)
+        megabytes = request.megabytes * 2**self.doublings if request.megabytes else None
+        return replace(request, megabytes=megabytes)
 
     def last_words(self) -> list[str]:
         """The end of what the latest submission wrote."""

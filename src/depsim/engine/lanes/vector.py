@@ -96,7 +96,8 @@ def _lookup(builder: Any, path: Path, table: Any, states: Any, by_quarter: bool 
         found = _same(ROW, 0)
         for lane in range(REPLICAS):
             offset = builder.zext(builder.extract_element(index, I32(lane)), I64)
-            entry = builder.gep(table, [builder.add(offset, I64(lane // 16 * 16 * by_quarter))])
+            start = lane // 16 * 16 if by_quarter else 0
+            entry = builder.gep(table, [builder.add(offset, I64(start))])
             found = builder.insert_element(found, builder.load(entry), I32(lane))
         return found
     vector = ir.VectorType(I8, path.width)
@@ -245,7 +246,8 @@ def add_up(typing: Any, rows: Any, first: Any, end: Any, sums: Any) -> Any:
             for total, term in zip(totals, (b, builder.mul(a, b)), strict=True):
                 builder.store(builder.add(builder.load(total), term), total)
         for index, total in enumerate(totals):
-            target = _at(builder, _data(context, builder, sums, args[3]), I64(index * 512), long)
+            row_start = I64(index * REPLICAS * 8)  # in bytes
+            target = _at(builder, _data(context, builder, sums, args[3]), row_start, long)
             more = builder.zext(builder.load(total), long)
             builder.store(builder.add(builder.load(target, align=8), more), target, align=8)
 
