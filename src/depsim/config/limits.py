@@ -10,7 +10,7 @@ from depsim.config import ranges
 from depsim.config.sweeps import LatticeSweep, Sweep
 from depsim.config.values import at_size
 from depsim.errors import DepsimError, require
-from depsim.jobs import Transient
+from depsim.jobs import Job, Transient
 from depsim.model import particles_on
 
 # In a whole config, with each range counted in full. This keeps reading it to seconds.
@@ -63,9 +63,15 @@ def remarks(sweep: Sweep) -> Iterator[str]:
     total = longest = 0.0
     for part in (part for part in lattice_parts(sweep) if not part.searches):
         yield from merged_densities(part)[:3]
-        yield from _lone_batch(part)
-        for L in part.L:
-            seconds = list(map(cost.seconds, part.extreme_jobs(L)))
+        extremes = {L: part.extreme_jobs(L) for L in part.L}
+        lone = [jobs[0] for jobs in extremes.values() if _is_one_batch(jobs[0], part)]
+        if lone:
+            yield (
+                f"at L = {lone[0].model.L} it has one batch of realizations, which gives no "
+                f"errors; raise seeds, or runs to several times {lone[0].replicas}"
+            )
+        for L, jobs in extremes.items():
+            seconds = list(map(cost.seconds, jobs))
             total += mean(seconds) * part.jobs_at(L) * part.set_count()
             longest = max(longest, *seconds)
     if total > _LONG * _YEAR:
@@ -75,18 +81,10 @@ def remarks(sweep: Sweep) -> Iterator[str]:
         )
 
 
-def _lone_batch(part: LatticeSweep) -> Iterator[str]:
+def _is_one_batch(job: Job, part: LatticeSweep) -> bool:
     """Errors in time come from batches, and realizations that run together are one batch."""
-    for L in part.L:
-        job = part.extreme_jobs(L)[0]
-        if not isinstance(job.method, Transient):
-            return
-        if at_size(part.seeds, L) == 1 and job.method.runs <= job.replicas:
-            yield (
-                f"at L = {L} it has one batch of realizations, which gives no errors; "
-                f"raise seeds, or runs to several times {job.replicas}"
-            )
-            return
+    one_seed = at_size(part.seeds, job.model.L) == 1
+    return one_seed and isinstance(job.method, Transient) and job.method.runs <= job.replicas
 
 
 def merged_densities(part: LatticeSweep) -> list[str]:

@@ -19,7 +19,7 @@ from depsim.render.style import Plot, family, finished, heading, panels, series,
 
 def of_one_sweep(result: SetResult) -> Iterator[Plot]:
     tex, tables = result.labels.tex, result.tables
-    if not tables["points"].filter(["rho_B"]).notna().any(axis=None):
+    if not result.has("rho_B"):
         return
     figure, (ax,) = panels(heading(result), (tex("r"), tex("rho_B")))
     style.mark_r_c(ax, result)

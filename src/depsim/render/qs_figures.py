@@ -31,10 +31,6 @@ def draw(result: SetResult) -> Iterator[Plot]:
             yield from figure(result)
 
 
-def _has(result: SetResult, column: str) -> bool:
-    return bool(result.tables["points"].filter([column]).notna().any(axis=None))
-
-
 def _scaled_distance(result: SetResult) -> str:
     tex = result.labels.tex
     return rf"({tex('r')} - {tex('r_c')})\,{tex('L')}^{{1/\nu_\perp}}"
@@ -102,7 +98,7 @@ def _times_L(rows: pd.DataFrame, name: str, power: float) -> pd.DataFrame:
 
 
 def rho_B_against_size(result: SetResult) -> Iterator[Plot]:
-    if _has(result, "rho_B"):
+    if result.has("rho_B"):
         caption = (
             "Curves bend up in the active phase and down in the absorbing phase. That is easiest "
             "to see with the critical power divided out, once that is known."
@@ -112,7 +108,7 @@ def rho_B_against_size(result: SetResult) -> Iterator[Plot]:
 
 
 def lifetime_against_size(result: SetResult) -> Iterator[Plot]:
-    if _has(result, "tau") or _has(result, "tau_lower"):
+    if result.has("tau") or result.has("tau_lower"):
         caption = "At the critical point its slope tends to z."
         title = "Figure 6. The lifetime against size"
         yield finished("fig6_tau", title, caption, _against_size(result, "tau"))
@@ -123,7 +119,7 @@ def curvature_and_crossings(result: SetResult) -> Iterator[Plot]:
     captions = {}
     if len(curvature):
         captions["c_2"] = "The paper's method takes the zero of the curvature against ln L."
-    if _has(result, "m"):
+    if result.has("m"):
         captions[tex("m")] = "Crossings of m at successive sizes tend to the critical point."
     if not captions:
         return
@@ -134,7 +130,7 @@ def curvature_and_crossings(result: SetResult) -> Iterator[Plot]:
         series(axes[0], curvature, "r", "c2", color="black", label=f"${tex('rho_B')}$")
         grey = {"color": "0.55", "mfc": "white", "label": f"${tex('tau')}$, over {_TAU_BENDS}"}
         series(axes[0], scaled, "r", "c2_tau", 1, **grey)
-    if _has(result, "m"):
+    if result.has("m"):
         family(axes[-1], thinned(tables["points"], "L"), "L", tex("L"), "r", "m")
         crossings = tables["crossings"].dropna(subset=["r"])
         if len(crossings):

@@ -30,6 +30,10 @@ class SetResult:
     def found(self) -> bool:
         return bool(self.critical["status"] == "ok")
 
+    def has(self, column: str) -> bool:
+        """Whether any of its points has a value in this column."""
+        return bool(self.tables["points"].filter([column]).notna().any(axis=None))
+
     def text(self, column: str) -> str:
         """A cell of `critical`, in the user's names. Earlier releases lack some columns."""
         return self.labels.prose(self.critical.get(column, ""))

@@ -20,7 +20,6 @@ from depsim.config.sweeps import Parameters, QsSweep
 from depsim.config.values import at_size
 from depsim.errors import DepsimError
 from depsim.jobs import Job, two_digits
-from depsim.model import PARAMETERS
 from depsim.search.spending import best_buys, seconds
 from depsim.theory.clusters import Medium
 from depsim.theory.mean_field import critical_density, critical_point
@@ -78,7 +77,7 @@ class Strategy:
     def _mean_field_point(self) -> float:
         """The transition lies on its active side. If it has none, the rate equation's has to do."""
         known: Parameters = {"rho": 1.0} | self.parameters
-        medium = Medium(*(known[name] for name in PARAMETERS))
+        medium = Medium.from_keys(known)
         if self.control.name == "r":
             with suppress(DepsimError):
                 return critical_point(medium).r

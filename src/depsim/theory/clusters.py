@@ -6,14 +6,16 @@ conserve probability and particles. A site's state (a, b) has the index a (b_c +
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, sparse, special
 
 from depsim.errors import require
+from depsim.model import PARAMETERS
 
 Array = NDArray[np.float64]
 
@@ -27,6 +29,11 @@ class Medium:
     rho: float = 1.0
     lam: float = 1.0
     dim: int = 1
+
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any]) -> "Medium":
+        """From the names that configs and tables use."""
+        return cls(*(keys[name] for name in PARAMETERS))
 
 
 class Species(NamedTuple):

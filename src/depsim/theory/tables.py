@@ -4,7 +4,6 @@ import numpy as np
 
 from depsim.columns import Row
 from depsim.errors import DepsimError
-from depsim.model import PARAMETERS
 from depsim.theory.clusters import Medium
 from depsim.theory.mean_field import critical_point
 
@@ -21,7 +20,7 @@ def solve_all(wanted: list[tuple[Row, int]]) -> dict[str, list[Row]]:
     for parameters, sites in wanted:
         key = parameters | {"sites": sites}
         try:
-            state = critical_point(Medium(*(parameters[name] for name in PARAMETERS)), sites)
+            state = critical_point(Medium.from_keys(parameters), sites)
         except DepsimError as error:
             rows.append(key | {"status": str(error)})
             continue
