@@ -89,7 +89,8 @@ class Case:
     reach: str = "rho_B"
     sizes: tuple = SIZES
     seeds: int = 12
-    noise: float = 0.003
+    noise: float = 0.003  # at the smallest L
+    noise_power: float = 0.0  # of L
     correlation: float = 0.0
     columns: tuple = ("rho_B", "tau", "m")
 
@@ -97,6 +98,7 @@ class Case:
         correction = f"{self.size:+.0%} {self.form}, omega {self.omega}, on {self.reach}"
         data = f"{'+'.join(self.columns)} from {self.sizes[0]}, {self.seeds} seeds"
         data += ", correlated" if self.correlation else ""
+        data += ", precise" if self.noise_power else ""
         return f"{self.shapes.__name__}; {correction if self.size else 'no correction'}; {data}"
 
     def campaign(self, random):
@@ -107,12 +109,17 @@ class Case:
         values = exact(r, L, shapes=self.shapes)
         for name, share in zip(values, REACHES[self.reach], strict=True):
             values[name] = values[name] * (1 + share * change)
-        table = measured(random, r, L, values, self.seeds, self.noise, self.correlation)
+        noise = self.noise * size**self.noise_power
+        table = measured(random, r, L, values, self.seeds, noise, self.correlation)
         absent = [name for name in values if name not in self.columns]
         return table.drop(columns=[name + end for name in absent for end in ("", "_err")])
 
 
 def family():
+    return _evenly_measured() + _precise_on_small_rings()
+
+
+def _evenly_measured():
     """Each size, sign and omega of a correction, while all else takes its values in turn."""
     corrections = [(0.0, 1.0)] * 6 + list(
         itertools.product((0.05, -0.05, 0.2, -0.2), (0.4, 0.6, 1.0, 2.0))
@@ -134,6 +141,17 @@ def family():
     return [
         Case(size=size, omega=omega, **{key: others[key][shuffled[key][i]] for key in others})
         for i, (size, omega) in enumerate(corrections)
+    ]
+
+
+def _precise_on_small_rings():
+    """As in a real campaign. Such data may see a correction of 2%, or take it for none."""
+    corrections = [(0.0, 1.0), *itertools.product((0.02, -0.02, 0.2, -0.2), (0.4, 1.0))]
+    turns = map(itertools.cycle, ([levelling, lopsided, saturating], FORMS, ["all", "together"]))
+    common = {"sizes": (32, 64, 128, 256, 512, 1024), "noise": 4e-4, "noise_power": 0.8}
+    return [
+        Case(shapes, size, omega, form, reach, correlation=0.7, **common)
+        for (size, omega), shapes, form, reach in zip(corrections, *turns, strict=False)
     ]
 
 

@@ -11,7 +11,7 @@ from depsim.analysis.measured import Array
 from depsim.analysis.surface import smoothed
 
 # A correction L^-omega is t^(-omega / z) here, and z is near 2.
-PRIORS = Priors(omega=(0.1, 1.2), correction=(0.02, 1.0), diversity=0.7, microscopic=(0.5, 20.0))
+PRIORS = Priors(omega=(0.1, 1.2), correction=(0.02, 1.0), microscopic=(0.5, 20.0), diversity=0.7)
 # Neighbouring times of a curve say nearly the same, so the fit takes a few that are a factor of
 # 2.5 apart, or closer if the curve is short. Before _EARLIEST little has happened.
 _TIMES, _FEWEST_TIMES, _STRIDE, _EARLIEST = 10, 5, 4, 3.0

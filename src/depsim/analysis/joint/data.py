@@ -31,6 +31,8 @@ class Observable:
     sign: int
     # How much y usually changes while ln rho_B changes by 1. All priors are in this unit.
     unit: float
+    # The factor on the priors of its corrections.
+    corrections: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
-from statistics import fmean
 
 import numpy as np
 
@@ -28,8 +27,6 @@ _SLOWEST_GROWTH, _CLEAR_GROWTH = 0.1, 3.5
 _VAGUE = 0.4
 # A refit drifts if it moves by so many times what chance would give.
 _DRIFT = 2.5
-# No form of the corrections is exact, so this share of their effect on an estimate is an error.
-_DOUBTED_SHARE = 0.5
 # In errors of the fit that assumes nothing.
 _DISPUTED = 3
 _MAX_SELECTIONS = 3
@@ -150,8 +147,7 @@ def _judged(name: str, posterior: Posterior, refits: list[Posterior]) -> Estimat
         return Estimate(value, 0.0, Verdict.ASSUMED)
     others = [refit.estimates[name] for refit in refits if name in refit.estimates]
     excess = max((_excess_shift(value, other) for other in others), default=0.0)
-    correction = fmean(tangent.correction(name) for tangent in posterior.tangents)
-    value = value.widened(excess).widened(_DOUBTED_SHARE * correction)
+    value = value.widened(excess)
     if posterior.form.loose:
         verdict = Verdict.POOR_FIT
     elif excess:

@@ -9,15 +9,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from depsim.analysis.fitting import POOR_FIT, p_value
-from depsim.analysis.joint.form import (
-    CONSTANT,
-    FIRST_CORRECTION,
-    G_TERMS,
-    H_TERMS,
-    POWER,
-    Form,
-    Shape,
-)
+from depsim.analysis.joint.form import CONSTANT, FIRST_CORRECTION, POWER, Form, Shape
 from depsim.analysis.joint.sampler import sample
 from depsim.analysis.measured import REPLICAS, Array, Measured, generator
 
@@ -43,7 +35,7 @@ class Posterior:
         z, self.log_evidence = sample(
             form.log_likelihood, form.dim, effort.points, effort.sweeps, random
         )
-        self.shape = form.shape(random.permutation(z)[:REPLICAS])
+        self.shape = form.draws(random.permutation(z)[:REPLICAS], random)
         self.r_c = Measured.from_draws(self.shape.r_c[:, 0])
         self.inverse_nu = Measured.from_draws(self.shape.inverse_nu[:, 0])
         self.omega = Measured.from_draws(self.shape.omega[:, 0])
@@ -57,10 +49,10 @@ class Posterior:
         scaled = factor[:, -1, :-1] + generator().standard_normal(factor[:, -1, :-1].shape)
         upper = factor[:, :-1, :-1].transpose(0, 2, 1)
         coefficients = np.linalg.solve(upper, scaled[:, :, None])
-        coefficients = coefficients.reshape(draws, len(self.data.observables), -1)
+        coefficients = coefficients.reshape(draws, -1, len(self.data.observables))
         found = {"r_c": self.shape.r_c[:, 0], "nu_perp": 1 / self.shape.inverse_nu[:, 0]}
         for index, observable in enumerate(self.data.observables):
-            own = coefficients[:, index].T * form.widths(self.shape, index)
+            own = coefficients[:, :, index].T * form.widths(self.shape, index)
             if observable.sign:
                 found[observable.estimate] = observable.sign * own[POWER]
             else:
@@ -124,30 +116,20 @@ class Tangent:
             vector[count] = self.free["r_c"]
         elif estimate == "nu_perp":
             vector[count + 1] = -self.free["inverse_nu"] / self.shape.inverse_nu.item() ** 2
-        for index, observable in enumerate(self.form.data.observables):
+        observables = self.form.data.observables
+        for index, observable in enumerate(observables):
             if observable.estimate == estimate:
                 widths = self.form.widths(self.shape, index)[:, 0]
                 term = POWER if observable.sign else CONSTANT
-                vector[index * len(widths) + term] = (observable.sign or 1) * widths[term]
+                vector[term * len(observables) + index] = (observable.sign or 1) * widths[term]
         return vector
 
     def statistical_error(self, estimate: str) -> float:
         """The error that would remain if the corrections to scaling were known."""
-        kept = self._without(slice(FIRST_CORRECTION, None))
+        kept = np.ones(len(self.covariance), bool)
+        kept[FIRST_CORRECTION * len(self.form.data.observables) : len(self.coefficients)] = False
         vector = self.direction(estimate)[kept]
         return math.sqrt(vector @ _solved(self.design[:, kept], self.form.target)[1] @ vector)
-
-    def correction(self, estimate: str) -> float:
-        """How far the terms in L^-omega move the estimate."""
-        kept, vector = self._without(slice(G_TERMS.start, H_TERMS.stop)), self.direction(estimate)
-        uncorrected = _solved(self.design[:, kept], self.form.target)[0]
-        return float(vector @ self.solution - vector[kept] @ uncorrected)
-
-    def _without(self, terms: slice) -> NDArray[np.bool_]:
-        """The parameters, less the coefficients of these terms."""
-        kept = np.ones(len(self.coefficients), bool).reshape(len(self.form.data.observables), -1)
-        kept[:, terms] = False
-        return np.append(kept, [True] * len(_MOVING))
 
     def residuals(self) -> Array:
         """The data less the fit."""
@@ -160,7 +142,7 @@ class Tangent:
             terms * self.form.widths(shape, index) * (which == index)
             for index in range(len(self.form.data.observables))
         ]
-        return np.vstack(blocks).T
+        return np.stack(blocks, axis=1).reshape(-1, len(r)).T
 
 
 def _solved(design: Array, target: Array) -> tuple[Array, Array]:
