@@ -51,7 +51,7 @@ def rms(values):
 def show(title, rows, labels=None):
     rows = pd.DataFrame(rows)
     cases = rows.groupby("case")
-    table = cases[NAMES].agg(rms).round(1)
+    table = cases[NAMES].agg(rms).round(2)
     table["r_c_err"] = cases["r_c_err"].median().map("{:.2g}".format)
     table["/ curvature's"] = cases["widening"].median().round(1)
     table = table.join(pd.crosstab(rows["case"], rows["verdict"]))

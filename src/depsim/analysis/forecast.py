@@ -18,11 +18,14 @@ class Forecast:
         self.time = points.set_index(["r", "L"])["time"]
         self.covariance = np.stack([tangent.covariance for tangent in self.tangents])
         self.direction = self.tangents[0].direction("r_c")
-        self.scale = fit.estimates["r_c"].value.error ** 2 / self._variance(self.covariance)
+        spread, whole = fit.posterior.r_c.error, fit.estimates["r_c"].value.error
+        self.scale = spread**2 / self._variance(self.covariance)
+        # What is added for drift and extrapolation stays, however long the runs are.
+        self.floor = math.sqrt(max(whole**2 - spread**2, 0.0))
 
     @property
     def error(self) -> float:
-        return math.sqrt(self.scale * self._variance(self.covariance))
+        return math.sqrt(self.scale * self._variance(self.covariance) + self.floor**2)
 
     def information(self, r: float, L: float) -> Array:
         """By draw: the whitened gradient of what one unit of time at this point measures.

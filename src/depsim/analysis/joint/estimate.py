@@ -15,6 +15,7 @@ from depsim.analysis.joint.data import Data
 from depsim.analysis.joint.form import Form, Priors
 from depsim.analysis.joint.odd_size import find_odd_size
 from depsim.analysis.joint.posterior import CHECK, FULL, ROUGH, Effort, Posterior
+from depsim.analysis.joint.remainder import remainder
 from depsim.analysis.joint.selection import Response, near_r_c
 from depsim.analysis.measured import Measured
 from depsim.verdicts import Verdict
@@ -27,6 +28,8 @@ _SLOWEST_GROWTH, _CLEAR_GROWTH = 0.1, 3.5
 _VAGUE = 0.4
 # A refit drifts if it moves by so many times what chance would give.
 _DRIFT = 2.5
+# No form of the corrections is exact, so this share of what it extrapolates is an error.
+_DOUBTED_SHARE = 0.5
 # In errors of the fit that assumes nothing.
 _DISPUTED = 3
 _MAX_SELECTIONS = 3
@@ -147,7 +150,7 @@ def _judged(name: str, posterior: Posterior, refits: list[Posterior]) -> Estimat
         return Estimate(value, 0.0, Verdict.ASSUMED)
     others = [refit.estimates[name] for refit in refits if name in refit.estimates]
     excess = max((_excess_shift(value, other) for other in others), default=0.0)
-    value = value.widened(excess)
+    value = value.widened(excess).widened(_DOUBTED_SHARE * remainder(posterior, name))
     if posterior.form.loose:
         verdict = Verdict.POOR_FIT
     elif excess:

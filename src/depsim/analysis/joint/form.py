@@ -256,6 +256,8 @@ _AFTER_ANALYTIC = FIRST_CORRECTION + E_DEGREE + 2
 _J_TERMS = slice(_AFTER_ANALYTIC, _AFTER_ANALYTIC + J_DEGREE + 1)
 _K_TERM = _J_TERMS.stop
 _TERMS = _K_TERM + 1 + len(_SLOW_WIDTHS)  # and one for each doubted size
+# The terms in d and in w, which may fade far more slowly than those in 1/L.
+LASTING_TERMS = [*range(FIRST_CORRECTION, _AFTER_ANALYTIC), *range(-len(_SLOW_WIDTHS), 0)]
 # So many draws at a time stay in the processor's cache.
 _AT_ONCE = 32
 # r_c, 1/nu, the bend, the width, omega, and the sizes of the corrections and of 1/L.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from depsim.analysis.fitting import POOR_FIT, p_value
-from depsim.analysis.joint.form import CONSTANT, FIRST_CORRECTION, POWER, Form, Shape
+from depsim.analysis.joint.form import CONSTANT, FIRST_CORRECTION, LASTING_TERMS, POWER, Form, Shape
 from depsim.analysis.joint.sampler import sample
 from depsim.analysis.measured import REPLICAS, Array, Measured, generator
 
@@ -41,24 +41,38 @@ class Posterior:
         self.omega = Measured.from_draws(self.shape.omega[:, 0])
 
     @cached_property
-    def estimates(self) -> dict[str, Measured]:
-        """r_c, nu_perp, and the exponent or the limit of each observable."""
-        form, draws = self.form, len(self.shape.r_c)
+    def coefficients(self) -> Array:
+        """Those of `Form.terms`, by observable, term and draw."""
+        form, count = self.form, len(self.data.observables)
         factor = np.linalg.cholesky(form.normal_equations(self.shape))
         # The last row of the factor holds the best coefficients, and noise adds their spread.
-        scaled = factor[:, -1, :-1] + generator().standard_normal(factor[:, -1, :-1].shape)
+        last_row = factor[:, -1, :-1] + generator().standard_normal(factor[:, -1, :-1].shape)
         upper = factor[:, :-1, :-1].transpose(0, 2, 1)
-        coefficients = np.linalg.solve(upper, scaled[:, :, None])
-        coefficients = coefficients.reshape(draws, -1, len(self.data.observables))
+        in_widths = np.linalg.solve(upper, last_row[:, :, None]).reshape(len(factor), -1, count)
+        widths = np.stack([form.widths(self.shape, index) for index in range(count)])
+        return np.asarray(in_widths.T * widths)
+
+    @cached_property
+    def estimates(self) -> dict[str, Measured]:
+        """r_c, nu_perp, and the exponent or the limit of each observable."""
+        form = self.form
         found = {"r_c": self.shape.r_c[:, 0], "nu_perp": 1 / self.shape.inverse_nu[:, 0]}
         for index, observable in enumerate(self.data.observables):
-            own = coefficients[:, :, index].T * form.widths(self.shape, index)
+            own = self.coefficients[index]
             if observable.sign:
                 found[observable.estimate] = observable.sign * own[POWER]
             else:
                 found[observable.estimate] = own[CONSTANT] + form.offset(index)
         found |= {name: np.full(1, value) for name, value in form.assume.items() if name in found}
         return {name: Measured.from_draws(values) for name, values in found.items()}
+
+    @cached_property
+    def lasting_corrections(self) -> Array:
+        """By entry: the mean sum of the corrections whose power of L is uncertain."""
+        data = self.data
+        terms = self.form.terms(self.shape, data.r, data.size)[LASTING_TERMS]
+        sums = np.einsum("otd,tde->oe", self.coefficients[:, LASTING_TERMS], terms)
+        return np.asarray(sums[data.which, np.arange(len(data))] / len(self.shape.r_c))
 
     @cached_property
     def tangents(self) -> list["Tangent"]:
@@ -126,10 +140,24 @@ class Tangent:
 
     def statistical_error(self, estimate: str) -> float:
         """The error that would remain if the corrections to scaling were known."""
-        kept = np.ones(len(self.covariance), bool)
-        kept[FIRST_CORRECTION * len(self.form.data.observables) : len(self.coefficients)] = False
+        kept = self._uncorrected()
         vector = self.direction(estimate)[kept]
         return math.sqrt(vector @ _solved(self.design[:, kept], self.form.target)[1] @ vector)
+
+    def uncorrected_shift(self, estimate: str, change: Array, weight: Array) -> float:
+        """How a change of the entries moves the estimate of a fit without corrections.
+
+        `weight` stands for 1 / error of each entry.
+        """
+        data, kept = self.form.data, self._uncorrected()
+        design = weight[:, None] * self.gradient(data.which, data.r, data.size)[:, kept]
+        return float(self.direction(estimate)[kept] @ _solved(design, weight * change)[0])
+
+    def _uncorrected(self) -> NDArray[np.bool_]:
+        """The parameters, less the coefficients of the corrections."""
+        kept = np.ones(len(self.covariance), bool)
+        kept[FIRST_CORRECTION * len(self.form.data.observables) : len(self.coefficients)] = False
+        return kept
 
     def residuals(self) -> Array:
         """The data less the fit."""

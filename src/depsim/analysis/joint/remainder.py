@@ -1,0 +1,31 @@
+"""What is left of the corrections to scaling at the largest sizes, and so is only extrapolated."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from depsim.analysis.joint.posterior import Posterior
+
+# The fewest sizes from which one observable gives r_c and its exponent.
+_SIZES = 3
+# All entries count alike, so that precise small sizes do not hide the largest. This error, in each
+# observable's unit, is that of a typical point: it weighs the entries against the priors.
+_NOMINAL_ERROR = 0.003
+
+
+def remainder(fit: Posterior, estimate: str) -> float:
+    """How far these corrections would mislead a fit of the largest sizes that ignores them."""
+    largest = fit.data.size >= fit.data.sizes[-_SIZES]
+    if estimate != "nu_perp":
+        return abs(_shift(fit, estimate, largest))
+    # Each observable has a nu_perp of its own. In a joint fit their shifts would cancel.
+    alone = [largest & (fit.data.which == index) for index in range(len(fit.data.observables))]
+    return math.hypot(*(_shift(fit, estimate, rows) for rows in alone))
+
+
+def _shift(fit: Posterior, estimate: str, rows: NDArray[np.bool_]) -> float:
+    data = fit.data
+    units = np.array([observable.unit for observable in data.observables])
+    weight = rows / (_NOMINAL_ERROR * units[data.which])
+    return fit.typical.uncorrected_shift(estimate, fit.lasting_corrections, weight)
