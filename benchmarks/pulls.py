@@ -8,6 +8,7 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy is imported
 
 import argparse
+import functools
 import multiprocessing
 import sys
 import time
@@ -39,6 +40,18 @@ def contact_process(campaign, L_max, columns):
     return {"case": f"{' '.join(columns)} to {L_max:3}"} | timed(points, known_answers.CONTACT)
 
 
+def reference_window(sweep, L_min, L_max):
+    """The committed points, against all their sizes and against what field theory knows."""
+    truth = whole_result(sweep) | (known_answers.EQUAL_RATES if sweep == "equal" else {})
+    points = known_answers.reference_points(sweep, L_min, L_max)
+    return {"case": f"{sweep} to {L_max}"} | timed(points, {name: truth[name] for name in NAMES})
+
+
+@functools.cache
+def whole_result(sweep):
+    return known_answers.summary(known_answers.reference_points(sweep))
+
+
 def no_transition(number, seed):
     points = synthetic.without_transition(np.random.default_rng([number, seed]), number)
     return known_answers.summary(points)
@@ -64,7 +77,7 @@ def show(title, rows, labels=None):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["synthetic", "contact", "none"])
+    parser.add_argument("parts", nargs="*", default=["synthetic", "contact", "reference", "none"])
     parser.add_argument("--campaigns", type=int, default=8, help="for each synthetic case")
     parser.add_argument("--first-seed", type=int, default=2000)
     arguments = parser.parse_args()
@@ -82,6 +95,10 @@ def main():
                 for columns in (["rho_B", "m", "tau"], ["rho_B"])
             ]
             show("Contact process", pool.starmap(contact_process, tasks, 1))
+        if "reference" in arguments.parts:
+            windows = [(32, 128), (32, 256), (64, 256), (32, 512), (64, 512), (128, 512)]
+            tasks = [(sweep, *ends) for sweep in ("slow_b", "equal", "fast_b") for ends in windows]
+            show("Small rings of results/reference", pool.starmap(reference_window, tasks, 1))
         if "none" in arguments.parts:
             rows = pd.DataFrame(pool.starmap(no_transition, [(n, seeds[0]) for n in range(200)]))
             counts = rows.reindex(columns=["r_c", "r_c_curvature"]).count().to_dict()

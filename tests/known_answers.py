@@ -1,4 +1,4 @@
-"""Estimates compared with the truth, and the contact process as real data whose truth is known."""
+"""Estimates compared with the truth, and real data whose truth is known."""
 
 import math
 from pathlib import Path
@@ -11,6 +11,14 @@ from depsim.analysis.grouping import flattened
 FOLDER = Path(__file__).parent / "fixtures" / "contact_process"
 # The accepted values, from series expansions and much larger simulations.
 CONTACT = {"r_c": 3.29785, "beta_over_nu": 0.25207, "z": 1.58075, "nu_perp": 1.09685, "m": 1.1736}
+REFERENCE = Path(__file__).parents[1] / "results" / "reference"
+# At equal rates field theory gives these to all orders.
+EQUAL_RATES = {"z": 2, "nu_perp": 2}
+
+
+def reference_points(sweep, L_min=0, L_max=math.inf):
+    points = pd.read_csv(REFERENCE / sweep / "points.csv")
+    return points[points["L"].between(L_min, L_max)]
 
 
 def contact_points(campaign, L_max, columns=("rho_B", "m", "tau")):

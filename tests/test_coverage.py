@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import synthetic
 from helpers import FALSE_ALARM, assert_agrees
-from known_answers import CONTACT, contact_points, pulls, summary
+from known_answers import CONTACT, EQUAL_RATES, contact_points, pulls, reference_points, summary
 from scipy import stats
 
 from depsim.analysis import dynamics
@@ -47,6 +47,23 @@ def test_the_contact_process_up_to_each_size(L_max):
     )
     assert (row["L_max"], row["verdict"] == "untested") == (L_max, L_max == 32)
     assert row["r_c_err"] < 1 / L_max
+
+
+@pytest.mark.parametrize("sweep", ["equal", "equal_search"])
+def test_small_rings_cover_the_exact_exponents_of_equal_rates(sweep):
+    row = summary(reference_points(sweep, L_max=256))
+    assert_agrees([row[n] for n in EQUAL_RATES], [row[f"{n}_err"] for n in EQUAL_RATES], 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sweep", ["slow_b", "equal", "fast_b"])
+def test_small_rings_cover_the_result_of_large_ones(sweep):
+    whole = summary(reference_points(sweep))
+    for L_max in (256, 512):
+        row = summary(reference_points(sweep, L_max=L_max))
+        assert_agrees(
+            [row[n] for n in NAMES], [row[f"{n}_err"] for n in NAMES], [whole[n] for n in NAMES]
+        )
 
 
 @pytest.mark.parametrize(
