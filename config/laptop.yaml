@@ -1,4 +1,4 @@
-# Every table and figure of the paper, on rings up to 2048 sites, in about 11 core-hours:
+# Every table and figure of the paper, on rings up to 2048 sites, in about 7 core-hours:
 #   snakemake --cores 2 --configfile config/laptop.yaml
 # Raising a `time` continues the finished runs.
 results: results/laptop
@@ -22,7 +22,7 @@ sweeps:
       512: *slow
       1024: [0.209, 0.22, 0.231, 0.242]
       2048: 0.231
-    time: {32: 150000 L^2, 64: 60000 L^2, 128: 19000 L^2, 256: 3750 L^2, 512: 1500 L^2,
+    time: {32: 300000 L^2, 64: 120000 L^2, 128: 38000 L^2, 256: 7500 L^2, 512: 1500 L^2,
            1024: 600 L^2, 2048: 135 L^2}
 
   - &equal_rates
@@ -38,8 +38,8 @@ sweeps:
       512: [0.186, 0.19, 0.1925, 0.195, 0.199]
       1024: [0.186, 0.19, 0.1925, 0.195, 0.199]
       2048: 0.1925
-    time: &times {32: 150000 L^2, 64: 60000 L^2, 128: 15000 L^2, 256: 3000 L^2, 512: 1800 L^2,
-                  1024: 450 L^2, 2048: 120 L^2}
+    time: &times {32: 300000 L^2, 64: 120000 L^2, 128: 30000 L^2, 256: 6000 L^2, 512: 1800 L^2,
+                  1024: 600 L^2, 2048: 120 L^2}
 
   - &fast_b
     name: fast_b
