@@ -1,4 +1,4 @@
-# Every table and figure of the paper, on rings up to 2048 sites, in about 7 core-hours:
+# Every table and figure of the paper, on rings up to 4096 sites, in about 10 core-hours:
 #   snakemake --cores 2 --configfile config/laptop.yaml
 # Raising a `time` continues the finished runs.
 results: results/laptop
@@ -13,7 +13,7 @@ sweeps:
     name: slow_b
     D_A: 0.5
     D_B: 0.25
-    L: &sizes {from: 32, to: 2048, factor: 2}
+    L: {from: 32, to: 2048, factor: 2}
     r:
       32: &slow [0.209, 0.22, 0.231, 0.242, 0.253]
       64: *slow
@@ -21,7 +21,7 @@ sweeps:
       256: *slow
       512: *slow
       1024: [0.209, 0.22, 0.231, 0.242]
-      2048: 0.231
+      2048: [0.231, 0.242]
     time: {32: 300000 L^2, 64: 120000 L^2, 128: 38000 L^2, 256: 7500 L^2, 512: 1500 L^2,
            1024: 600 L^2, 2048: 135 L^2}
 
@@ -29,7 +29,7 @@ sweeps:
     name: equal
     D_A: 0.5
     D_B: 0.5
-    L: *sizes
+    L: &sizes {from: 32, to: 4096, factor: 2}
     r:
       32: &equal [0.18, 0.186, 0.19, 0.1925, 0.195, 0.199, 0.205]
       64: *equal
@@ -38,8 +38,9 @@ sweeps:
       512: [0.186, 0.19, 0.1925, 0.195, 0.199]
       1024: [0.186, 0.19, 0.1925, 0.195, 0.199]
       2048: 0.1925
+      4096: 0.1925
     time: &times {32: 300000 L^2, 64: 120000 L^2, 128: 30000 L^2, 256: 6000 L^2, 512: 1800 L^2,
-                  1024: 600 L^2, 2048: 120 L^2}
+                  1024: 600 L^2, 2048: 120 L^2, 4096: 30 L^2}
 
   - &fast_b
     name: fast_b
@@ -54,6 +55,7 @@ sweeps:
       512: [0.155, 0.1575, 0.159, 0.1605, 0.163]
       1024: [0.155, 0.1575, 0.159, 0.1605, 0.163]
       2048: 0.159
+      4096: 0.159
     time: *times
 
   # The same runs, analysed with z = 2 assumed, and on the sizes that the paper has too.
@@ -83,7 +85,7 @@ sweeps:
     kind: decay
     D_A: 0.5
     D_B: 0.25
-    r: [0.223, 0.231, 0.239]
+    r: [0.215, 0.223, 0.231, 0.239]
     L: 8192
     seeds: 2                      # errors rest on whole groups of 64 runs
     runs: 64
