@@ -13,6 +13,7 @@ from known_answers import CONTACT, EQUAL_RATES, contact_points, pulls, reference
 from scipy import stats
 
 from depsim.analysis import dynamics
+from depsim.analysis.joint import posterior
 
 NAMES = list(synthetic.TRUTH)
 
@@ -64,6 +65,18 @@ def test_small_rings_cover_the_result_of_large_ones(sweep):
         assert_agrees(
             [row[n] for n in NAMES], [row[f"{n}_err"] for n in NAMES], [whole[n] for n in NAMES]
         )
+
+
+@pytest.mark.slow
+def test_errors_hardly_depend_on_the_seed_of_the_sampler(monkeypatch):
+    """Slow B is the hard case: its draws disagree about what the corrections do to r_c."""
+    errors = []
+    for seed in range(6):
+        monkeypatch.setattr(posterior, "generator", lambda seed=seed: np.random.default_rng(seed))
+        row = summary(reference_points("slow_b"))
+        errors.append([row[f"{name}_err"] for name in NAMES])
+    # The manual allows the sampler a tenth of an error. Six seeds know that to a third.
+    assert np.log(errors).std(axis=0, ddof=1).max() < 0.1 * (1 + 2 / 3)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,8 @@ import pandas as pd
 from depsim.analysis.bracket import Bracket
 from depsim.analysis.critical import Analysis, analyse_one
 from depsim.analysis.forecast import Forecast
-from depsim.analysis.joint.estimate import MIN_SIZES, JointFit
+from depsim.analysis.joint.data import MIN_SIZES
+from depsim.analysis.joint.estimate import JointFit
 from depsim.analysis.joint.selection import Response
 from depsim.config.sweeps import Parameters, QsSweep
 from depsim.config.values import at_size

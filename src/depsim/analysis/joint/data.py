@@ -9,6 +9,8 @@ from scipy import sparse
 
 from depsim.analysis.measured import Array
 
+# The fewest sizes from which one observable gives r_c and its exponent.
+MIN_SIZES = 3
 # Estimated correlations are scaled by this. A fit leans hard on one that is near 1 by chance.
 MAX_CORRELATION = 0.95
 _DOUBTING_PLACES = 3

@@ -11,7 +11,7 @@ from enum import Enum, auto
 import numpy as np
 
 from depsim.analysis.fitting import Misfit
-from depsim.analysis.joint.data import Data
+from depsim.analysis.joint.data import MIN_SIZES, Data
 from depsim.analysis.joint.form import Form, Priors
 from depsim.analysis.joint.odd_size import find_odd_size
 from depsim.analysis.joint.posterior import CHECK, FULL, ROUGH, Effort, Posterior
@@ -20,7 +20,6 @@ from depsim.analysis.joint.selection import Response, near_r_c
 from depsim.analysis.measured import Measured
 from depsim.verdicts import Verdict
 
-MIN_SIZES = 3
 # At a transition the response to r grows as a power of the size. The data must show a power above
 # this one, by so many errors. A saturating response, as within one phase, does not.
 _SLOWEST_GROWTH, _CLEAR_GROWTH = 0.1, 3.5

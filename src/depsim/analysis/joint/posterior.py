@@ -105,7 +105,8 @@ class Tangent:
         self.free = {"r_c": np.ptp(data.r), "inverse_nu": 0.0 if fixed_nu else 1.0, "bend": 3.0}
         linear = form.design(shape)[:, 0]
         self.coefficients = _solved(linear, form.target)[0]
-        self.design = form.whitening @ self.gradient(data.which, data.r, data.size)
+        self.data_gradient = self.gradient(data.which, data.r, data.size)
+        self.design = form.whitening @ self.data_gradient
         self.solution, self.covariance = _solved(self.design, form.target)
         self.whitened_residuals = form.target - self.design @ self.solution
         self.chi2 = float(self.whitened_residuals @ self.whitened_residuals)
@@ -149,8 +150,8 @@ class Tangent:
 
         `weight` stands for 1 / error of each entry.
         """
-        data, kept = self.form.data, self._uncorrected()
-        design = weight[:, None] * self.gradient(data.which, data.r, data.size)[:, kept]
+        kept = self._uncorrected()
+        design = weight[:, None] * self.data_gradient[:, kept]
         return float(self.direction(estimate)[kept] @ _solved(design, weight * change)[0])
 
     def _uncorrected(self) -> NDArray[np.bool_]:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from depsim.analysis.fitting import p_value
-from depsim.analysis.joint.estimate import MIN_SIZES, JointFit, Obstacle
+from depsim.analysis.joint.data import MIN_SIZES
+from depsim.analysis.joint.estimate import JointFit, Obstacle
 from depsim.columns import Row
 from depsim.notation import with_error
 from depsim.verdicts import Verdict
