@@ -104,16 +104,20 @@ def relaxation(L=64, seeds=600):
 
 def single_seeds(L=64, seeds=200):
     """The scatter of seeds over the errors that they report, and the bias of their mean rho_B."""
-    truth = point(long := job(**SLOW_B, L=L, kernel="lanes", time=3e4 * L**2), runs_of(long, 2))
-    for kernel, time in [("lanes", 10), ("lanes", 50), ("lanes", 300), ("slots", 50)]:
-        first = job(**SLOW_B, L=L, kernel=kernel, time=time * L**2)
-        found = pd.DataFrame(point(first, [run]) for run in runs_of(first, seeds))
-        row = {"kernel": kernel, "time / L^2": time}
-        for x in ("rho_B", "m", "tau"):
-            row[x] = found[x].std() / np.sqrt((found[f"{x}_err"] ** 2).mean())
-        bias = 100 * (found["rho_B"] / truth["rho_B"] - 1)
-        error = np.hypot(bias.sem(), 100 * truth["rho_B_err"] / truth["rho_B"])
-        yield row | {"bias, %": with_error(bias.mean(), error)}
+    for name, keys in CRITICAL.items():
+        truth = point(long := job(**keys, L=L, kernel="lanes", time=3e4 * L**2), runs_of(long, 2))
+        lengths = [("lanes", 30)]  # as brief as the largest rings of config/laptop.yaml
+        if keys is SLOW_B:
+            lengths = [("lanes", 10), ("lanes", 50), ("lanes", 300), ("slots", 50)]
+        for kernel, time in lengths:
+            first = job(**keys, L=L, kernel=kernel, time=time * L**2)
+            found = pd.DataFrame(point(first, [run]) for run in runs_of(first, seeds))
+            row = {"case": name, "kernel": kernel, "time / L^2": time}
+            for x in ("rho_B", "m", "tau"):
+                row[x] = found[x].std() / np.sqrt((found[f"{x}_err"] ** 2).mean())
+            bias = 100 * (found["rho_B"] / truth["rho_B"] - 1)
+            error = np.hypot(bias.sem(), 100 * truth["rho_B_err"] / truth["rho_B"])
+            yield row | {"bias, %": with_error(bias.mean(), error)}
 
 
 def crowding(L=256):

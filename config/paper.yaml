@@ -31,7 +31,7 @@ sweeps:
     r: [0.1, 0.12, 0.14, 0.16, 0.18, 0.19, 0.2, 0.21, 0.22]
     L: [200, 500, 1000, 2000, 4000]
     seeds: 8
-    time: 3e7
+    time: 3e7                     # too brief for lanes, whose 64 replicas must each relax
 
   - name: decay
     kind: decay
@@ -39,16 +39,17 @@ sweeps:
     D_B: 0.25
     r: {from: 0.223, to: 0.243, step: 0.004}
     L: 1e6
-    seeds: 4
+    seeds: 4                      # one run each; lanes would make it 64
     time: 1e7
 
   - name: r_c_simulated           # the points of Figure 2
     D_A: 0.5
-    D_B: [0.02, 0.05, 0.1, 1, 2]
     r: auto
     L: [125, 250, 500, 1000]
     target_error: 0.002
-    core_hours: 20
+    sets:
+      - {D_B: 0.02, core_hours: 4}  # its sites are too crowded for lanes
+      - {D_B: [0.05, 0.1, 1, 2], core_hours: 16, kernel: lanes, seeds: 1, time: 100 L^2}
 
   - name: crowded                 # the simulation of Figure 3
     D_A: 0.5
