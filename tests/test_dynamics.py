@@ -12,24 +12,26 @@ from depsim.theory.mean_field import rate_equation
 T = np.array(curve_times(1e4))
 
 
-def campaign(random, rates=(0.29, 0.298, 0.306), batches=16, kind="decay"):
+def campaign(random, rates=(0.29, 0.298, 0.306), batches=16, kind="decay", L=10**7):
     """Power laws that bend away from r = 0.3, with noise that wanders along ln t."""
     points = []
     for r in rates:
         noise = np.exp(0.01 * random.standard_normal((len(T), batches)).cumsum(axis=0))
         N_B = 1e4 * (T**-0.4 * np.exp((0.3 - r) * T**0.5))[:, None] * noise
+        N_B *= np.exp(-0.5 * np.sqrt(0.5 * T) / L)[:, None]  # as measured for slow B
         runs = np.full(N_B.size, 1e6)
         rows = {"t": np.repeat(T, batches), "runs": runs, "alive": runs, "N_B": N_B.ravel()}
         if kind == "spreading":
             rows |= {"alive": runs * rows["t"] ** -0.2 / 2 * noise.ravel(), "rim": 0 * runs}
             rows |= {"x2": rows["N_B"] * rows["t"] ** 1.1 * noise.ravel()}
-        points.append((job(kind=kind, r=r, time=1e4), [rows]))
+        points.append((job(kind=kind, r=r, time=1e4, L=L), [rows]))
     return dynamics.analyse(curves.summarise(points, kind)["batches"], kind)
 
 
-def test_errors_cover_the_truth_although_times_are_correlated():
+@pytest.mark.parametrize("L", [10**7, 400])
+def test_errors_cover_the_truth_although_times_are_correlated_and_feel_the_ring(L):
     random = np.random.default_rng(0)
-    found = pd.concat(campaign(random, rates=(0.296, 0.301, 0.305))["critical"] for _ in range(12))
+    found = pd.concat(campaign(random, (0.296, 0.301, 0.305), L=L)["critical"] for _ in range(12))
     for name, truth in [("r_c", 0.3), ("theta", 0.4), ("nu_parallel", 2)]:
         pulls = (found[name] - truth) / found[f"{name}_err"]
         assert 0 < (pulls**2).sum(skipna=False) < stats.chi2.isf(FALSE_ALARM / 3, len(found)), name
@@ -44,7 +46,7 @@ def test_the_rate_equation_whose_bending_is_far_from_linear_in_r(rates, noise):
         N_B = 1e6 * rate_equation(Medium(1, 1), r, T, 0.5)[:, None] * wander
         runs = np.full(N_B.size, 1e6)
         rows = {"t": np.repeat(T, 16), "runs": runs, "alive": runs, "N_B": N_B.ravel()}
-        points.append((job(kind="decay", r=r, time=1e4), [rows]))
+        points.append((job(kind="decay", r=r, time=1e4, L=10**7), [rows]))
     row = dynamics.analyse(curves.summarise(points, "decay")["batches"], "decay")["critical"].iloc[
         0
     ]

@@ -44,6 +44,9 @@ MIN_SURVIVORS = 10
 # Activity feels the boundary once this share of the B particles is on the rim, or once less than
 # this share of the decay runs is alive.
 RIM_SHARE, ALIVE_SHARE = 1e-3, 0.9
+# Long before that, a lattice's fixed number of particles shifts ln rho_B of a decay: by up to this
+# much, times the share of the lattice that a particle has explored (benchmarks/small_ring.py).
+LATTICE_SHIFT = 0.6
 
 
 class History:
@@ -63,8 +66,10 @@ class History:
         self.populated = alive >= np.minimum(MIN_SURVIVORS, runs)
         if kind == "spreading":
             self.confined = ratio(self.sums, "rim", "N_B").value > RIM_SHARE
+            self.lattice_error = np.zeros_like(self.t)
         else:
             self.confined = alive < ALIVE_SHARE * runs
+            self.lattice_error = LATTICE_SHIFT * _share_explored(batches.iloc[0], self.t)
         self.window = np.flatnonzero(self.populated & (self.t >= FIRST_FIT_TIME))[-FIT_TIMES:]
 
     def log_shares(self, law: PowerLaw) -> tuple[Array, Array]:
@@ -136,6 +141,12 @@ class History:
             slopes = {name: (y[late] - y[early]) / span for name, y in self.logs.items()}
             rows.append(self.key | {"t": self.t[late]} | slopes)
         return rows
+
+
+def _share_explored(point: pd.Series, t: Array) -> Array:
+    """Of the lattice, by a particle of the faster kind. It is 0 if the rates are not known."""
+    reach = np.sqrt(max(point["D_A"], point["D_B"]) * t) / point["L"]
+    return np.asarray(np.nan_to_num(reach ** point["dim"]))
 
 
 def _log_ratio(sums: Array) -> Array:

@@ -42,13 +42,18 @@ def joint_data(histories: list[History]) -> Data:
             sigma[rows, entry] = smoothed(error[rows, entry], runs[rows], dof[rows])
     sigma = np.maximum(sigma, FINEST)
     between = _correlations(deviations, error, usable)
+    covariance = linalg.block_diag(*(between * np.outer(s, s) for s in sigma))
+    # The lattice's shift is an error that all times share. Half of its variance is common to all r.
+    shift = np.tile(histories[0].lattice_error[times], len(laws))
+    between_curves = (1 + np.eye(len(histories))) / 2
+    covariance += np.kron(between_curves, np.outer(shift, shift))
     data = Data(
         tuple(law.observable for law in laws),
         np.tile(which, len(histories)),
         np.repeat([history.key["r"] for history in histories], len(which)),
         np.tile(size, len(histories)),
         y.ravel(),
-        sparse.csr_array(linalg.block_diag(*(between * np.outer(s, s) for s in sigma))),
+        sparse.csr_array(covariance),
     )
     return data.where(usable.ravel())
 
