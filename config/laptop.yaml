@@ -9,6 +9,7 @@ sweeps:
   # ---- Table II and Figures 4 to 7 ----
   # r and time follow benchmarks/design.py on a pilot of our own (docs/paper.md). Small rings cost
   # little and pin the corrections to scaling, so they get a wide range of r and much time.
+  # The largest rings get one or two r.
   - &slow_b
     name: slow_b
     D_A: 0.5
