@@ -22,6 +22,7 @@ from helpers import (
 )
 
 from depsim import api
+from depsim.config.study import load_study
 from depsim.model import PARAMETERS
 from depsim.notation import with_error
 from depsim.search.rounds import latest_round
@@ -311,6 +312,20 @@ def test_a_search_dry_runs_reuses_runs_and_repeats(tmp_path):
     found = api.load_table("auto", "critical", folder / "results").iloc[0]
     assert (found["status"], found["search"]) == ("ok", "ok")
     assert found["r_c_err"] <= 0.05
+    assert "Nothing to be done" in snakemake(folder, "-n").stdout
+
+
+@pytest.mark.slow
+def test_one_run_plans_every_round_of_an_edited_search_anew(tmp_path):
+    folder = study(tmp_path, "sweeps:\n" + searching.SWEEP)
+    config, results = folder / "config" / "config.yaml", folder / "results"
+    searching.rehearse(folder)
+    snakemake(folder, "--cores", 2)
+    config.write_text(config.read_text().replace("time: 1e6", "time: 1.1e6"))
+    snakemake(folder, "--cores", 2)
+    last = latest_round(results, load_study([config]).sweeps[0])
+    assert last is not None
+    assert last.done
     assert "Nothing to be done" in snakemake(folder, "-n").stdout
 
 

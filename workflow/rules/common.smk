@@ -43,7 +43,19 @@ def finished_round(sweep, number):
 def previous_round(wildcards):
     number = int(wildcards.round)
     files = finished_round(wildcards.sweep, number - 1)[1] if number else []
-    return [ancient(file) for file in files]  # their dates say nothing after a copy
+    return [input_of_round(wildcards, file) for file in files]
+
+
+def config_of_round(wildcards):
+    return input_of_round(wildcards, str(RESULTS / wildcards.sweep / "config.yaml"))
+
+
+def input_of_round(wildcards, file):
+    """Dates say nothing after a copy, so the file is ancient, unless an edit has outdated the round.
+
+    Snakemake never asks whether a job is outdated while one of its ancient inputs is being made.
+    """
+    return file if OUTDATED.round(wildcards) else ancient(file)
 
 
 def runs_of(name):

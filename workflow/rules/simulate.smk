@@ -38,7 +38,7 @@ checkpoint search:
     input:
         previous_round,
         OUTDATED.round,
-        config=ancient(f"{FOLDER}/config.yaml"),
+        config=config_of_round,
     output:
         str(search_round_path(RESULTS, "{sweep}", "{round}")),
     log:
