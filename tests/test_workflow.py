@@ -316,16 +316,21 @@ def test_a_search_dry_runs_reuses_runs_and_repeats(tmp_path):
 
 
 @pytest.mark.slow
-def test_one_run_plans_every_round_of_an_edited_search_anew(tmp_path):
+@pytest.mark.parametrize("before", ["time: 1.1e6", "time: 1e6, core_hours: 1e-4"])
+def test_one_run_finishes_an_edited_search(tmp_path, before):
+    """The first has all its rounds outdated. The second ran out of budget, and needs more rounds."""
     folder = study(tmp_path, "sweeps:\n" + searching.SWEEP)
     config, results = folder / "config" / "config.yaml", folder / "results"
+    after = config.read_text()
     searching.rehearse(folder)
+    config.write_text(after.replace("time: 1e6", before))
     snakemake(folder, "--cores", 2)
-    config.write_text(config.read_text().replace("time: 1e6", "time: 1.1e6"))
+    config.write_text(after)
     snakemake(folder, "--cores", 2)
     last = latest_round(results, load_study([config]).sweeps[0])
     assert last is not None
     assert last.done
+    assert api.load_table("auto", "critical", results)["search"][0] == "ok"
     assert "Nothing to be done" in snakemake(folder, "-n").stdout
 
 

@@ -62,6 +62,7 @@ def runs_of(name):
     listed = [str(run_path(RESULTS, job)) for job in SWEEPS[name].jobs()]
     if not SWEEPS[name].searches:
         return listed
+    OUTDATED.await_search(workflow, name)
     for number in count():
         done, files = finished_round(name, number)
         if done:

@@ -120,6 +120,18 @@ class Outdated:
             not path.exists() or read_round(path).sweep == self.texts[wildcards.sweep]
         )
 
+    def await_search(self, workflow: Any, name: str) -> None:
+        """Force the pooling of a sweep whose search has rounds to go.
+
+        Snakemake takes an existing output as current while it waits for a checkpoint, and would
+        then never ask for the next round.
+        """
+        from depsim.search.rounds import latest_round
+
+        state = latest_round(self.results, self.sweeps[name])
+        if state is None or not state.done:
+            workflow.dag.forcefiles.add(str(self.results / name / "points.parquet"))
+
     def step(self, name: str) -> Any:
         def inputs(wildcards: Any) -> list[str]:
             sweep = wildcards.sweep
