@@ -318,7 +318,7 @@ def test_a_search_dry_runs_reuses_runs_and_repeats(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("before", ["time: 1.1e6", "time: 1e6, core_hours: 1e-4"])
 def test_one_run_finishes_an_edited_search(tmp_path, before):
-    """The first has all its rounds outdated. The second ran out of budget, and needs more rounds."""
+    """The first has all its rounds outdated. The second ran out of budget, and needs more."""
     folder = study(tmp_path, "sweeps:\n" + searching.SWEEP)
     config, results = folder / "config" / "config.yaml", folder / "results"
     after = config.read_text()
