@@ -43,19 +43,19 @@ def finished_round(sweep, number):
 def previous_round(wildcards):
     number = int(wildcards.round)
     files = finished_round(wildcards.sweep, number - 1)[1] if number else []
-    return [input_of_round(wildcards, file) for file in files]
+    return inputs_of_round(wildcards, files)
 
 
 def config_of_round(wildcards):
-    return input_of_round(wildcards, str(RESULTS / wildcards.sweep / "config.yaml"))
+    return inputs_of_round(wildcards, [str(RESULTS / wildcards.sweep / "config.yaml")])
 
 
-def input_of_round(wildcards, file):
-    """Dates say nothing after a copy, so the file is ancient, unless an edit has outdated the round.
+def inputs_of_round(wildcards, files):
+    """Dates say nothing after a copy, so the files are ancient, unless an edit outdated the round.
 
     Snakemake never asks whether a job is outdated while one of its ancient inputs is being made.
     """
-    return file if OUTDATED.round(wildcards) else ancient(file)
+    return files if OUTDATED.round(wildcards) else [ancient(file) for file in files]
 
 
 def runs_of(name):
