@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
-from depsim import cost, lanes, notation
+from depsim import cost, notation
 from depsim.cli.campaign import config_argument, load, print_table
-from depsim.jobs import Job, QuasiStationary, Transient
+from depsim.cli.kernel_advice import kernel_advice
+from depsim.jobs import Job, Transient
 
 if TYPE_CHECKING:
     from depsim.config.sweeps import Sweep
@@ -17,8 +18,6 @@ if TYPE_CHECKING:
 _HEADER = ["sweep", "jobs", "core-hours", "longest job", "memory", "disk", "inodes"]
 _HEADER += ["jobs left", "core-hours left"]
 _MAX_SETS = 12
-# Another kernel is pointed out if it saves this factor, and so many seconds.
-_MUCH_CHEAPER, _WORTH_IT = 1.5, 60
 
 
 class Cost(NamedTuple):
@@ -111,33 +110,7 @@ def _notes(sweep: "Sweep", jobs: list[Job]) -> Iterator[str]:
         yield f"a search with {limit}; only its rounds so far are counted."
     if jobs and isinstance(jobs[0].method, Transient):
         yield "less if realizations die early."
-    if sweep.kind in ("qs", "decay"):
-        for part in sweep.parts():
-            if note := _cheaper_kernel(list(part.jobs()), getattr(part, "relax", None) is None):
-                yield note
-                return
-
-
-def _cheaper_kernel(jobs: list[Job], default_relax: bool) -> str:
-    if not jobs or jobs[0].kernel == "site_lists":
-        return ""
-    other = "slots" if jobs[0].kernel == "lanes" else "lanes"
-    firsts = {job.model: job for job in jobs}
-    if other == "lanes" and any(map(lanes.obstacle, firsts)):
-        return ""
-    changed = {}
-    for model, job in firsts.items():
-        renewed = default_relax and isinstance(job.method, QuasiStationary)
-        keys = job.keys() | {"kernel": other} | ({"relax": None} if renewed else {})
-        changed[model] = cost.seconds(Job.from_keys(keys))
-    now = sum(cost.seconds(job) + cost.START_SECONDS for job in jobs)
-    then = sum(changed[job.model] + cost.START_SECONDS for job in jobs)
-    if now < _MUCH_CHEAPER * then or now - then < _WORTH_IT:
-        return ""
-    return (
-        f"`kernel: {other}` would be about {now / then:.1f} times as cheap, relaxation counted. "
-        "It starts new runs."
-    )
+    yield from kernel_advice(sweep)
 
 
 COMMANDS = (plan,)

@@ -6,7 +6,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from depsim.config.sweeps import SWEEPS, Assume, Initial, keys_of
+from depsim.config.assume import Assume
+from depsim.config.initial import Initial
+from depsim.config.sweeps import SWEEPS, keys_of
 from depsim.errors import DepsimError
 
 M = TypeVar("M", bound=BaseModel)

@@ -11,7 +11,8 @@ from depsim.config import folder, limits
 from depsim.config import values as v
 from depsim.config.messages import EXAMPLES, SETS, suggestion, validated
 from depsim.config.reading import read_yaml
-from depsim.config.sweeps import SWEEPS, Section, Sweep, SweepOfSets, keys_of
+from depsim.config.section import Section
+from depsim.config.sweeps import SWEEPS, Sweep, SweepOfSets, keys_of
 from depsim.errors import DepsimError, require
 
 DEFAULT_CONFIG = Path("config/config.yaml")
@@ -24,7 +25,7 @@ class Study(Section):
     results: Path = Path("results")
     max_jobs: v.Count = 100_000
     max_memory_mb: v.Count = 16_000
-    defaults: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
+    defaults: dict[str, Any] = {}
     anchors: Any = None  # only a place for YAML anchors
     sweeps: list[Any]
 

@@ -5,11 +5,10 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import (
     BaseModel,
-    ConfigDict,
     Field,
     TypeAdapter,
     ValidationError,
@@ -19,7 +18,9 @@ from pydantic import (
 
 from depsim.columns import Control
 from depsim.config import values as v
-from depsim.errors import DepsimError
+from depsim.config.assume import Assume
+from depsim.config.initial import Initial, InitialSeed
+from depsim.config.section import Section
 from depsim.jobs import KERNELS, Job, two_digits
 from depsim.model import particles_on
 from depsim.options import Options
@@ -32,34 +33,6 @@ RESERVED_NAMES = re.compile(r"runs|logs|figures|partial|reference|report\.html|t
 _FOR_JOBS = ("time", "relax", "saved_configs", "p_rep", "runs")
 # Sites times model time that cost about as much as starting a job.
 _BRIEF = 2e8
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True)
-
-
-class Initial(Section):
-    infected: Annotated[v.Positive, Field(le=1)] = 0.5
-    placement: Literal["random", "even"] = "random"
-
-
-class InitialSeed(Section):
-    infected: v.Count = 1
-    placement: Literal["random", "even"] = "random"
-
-
-class Assume(Section):
-    beta_over_nu: v.Positive | None = None
-    z: v.Positive | None = None
-    nu_perp: v.Positive | None = None
-
-    @model_validator(mode="after")
-    def _is_within_limits(self) -> Self:
-        try:
-            Options(assume=self.model_dump(exclude_none=True))
-        except DepsimError as error:
-            raise ValueError(str(error)) from None
-        return self
 
 
 class Sweep(Section):

@@ -1,0 +1,18 @@
+"""The key `initial`: how a run starts."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from depsim.config import values as v
+from depsim.config.section import Section
+
+
+class Initial(Section):
+    infected: Annotated[v.Positive, Field(le=1)] = 0.5
+    placement: Literal["random", "even"] = "random"
+
+
+class InitialSeed(Section):
+    infected: v.Count = 1
+    placement: Literal["random", "even"] = "random"
