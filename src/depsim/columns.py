@@ -1,5 +1,7 @@
 """What all tables share: their types, and the column that is scanned across the transition."""
 
+import re
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +18,11 @@ OBSERVED = ["rho_B", "m", "tau"]
 # What a quasi-stationary sweep estimates, and which of that `assume` can fix.
 ESTIMATES = ["r_c", "beta_over_nu", "z", "nu_perp", "m"]
 EXPONENTS = ["beta_over_nu", "z", "nu_perp"]
+# The parameters that a sweep can scan across the transition.
+CONTROLS = ("r", "rho", "lambda")
+# What follows the control parameter's name in the columns that are named after it: nothing, one of
+# four words, or _c, which is the critical value, and whatever is said about that.
+_ENDING = re.compile(r"|_err|_low|_high|_asked|_c(_.+)?")
 
 
 def with_errors(*names: str) -> list[str]:
@@ -25,7 +32,7 @@ def with_errors(*names: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Control:
-    """The parameter that a sweep scans across the transition: r, or rho.
+    """The parameter that a sweep scans across the transition: r, rho or lambda.
 
     Analysis and figures call it r whichever it is. `exchanged` translates a table either way.
     """
@@ -33,13 +40,19 @@ class Control:
     name: str = "r"
 
     def __post_init__(self) -> None:
-        require(self.name in ("r", "rho"), f"the control parameter is r or rho, not {self.name!r}")
+        choices = ", ".join(CONTROLS)
+        require(self.name in CONTROLS, f"control must be one of {choices}; got {self.name!r}")
 
     @classmethod
     def of(cls, points: "pd.DataFrame", name: str | None = None) -> "Control":
-        """The one named, or else the one that our own table of a density scan records."""
-        recorded = "control" in points and len(points) and (points["control"] == "rho").all()
-        return cls(name or ("rho" if recorded else "r"))
+        """The one named, or else the one that our own table of points records."""
+        recorded = set(points["control"]) if "control" in points else set()
+        return cls(name or next((each for each in CONTROLS if recorded == {each}), "r"))
+
+    @classmethod
+    def of_estimates(cls, columns: Container[str]) -> "Control":
+        """The one whose critical value a table `critical` has among these columns."""
+        return cls(next((name for name in CONTROLS if f"{name}_c" in columns), "r"))
 
     @property
     def critical(self) -> str:
@@ -49,20 +62,19 @@ class Control:
     def active_below(self) -> bool:
         return self.name == "r"
 
-    def column(self, name: str) -> str:
-        """The user's name for a column of the analysis, and the other way round."""
-        for ending in _ENDINGS:
-            pair = {f"r{ending}": f"{self.name}{ending}", f"{self.name}{ending}": f"r{ending}"}
-            if name in pair:
-                return pair[name]
-        return name
+    def counterpart(self, column: str) -> str:
+        """The column's name once r and the control parameter have changed places.
+
+        In a scan of rho, r_c becomes rho_c and rho becomes r, while rho_B and L stay.
+        """
+        for own, other in (("r", self.name), (self.name, "r")):
+            if column.startswith(own) and _ENDING.fullmatch(ending := column.removeprefix(own)):
+                return other + ending
+        return column
+
+    column = counterpart  # its name in earlier releases
 
     def exchanged(self, table: "pd.DataFrame") -> "pd.DataFrame":
-        table = table.rename(columns=self.column)
+        table = table.rename(columns=lambda name: self.counterpart(str(name)))
         rest = [name for name in table if name not in PARAMETERS]
         return table.reindex(columns=[*PARAMETERS, *rest])
-
-
-# What follows the control parameter's name in the columns that are named after it.
-_ENDINGS = ["", "_err", "_low", "_high", "_c_sys", "_c_verdict", "_asked"]
-_ENDINGS += with_errors("_c", "_c_tau", "_c_curvature")

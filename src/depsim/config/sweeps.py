@@ -149,7 +149,7 @@ class LatticeSweep(GridSweep):
         for key, value in vars(self).items():
             if isinstance(value, dict) and (missing := sizes - value.keys()):
                 raise ValueError(f"{key}: there is no entry for L = {min(missing)}; add one")
-        scanned, fixed = self.scan.name, self.scan.column("rho")
+        scanned, fixed = self.scan.name, self.scan.counterpart("rho")
         if isinstance(getattr(self, fixed), dict) or not getattr(self, fixed):
             raise ValueError(
                 f"{fixed}: only the control parameter, which is {scanned}, can be auto or a map by "

@@ -23,6 +23,7 @@ SYMBOLS = {
     "rho_c": Symbol(r"\rho_c", "\u03c1_c"),
     "r_c": Symbol("r_c", "r_c"),
     "lambda": Symbol(r"\lambda", "\u03bb"),
+    "lambda_c": Symbol(r"\lambda_c", "\u03bb_c"),
     "dim": Symbol("d", "dim"),
     "tau": Symbol(r"\tau", "\u03c4"),
     "beta_over_nu": Symbol(r"\beta/\nu_\perp", "\u03b2/\u03bd\u22a5"),
@@ -55,14 +56,14 @@ class Labels:
 
     def word(self, column: str) -> str:
         """`column` is named as the analysis does, with r for the control parameter."""
-        name = self.control.column(column)
+        name = self.control.counterpart(column)
         if name == self.control.critical and self.control.name in self.own:
             return f"{self.own[self.control.name]}_c"
         return self.own.get(name, name)
 
     def tex(self, column: str) -> str:
         word = self.word(column)
-        if word in SYMBOLS or word == self.control.column(column):
+        if word in SYMBOLS or word == self.control.counterpart(column):
             return tex(word)
         if column == "r_c":
             return f"{{{self.tex('r')}}}_c"
