@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from common import CRITICAL, SLOW_B, job, show
 
-from depsim.analysis.points import summarise
+from depsim.analysis.pooling.points import summarise
 from depsim.engine import qs
 from depsim.notation import with_error
 from depsim.running.compile_cache import started

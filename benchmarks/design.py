@@ -11,8 +11,8 @@ from dataclasses import replace
 import pandas as pd
 
 from depsim import cost
-from depsim.analysis.critical import analyse_one
-from depsim.analysis.forecast import Forecast
+from depsim.analysis.joint.forecast import Forecast
+from depsim.analysis.stationary.critical import analyse_one
 from depsim.jobs import Job
 from depsim.model import PARAMETERS
 

@@ -11,7 +11,7 @@ import pandas as pd
 from common import CRITICAL, SLOW_B, cpu_seconds, job, show, vector_unit
 
 from depsim import lanes
-from depsim.analysis.points import summarise
+from depsim.analysis.pooling.points import summarise
 from depsim.engine.lanes.replicas import INFECTED
 from depsim.notation import with_error
 from depsim.running.compile_cache import started

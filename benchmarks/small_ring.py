@@ -7,7 +7,7 @@ particle has explored. It is taken against a ring that is eight times as long.
 import numpy as np
 from common import CRITICAL, job, show
 
-from depsim.analysis.curves import summarise
+from depsim.analysis.pooling.curves import summarise
 from depsim.notation import with_error
 from depsim.running.compile_cache import started
 

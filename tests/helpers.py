@@ -11,7 +11,7 @@ import numpy as np
 from click.testing import CliRunner
 from scipy import stats
 
-from depsim.analysis.points import summarise
+from depsim.analysis.pooling.points import summarise
 from depsim.cli import commands
 from depsim.jobs import Job
 from depsim.running.compile_cache import started

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from depsim.analysis.critical import analyse_one
 from depsim.analysis.grouping import flattened
+from depsim.analysis.stationary.critical import analyse_one
 
 FOLDER = Path(__file__).parent / "fixtures" / "contact_process"
 # The accepted values, from series expansions and much larger simulations.

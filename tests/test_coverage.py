@@ -12,8 +12,8 @@ from helpers import FALSE_ALARM, assert_agrees
 from known_answers import CONTACT, EQUAL_RATES, contact_points, pulls, reference_points, summary
 from scipy import stats
 
-from depsim.analysis import dynamics
 from depsim.analysis.joint import posterior
+from depsim.analysis.transients import dynamics
 
 NAMES = list(synthetic.TRUTH)
 

@@ -7,10 +7,10 @@ import synthetic
 from helpers import assert_agrees
 from synthetic import TRUTH
 
-from depsim.analysis import paper_method
-from depsim.analysis.critical import analyse
-from depsim.analysis.repeats import merge_repeats
-from depsim.analysis.surface import curves_of
+from depsim.analysis.paper import method as paper_method
+from depsim.analysis.stationary.critical import analyse
+from depsim.analysis.stationary.repeats import merge_repeats
+from depsim.analysis.stationary.surface import curves_of
 from depsim.columns import Control
 from depsim.options import Options
 

@@ -4,7 +4,8 @@ import pytest
 from helpers import FALSE_ALARM, assert_agrees, job, runs_of
 from scipy import stats
 
-from depsim.analysis import curves, dynamics
+from depsim.analysis.pooling import curves
+from depsim.analysis.transients import dynamics
 from depsim.jobs import curve_times
 from depsim.theory.clusters import Medium
 from depsim.theory.mean_field import rate_equation

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from depsim import api
-from depsim.analysis.repeats import merge_repeats
-from depsim.analysis.scatter import with_scatter_errors
+from depsim.analysis.stationary.repeats import merge_repeats
+from depsim.analysis.stationary.scatter import with_scatter_errors
 from depsim.errors import DepsimError
 from depsim.notation import with_error
 from depsim.reading.foreign import read_points

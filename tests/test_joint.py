@@ -8,13 +8,13 @@ import pytest
 import synthetic
 from helpers import assert_agrees
 
-from depsim.analysis.critical import analyse_one
-from depsim.analysis.forecast import Forecast
 from depsim.analysis.joint import form
+from depsim.analysis.joint.forecast import Forecast
 from depsim.analysis.joint.remainder import remainder
-from depsim.analysis.repeats import merge_repeats
-from depsim.analysis.stationary_data import NAMES, PRIORS, joint_data
-from depsim.analysis.surface import curves_of
+from depsim.analysis.stationary.critical import analyse_one
+from depsim.analysis.stationary.data import NAMES, PRIORS, joint_data
+from depsim.analysis.stationary.repeats import merge_repeats
+from depsim.analysis.stationary.surface import curves_of
 
 
 def data_of(points):

@@ -25,8 +25,8 @@ from hypothesis import strategies as st
 from llvmlite import ir
 from scipy import stats
 
-from depsim.analysis import curves
-from depsim.analysis.points import summarise
+from depsim.analysis.pooling import curves
+from depsim.analysis.pooling.points import summarise
 from depsim.engine.lanes import replicas as bank
 from depsim.engine.lanes import tables, vector
 from depsim.jobs import Job

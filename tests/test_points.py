@@ -8,7 +8,7 @@ import pytest
 from helpers import FALSE_ALARM, assert_agrees, job, point_of, runs_of
 from scipy import signal, stats
 
-from depsim.analysis.points import summarise
+from depsim.analysis.pooling.points import summarise
 from depsim.theory.exact import quasi_stationary
 
 

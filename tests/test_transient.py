@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import assert_agrees, job, runs_of
 
-from depsim.analysis.curves import MAX_BATCHES, summarise
+from depsim.analysis.pooling.curves import MAX_BATCHES, summarise
 from depsim.errors import DepsimError
 from depsim.jobs import KERNELS
 from depsim.running.compile_cache import started

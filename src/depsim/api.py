@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from depsim.analysis import critical
+from depsim.analysis.stationary import critical
 from depsim.columns import OBSERVED, Control
 from depsim.errors import require
 from depsim.options import Options

@@ -4,7 +4,7 @@ import logging
 from dataclasses import asdict
 from pathlib import Path
 
-from depsim.analysis.points import summarise
+from depsim.analysis.pooling.points import summarise
 from depsim.config.study import resolved_yaml
 from depsim.config.sweeps import Sweep
 from depsim.jobs import Job

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from depsim import cost
-from depsim.analysis.forecast import Forecast
+from depsim.analysis.joint.forecast import Forecast
 from depsim.jobs import Job
 
 # A point gets more seeds in steps of this share of those that it has.

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from depsim.analysis.bracket import Bracket
-from depsim.analysis.critical import Analysis, analyse_one
-from depsim.analysis.forecast import Forecast
 from depsim.analysis.joint.data import MIN_SIZES
 from depsim.analysis.joint.estimate import JointFit
+from depsim.analysis.joint.forecast import Forecast
 from depsim.analysis.joint.selection import Response
+from depsim.analysis.paper.bracket import Bracket
+from depsim.analysis.stationary.critical import Analysis, analyse_one
 from depsim.config.sweeps import Parameters, QsSweep
 from depsim.config.values import at_size
 from depsim.errors import DepsimError

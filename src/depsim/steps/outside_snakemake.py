@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from pkgutil import resolve_name
 
-from depsim.analysis import critical
-from depsim.analysis.repeats import merge_repeats
+from depsim.analysis.stationary import critical
+from depsim.analysis.stationary.repeats import merge_repeats
 from depsim.config.study import Study, resolved_yaml
 from depsim.errors import require
 from depsim.options import Options

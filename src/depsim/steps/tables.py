@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from depsim.analysis import critical as scaling
-from depsim.analysis import curves as transients
-from depsim.analysis import dynamics
-from depsim.analysis import points as stationary
 from depsim.analysis.grouping import table
 from depsim.analysis.joint.wording import no_estimate
+from depsim.analysis.pooling import curves as transients
+from depsim.analysis.pooling import points as stationary
+from depsim.analysis.stationary import critical as scaling
+from depsim.analysis.transients import dynamics
 from depsim.columns import Tables
 from depsim.config.limits import merged_densities
 from depsim.config.sweeps import LatticeSweep, Sweep

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from depsim.analysis.bracket import Bracket, find_bracket
 from depsim.analysis.fitting import Misfit, centred_log, fit_matrix, misfit
 from depsim.analysis.measured import Measured
-from depsim.analysis.surface import Curve, Surface
+from depsim.analysis.paper.bracket import Bracket, find_bracket
+from depsim.analysis.stationary.surface import Curve, Surface
 
 # Where rho_B falls with this share of the power L^-dim, N_B hardly grows with L. The phase is then
 # absorbing, however the curve bends.

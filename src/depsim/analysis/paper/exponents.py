@@ -7,7 +7,7 @@ import numpy as np
 
 from depsim.analysis.fitting import POOR_FIT, centred_log, fit_matrix, misfit, p_value
 from depsim.analysis.measured import Array, Measured
-from depsim.analysis.surface import Curve, Surface
+from depsim.analysis.stationary.surface import Curve, Surface
 from depsim.columns import Row
 
 # The logarithm of a slope below so many errors is biased, and the inverse of an exponent wild.

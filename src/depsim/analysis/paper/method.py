@@ -6,12 +6,12 @@ Its errors are statistical only. A correction to scaling makes rho_B(L) straight
 import math
 from dataclasses import dataclass, field, replace
 
-from depsim.analysis.bracket import Bracket
-from depsim.analysis.curvature import locate
-from depsim.analysis.exponents import CriticalLine
 from depsim.analysis.fitting import POOR_FIT, Misfit, p_value
 from depsim.analysis.measured import Measured
-from depsim.analysis.surface import Curve
+from depsim.analysis.paper.bracket import Bracket
+from depsim.analysis.paper.curvature import locate
+from depsim.analysis.paper.exponents import CriticalLine
+from depsim.analysis.stationary.surface import Curve
 
 Curves = dict[str, list[Curve]]
 

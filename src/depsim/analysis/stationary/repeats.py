@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from depsim.analysis.stationary_data import COLUMNS, CORRELATIONS, NAMES
+from depsim.analysis.stationary.data import COLUMNS, CORRELATIONS, NAMES
 from depsim.columns import Row
 from depsim.errors import DepsimError
 from depsim.model import PARAMETERS

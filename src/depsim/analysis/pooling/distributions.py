@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from depsim.analysis.measured import Array, Measured, resample
-from depsim.analysis.samples import Samples, select
+from depsim.analysis.pooling.samples import Samples, select
 from depsim.columns import Row
 
 MAX_BINS = 40

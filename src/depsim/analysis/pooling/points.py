@@ -6,13 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from depsim.analysis.diagnostics import SeedCheck, diagnose
-from depsim.analysis.distributions import density_histogram, has_two_peaks, occupancy
 from depsim.analysis.grouping import Layout, flattened, table
 from depsim.analysis.measured import Measured, correlation
-from depsim.analysis.observables import OBSERVABLES, Formula
-from depsim.analysis.samples import Columns, Samples
-from depsim.analysis.stationary_data import CORRELATIONS
+from depsim.analysis.pooling.diagnostics import SeedCheck, diagnose
+from depsim.analysis.pooling.distributions import density_histogram, has_two_peaks, occupancy
+from depsim.analysis.pooling.observables import OBSERVABLES, Formula
+from depsim.analysis.pooling.samples import Columns, Samples
+from depsim.analysis.stationary.data import CORRELATIONS
 from depsim.columns import Row, Tables, with_errors
 from depsim.jobs import Job
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from depsim.analysis.joint.data import FINEST, MAX_CORRELATION, Data, Observable
 from depsim.analysis.joint.form import Priors
-from depsim.analysis.surface import SCALE, Curve
+from depsim.analysis.stationary.surface import SCALE, Curve
 from depsim.columns import with_errors
 from depsim.model import PARAMETERS
 

@@ -6,7 +6,7 @@ Each takes the sums pooled over all seeds, and must be a ratio of them. Its erro
 from collections.abc import Callable
 
 from depsim.analysis.measured import Array
-from depsim.analysis.samples import Sums
+from depsim.analysis.pooling.samples import Sums
 from depsim.model import Model
 
 Formula = Callable[[Sums, Model], Array]

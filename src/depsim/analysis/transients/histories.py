@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from depsim.analysis.curves import SUMS, ratio
 from depsim.analysis.fitting import centred_log, fit_matrix
 from depsim.analysis.joint.data import Observable
 from depsim.analysis.measured import Array, Measured, resample, shares
+from depsim.analysis.pooling.curves import SUMS, ratio
 from depsim.columns import Row
 
 

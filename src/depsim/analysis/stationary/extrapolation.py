@@ -9,7 +9,7 @@ import numpy as np
 
 from depsim.analysis.fitting import POOR_FIT, fit_matrix, misfit, p_value
 from depsim.analysis.measured import Array, Measured, generator
-from depsim.analysis.surface import Curve
+from depsim.analysis.stationary.surface import Curve
 from depsim.columns import Row
 
 # Levelled off: |d ln rho_B / d ln L| between the two largest sizes is below this.

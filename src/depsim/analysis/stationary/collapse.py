@@ -12,7 +12,7 @@ from scipy import optimize
 
 from depsim.analysis.fitting import fit_matrix, p_value
 from depsim.analysis.measured import Array, Measured, generator
-from depsim.analysis.surface import Curve
+from depsim.analysis.stationary.surface import Curve
 from depsim.columns import Row
 
 _ROWS_PER_COEFFICIENT, _MAX_DEGREE = 4, 4

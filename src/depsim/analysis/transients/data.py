@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from depsim.analysis.histories import History
 from depsim.analysis.joint.data import FINEST, Data
 from depsim.analysis.joint.form import Priors
 from depsim.analysis.measured import Array
-from depsim.analysis.surface import smoothed
+from depsim.analysis.stationary.surface import smoothed
+from depsim.analysis.transients.histories import History
 
 # A correction L^-omega is t^(-omega / z) here, and z is near 2.
 PRIORS = Priors(omega=(0.1, 1.2), correction=(0.02, 1.0), microscopic=(0.5, 20.0), diversity=0.7)

@@ -6,23 +6,23 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from depsim.analysis import paper_method
-from depsim.analysis.bracket import Bracket
-from depsim.analysis.collapse import ScalingFit
-from depsim.analysis.crossings import crossings
-from depsim.analysis.curvature import locate, parabolas
-from depsim.analysis.exponents import CriticalLine
-from depsim.analysis.extrapolation import extrapolate
 from depsim.analysis.grouping import for_each_set
 from depsim.analysis.joint import wording
 from depsim.analysis.joint.estimate import JointFit, Obstacle, fit_jointly
 from depsim.analysis.joint.residuals import residual_rows
 from depsim.analysis.measured import Array, Measured, generator
-from depsim.analysis.paper_method import Curves, Window
-from depsim.analysis.repeats import merge_repeats
-from depsim.analysis.scatter import with_scatter_errors
-from depsim.analysis.stationary_data import NAMES, PRIORS, joint_data
-from depsim.analysis.surface import curves_of
+from depsim.analysis.paper import method as paper_method
+from depsim.analysis.paper.bracket import Bracket
+from depsim.analysis.paper.curvature import locate, parabolas
+from depsim.analysis.paper.exponents import CriticalLine
+from depsim.analysis.paper.method import Curves, Window
+from depsim.analysis.stationary.collapse import ScalingFit
+from depsim.analysis.stationary.crossings import crossings
+from depsim.analysis.stationary.data import NAMES, PRIORS, joint_data
+from depsim.analysis.stationary.extrapolation import extrapolate
+from depsim.analysis.stationary.repeats import merge_repeats
+from depsim.analysis.stationary.scatter import with_scatter_errors
+from depsim.analysis.stationary.surface import curves_of
 from depsim.columns import ESTIMATES, Row, Tables, with_errors
 from depsim.options import Options
 from depsim.verdicts import Verdict

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from depsim.analysis.bracket import find_bracket
 from depsim.analysis.grouping import for_each_set
-from depsim.analysis.histories import POWER_LAWS, History
 from depsim.analysis.joint import wording
 from depsim.analysis.joint.estimate import Obstacle, fit_jointly
-from depsim.analysis.transient_data import PRIORS, joint_data
+from depsim.analysis.paper.bracket import find_bracket
+from depsim.analysis.transients.data import PRIORS, joint_data
+from depsim.analysis.transients.histories import POWER_LAWS, History
 from depsim.columns import Control, Row, Tables, with_errors
 
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from depsim.analysis.surface import OVERHANG, Curve, Surface
+from depsim.analysis.stationary.surface import OVERHANG, Curve, Surface
 from depsim.columns import Row
 
 

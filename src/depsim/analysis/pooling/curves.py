@@ -7,7 +7,7 @@ import pandas as pd
 
 from depsim.analysis.grouping import table
 from depsim.analysis.measured import Array, Measured, generator, resample
-from depsim.analysis.samples import Columns
+from depsim.analysis.pooling.samples import Columns
 from depsim.columns import Row, Tables, with_errors
 from depsim.jobs import Job
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from depsim.analysis.measured import Array
-from depsim.analysis.samples import Samples, Sums, mean_N_B
+from depsim.analysis.pooling.samples import Samples, Sums, mean_N_B
 from depsim.columns import Row
 
 # The chance that a sound point fails one of the statistical tests.

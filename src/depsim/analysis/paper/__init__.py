@@ -1,0 +1,1 @@
+"""The paper's method: r_c from curvature, and power laws there."""

@@ -1,0 +1,1 @@
+"""From runs to points and curves, with their errors."""

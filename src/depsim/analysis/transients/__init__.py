@@ -1,0 +1,1 @@
+"""From decay and spreading curves to the tables of their critical point."""
