@@ -46,8 +46,13 @@ def read(tmp_path, content, **names):
         '"1",0.23,1000,0.125,0.001,"a, b"\n"2",.24,2e3,0.0625,0.002,""',
         "| r | L | rho_B | rho_B_err |\n|---|---|---|---|\n"
         + "".join(f"|{row}|\n".replace(",", "|") for row in CSV.split()[1:]),
+        CSV.replace("0.001", '0.001,"two\nlines"').replace("_err", "_err,note"),
+        CSV.replace("0.001", '0.001,"a ""b""\n\n# 1, 2\n"').replace("_err", "_err,note"),
+        GERMAN.replace("rho_B_err", '"rho_B\nerr";a;b').replace("0,001", '0,001;"c\nd";"e\nf"'),
+        CSV.replace("\n", ',"\n').replace('err,"', "err,ditto"),
+        CSV.replace("0.23", "L = 1000\n0.23").replace("0.24", "\n2000\n0.24"),
     ],
-    ids=range(13),
+    ids=range(18),
 )
 def test_reads_tables_as_people_save_them(tmp_path, content):
     assert read(tmp_path, content)[list(REQUIRED)].to_numpy().tolist() == VALUES
@@ -80,11 +85,15 @@ def test_parquet_and_other_names(tmp_path):
             "line 3: D_A is blank",
         ),
         ("64 0.19 0.41 0.001\n", "no header; give their numbers, as in --column r=1"),
+        ('r,L,rho_B,note\n1,8,1,"a\nb"\n2,8,x,c', "line 4: rho_B: 'x' is not a number"),
+        (CSV.replace("0.24", "1\n0.24"), "line 3: has 1 values"),
+        (CSV.replace("rho_B", "rho"), "line 1: no column for rho_B .*--column rho_B=rho"),
+        (CSV.replace("r,", "lambda,"), "line 1: no column for r .*--control lambda"),
         (CSV.split()[0], "no rows"),
         ("", "empty"),
         (b"PAR1 and no more", "not readable as Parquet"),
     ],
-    ids=range(17),
+    ids=range(21),
 )
 def test_names_the_line_and_the_cause(tmp_path, content, message):
     with pytest.raises(DepsimError, match=f"t.dat.*{message}"):

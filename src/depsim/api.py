@@ -1,5 +1,6 @@
 """For notebooks: runs and tables as pandas data frames, and the analysis of such frames."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
 from os import PathLike
@@ -11,6 +12,8 @@ from depsim.analysis.stationary import critical
 from depsim.columns import OBSERVED, Control
 from depsim.errors import require
 from depsim.options import Options
+from depsim.reading import mistaken
+from depsim.reading.foreign import KNOWN
 from depsim.store.paths import job_at
 from depsim.store.runs import read_run
 from depsim.store.tables import read_table
@@ -48,4 +51,13 @@ def analyse(
     if not set(OBSERVED) & set(points):
         missing.append(" or ".join(OBSERVED))
     require(not missing, f"the table has no column {', '.join(missing)}")
+    scanned = options.control.name
+    numbers = points.filter([*KNOWN, "rho_err"]).apply(pd.to_numeric, errors="coerce")
+    mistaken.refuse_measured_parameters(numbers, scanned)
+    for doubt in [
+        *mistaken.remarks_on_sets(numbers, scanned),
+        mistaken.doubt_about_m(numbers, scanned),
+    ]:
+        if doubt:
+            warnings.warn(doubt, stacklevel=2)
     return critical.analyse(points, options)

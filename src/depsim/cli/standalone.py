@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from depsim.cli.simulate import FILE, model_options
-from depsim.columns import Control
+from depsim.columns import CONTROLS, Control
 from depsim.errors import require
 from depsim.jobs import Job
 from depsim.options import Options
@@ -23,13 +23,15 @@ _MAX_PIXELS = 50_000_000
 @click.option(
     "--column", multiple=True, metavar="OURS=YOURS", help="Such as rho_B=density, or rho_B=2."
 )
+@click.option("--sizes", metavar="16,32,64", help="L for each block of rows, or for each file.")
 @click.option("--L-min", "L_min", type=float, help="Leave smaller sizes out of the fits.")
 @click.option("--assume", multiple=True, metavar="NAME=VALUE", help="Fix an exponent, as in z=2.")
-@click.option("--control", type=click.Choice(["r", "rho"]), help="The column that is scanned.")
+@click.option("--control", type=click.Choice(CONTROLS), help="The column that is scanned.")
 def analyse(
     tables: tuple[Path, ...],
     output: Path,
     column: tuple[str, ...],
+    sizes: str | None,
     L_min: float | None,
     assume: tuple[str, ...],
     control: str | None,
@@ -37,26 +39,42 @@ def analyse(
     """Find r_c and the exponents from any program's tables of points.
 
     TABLES are Parquet, CSV or white-space separated. They have the columns r and L, and any of
-    rho_B, m and tau, with errors such as rho_B_err. L may stand in each file's name instead.
+    rho_B, m and tau, with errors such as rho_B_err. L may stand in each file's name instead, or
+    above each block of rows.
     """
     from depsim.reading.foreign import read_points
+    from depsim.reading.mistaken import check_meanings
     from depsim.render.summaries import table_II
     from depsim.steps.outside_snakemake import analyse_tables
 
     for pair in column:
         require("=" in pair, f"--column {pair}: write OURS=YOURS, as in rho_B=density")
     names = {ours: theirs for ours, _, theirs in (pair.partition("=") for pair in column)}
-    foreign = read_points(tables, names, control or "r")
+    foreign = read_points(tables, names, control or "r", _sizes(sizes))
     options = Options(L_min, _assumed(assume), Control.of(foreign.points, control))
+    notes = [*foreign.notes, *check_meanings(foreign, options.control.name, names)]
     settings: dict[str, Any] = {
         "tables": [path.name for path in tables],
         "columns": names,
         "L_min": L_min,
     }
     settings |= {"assume": options.assume, "control": options.control.name}
+    settings |= {"sizes": sizes} if sizes else {}
+    settings |= {"notes": "; ".join(notes)} if notes else {}
+    for note in notes:
+        click.echo(f"Note: {note}.", err=True)
     text = "".join(f"{key}: {value}\n" for key, value in settings.items())
     click.echo(table_II([analyse_tables(tables, foreign, options, text, output)]).markdown())
     click.echo(f"Tables, figures and report.html are in {output}")
+
+
+def _sizes(flag: str | None) -> list[int]:
+    words = (flag or "").strip("[]").replace(",", " ").split()
+    require(
+        flag is None or (words and all(word.isdecimal() for word in words)),
+        f"--sizes {flag}: write whole numbers, as in --sizes 16,32,64",
+    )
+    return list(map(int, words))
 
 
 def _assumed(flags: tuple[str, ...]) -> dict[str, float]:

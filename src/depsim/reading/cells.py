@@ -5,7 +5,7 @@ import io
 import re
 import shlex
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from depsim.errors import DepsimError, require
+from depsim.reading.sizes import Gap, Gaps, is_heading
 from depsim.reading.text import decode, read_bytes
 
 # A spreadsheet's error value, such as #DIV/0! or #NAME?, is a cell and starts no comment.
@@ -21,6 +22,9 @@ _COMMENT = re.compile(rf"\s*({_HASH}|%|!|//)[#%!/]*")
 _TRAILING_COMMENT = re.compile(rf"\s+({_HASH}|!).*")
 _DELIMITERS = ("\t", ";", ",", "|", None)  # None stands for white space
 _LOOKS_NUMERIC = re.compile(r"[+\u2212-]?(\d+[.,]?\d*|[.,]\d+)(\([\d.,]+\))?([ed]?[+-]?\d+)?", re.I)
+# A line whose last cell opens with a quote and stays open, and one that closes such a cell.
+_OPENS = re.compile(r'(?:[^"]|"(?:[^"]|"")*+")*+(?<![^\t ,;|])"(?:[^"]|"")*+')
+_CLOSES = re.compile(r'(?:[^"]|"")*+"(?![^\t ,;|])')
 # The header is looked for in so many lines.
 _PREAMBLE = 500
 
@@ -32,6 +36,7 @@ class Cells:
     rows: list[tuple[str, list[str]]]  # each with its place in the file
     # Without delimiters, nothing shows which cell of a short row is the missing one.
     delimited: bool = True
+    gaps: Gaps = field(default_factory=dict)
 
 
 def folded(name: str) -> str:
@@ -44,11 +49,12 @@ def read_cells(path: Path, expected: list[str]) -> Cells:
     if data.startswith(b"PAR1"):
         return _parquet(data)
     require(not data.startswith(b"PK\x03\x04"), "is a spreadsheet or an archive; save it as CSV")
-    lines = decode(data, path).split("\n")
-    require(any(map(str.strip, lines)), "the file is empty")
+    text = decode(data, path)
+    require(text.strip(), "the file is empty")
+    lines = list(_records(text.split("\n")))
     layout = _by_names(lines, expected) or _by_numbers(lines)
-    rows = list(_rows(lines, layout))
-    return Cells(layout.header, f"line {layout.place}: ", rows, layout.delimiter is not None)
+    rows, gaps = _rows(lines, layout)
+    return Cells(layout.header, f"line {layout.place}: ", rows, layout.delimiter is not None, gaps)
 
 
 def _parquet(data: bytes) -> Cells:
@@ -64,11 +70,47 @@ def _parquet(data: bytes) -> Cells:
     return Cells(list(map(str, frame.columns)), "", rows)
 
 
+class _Line(NamedTuple):
+    number: int
+    text: str
+
+
+def _records(lines: list[str]) -> Iterator[_Line]:
+    """The lines, of which those that one quoted cell spans are joined by spaces (RFC 4180)."""
+    first = 0
+    while first < len(lines):
+        text, last = lines[first], first
+        while '"' in text and not _COMMENT.match(text) and _OPENS.fullmatch(text):
+            end = _end_of_cell(lines, first, last + 1)
+            if end is None:
+                break
+            text, last = " ".join([text, *lines[last + 1 : end + 1]]), end
+        yield _Line(first + 1, text)
+        first = last + 1
+
+
+def _end_of_cell(lines: list[str], opened: int, start: int) -> int | None:
+    """None for a stray quote, such as a ditto mark, whose cell would swallow rows or never end."""
+    for index in range(start, len(lines)):
+        inside = re.split(r'(?<!")"(?!")', lines[index])[0]
+        if _count_numbers(inside) >= max(_count_numbers(lines[opened]), 3):
+            return None
+        if _CLOSES.match(lines[index]):
+            return index
+        if '"' in lines[index].replace('""', ""):
+            return None
+    return None
+
+
+def _count_numbers(line: str) -> int:
+    return sum(bool(_LOOKS_NUMERIC.fullmatch(word)) for word in re.split(r"[\s,;|]", line))
+
+
 @dataclass(frozen=True)
 class _Layout:
     header: list[str]
     place: int  # the number of the header's line, or else of the first row's
-    skipped: int  # the lines before the rows
+    first_row: int  # the number of the first line that may be a row
     delimiter: str | None
 
 
@@ -104,23 +146,26 @@ def _row_cells(line: str, delimiter: str | None) -> list[str]:
     return _split(line if '"' in line else _TRAILING_COMMENT.sub("", line), delimiter)
 
 
-def _by_names(lines: list[str], expected: list[str]) -> _Layout | None:
+def _by_names(lines: list[_Line], expected: list[str]) -> _Layout | None:
     """The line and the delimiter that show most of the names. The line may be a comment."""
     best, best_score = None, _Score(0, True, True, 0)
-    for number, line in enumerate(lines[:_PREAMBLE], 1):
+    for number, line in lines[:_PREAMBLE]:
         in_comment = bool(_COMMENT.match(line))
+        # The L of "L = 16" names no column.
+        fewest = 2 if is_heading(_uncommented(line), True) else 1
         for delimiter in _DELIMITERS:
             cells = _split(_uncommented(line), delimiter)
             hits = len(set(map(folded, expected)) & set(map(folded, cells)))
             score = _Score(hits, len(cells) > 1, not in_comment, number if in_comment else -number)
-            if hits and score > best_score:
-                best, best_score = _Layout(cells, number, number, delimiter), score
+            if hits >= fewest and score > best_score:
+                best, best_score = _Layout(cells, number, number + 1, delimiter), score
     return best
 
 
-def _by_numbers(lines: list[str]) -> _Layout:
+def _by_numbers(lines: list[_Line]) -> _Layout:
     """Rows begin at the first line that is mostly numbers. The line before may name them."""
-    for index, line in enumerate(lines[:_PREAMBLE]):
+    unheaded = [each for each in lines[:_PREAMBLE] if not is_heading(_uncommented(each.text), True)]
+    for index, (number, line) in enumerate(unheaded):
         if _COMMENT.match(line):
             continue
         # White space goes before the comma, which may be a decimal mark.
@@ -129,18 +174,30 @@ def _by_numbers(lines: list[str]) -> _Layout:
             numbers = sum(bool(_LOOKS_NUMERIC.fullmatch(cell)) for cell in cells)
             ends_in_comma = any(cell.endswith(",") for cell in cells)
             if numbers >= 2 and numbers > len([c for c in cells if c]) / 2 and not ends_in_comma:
-                before = [each for each in lines[:index] if re.search(r"\w", each)]
+                before = [text for _, text in unheaded[:index] if re.search(r"\w", text)]
                 header = _split(_uncommented(before[-1]), delimiter) if before else []
                 named = len(header) == len(cells) and not any(map(_LOOKS_NUMERIC.match, header))
-                return _Layout(header if named else [], index + 1, index, delimiter)
+                return _Layout(header if named else [], number, number, delimiter)
     raise DepsimError("no line of numbers was found")
 
 
-def _rows(lines: list[str], layout: _Layout) -> Iterator[tuple[str, list[str]]]:
-    for number, line in enumerate(lines[layout.skipped :], layout.skipped + 1):
-        if _COMMENT.match(line):
-            continue
-        cells = _row_cells(line, layout.delimiter)
+def _rows(lines: list[_Line], layout: _Layout) -> tuple[list[tuple[str, list[str]]], Gaps]:
+    rows: list[tuple[str, list[str]]] = []
+    gaps, blank_lines, between = {}, 0, []
+    for number, line in lines:
+        cells = _row_cells(_uncommented(line), layout.delimiter)
         is_a_rule = not re.search(r"[^\s=+:|-]", "".join(cells))
-        if not is_a_rule and cells != layout.header:
-            yield f"line {number}", cells
+        if is_a_rule:
+            blank_lines += not _COMMENT.match(line)
+        elif cells == layout.header:
+            between.append("")
+        elif number < layout.first_row or _COMMENT.match(line):
+            between.append(_uncommented(line))
+        elif is_heading(line, after_blank=blank_lines > 0 or not rows):
+            between.append(line)
+        else:
+            if blank_lines or between or not rows:
+                gaps[len(rows)] = Gap(f"line {number}", blank_lines, list(filter(None, between)))
+            rows.append((f"line {number}", cells))
+            blank_lines, between = 0, []
+    return rows, gaps

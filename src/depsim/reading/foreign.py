@@ -2,17 +2,19 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from depsim.columns import OBSERVED, Row, with_errors
+from depsim.columns import CONTROLS, OBSERVED, Row, with_errors
 from depsim.errors import DepsimError, require
 from depsim.model import PARAMETERS
 from depsim.reading.cells import Cells, folded, read_cells
+from depsim.reading.sizes import block_starts, deal, remark_on, size_in_name, sizes_of_blocks
 from depsim.reading.text import number_text
 
 KNOWN = ["r", "L", *with_errors(*OBSERVED), *PARAMETERS]
@@ -21,35 +23,56 @@ _CUMULANTS = ("U4", "binder")
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "none", "null", "-", "--", "inf", "infinity"}
 # 0.5413(2)e-3, as its digits, its error and its exponent.
 _WITH_ERROR = re.compile(r"([^()]*\d\.?) ?\((\d+\.?\d*)\)([eEdD][+-]?\d+)?")
-# L128, L=128 or l_128, but not L1.5, nor the l that ends a word.
-_SIZE_IN_NAME = re.compile(r"(?:L|(?<![A-Za-z])l)[ =_-]?(\d+)(?!\d*\.\d)")
 
 
 class Foreign(NamedTuple):
     points: pd.DataFrame  # columns that we do not know keep their names, and stay text
     own_names: dict[str, str]  # what the files call our columns, where that differs
+    notes: Sequence[str] = ()  # what the user should know of how they were read
 
 
 def read_points(
-    paths: Sequence[Path], names: Mapping[str, str] | None = None, control: str = "r"
+    paths: Sequence[Path],
+    names: Mapping[str, str] | None = None,
+    control: str = "r",
+    sizes: Sequence[int] = (),
 ) -> Foreign:
-    """`names` maps our columns to the files' own, or to their numbers from 1."""
+    """`names` maps our columns to the files' own, or to their numbers from 1.
+
+    `sizes` are those of the files' blocks of rows, in order.
+    """
     mapped, aliases = _mapping(names or {})
-    frames = []
-    own_names: dict[str, str] = {}
+    tables = []
     for path in paths:
-        try:
-            rows, own = _read(path, mapped, control, _size_in_name(path, paths))
-        except DepsimError as error:
-            message = str(error) if str(path) in str(error) else f"{path}: {error}"
-            raise DepsimError(message) from None
-        frames.append(pd.DataFrame(rows))
+        with _naming(path):
+            tables.append(_cells(path, mapped, control))
+    dealt = deal(sizes, [cells.gaps for cells in tables]) if sizes else [{}] * len(paths)
+    frames, notes = [], []
+    own_names: dict[str, str] = {}
+    for path, cells, given in zip(paths, tables, dealt, strict=True):
+        with _naming(path):
+            places = _places(cells, mapped)
+            require(not (given and "L" in places), "has a column L; leave out --sizes")
+            blocks = {} if "L" in places else given or _blocks(path, paths, cells, mapped)
+            _check_columns(cells, places, mapped, control, bool(blocks))
+            frames.append(pd.DataFrame(_rows(cells, places, control, blocks)))
+        if not given and (remark := remark_on(blocks, cells.gaps)):
+            notes.append(f"{path.name}: {remark}")
         if len(paths) > 1:
             frames[-1]["file"] = path.name
-        own_names |= own
+        header = {name: cells.header[place] for name, place in places.items() if cells.header}
+        own_names |= {n: own for n, own in header.items() if own and folded(own) != folded(n)}
     points = pd.concat(frames, ignore_index=True)
     points = points.reindex(columns=list(dict.fromkeys([*KNOWN, *points])))
-    return Foreign(points, aliases | own_names)
+    return Foreign(points, aliases | own_names, notes)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except DepsimError as error:
+        raise DepsimError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
 
 
 def _mapping(names: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
@@ -63,26 +86,22 @@ def _mapping(names: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
     return {ours[folded(name)]: theirs.strip() for name, theirs in names.items()}, aliases
 
 
-def _size_in_name(path: Path, paths: Sequence[Path]) -> int | None:
-    """The number after an L, or else the one number by which the files' names differ."""
-    if len(tagged := set(_SIZE_IN_NAME.findall(path.name))) == 1:
-        return int(tagged.pop())
-    numbers = [re.findall(r"\d+(?:\.\d+)?", each.name) for each in paths]
-    if tagged or len({len(each) for each in numbers}) > 1:
-        return None
-    differing = [i for i, column in enumerate(zip(*numbers, strict=True)) if len(set(column)) > 1]
-    own = numbers[paths.index(path)]
-    return int(own[differing[0]]) if len(differing) == 1 and own[differing[0]].isdigit() else None
-
-
-def _read(
-    path: Path, mapped: dict[str, str], control: str, size: int | None
-) -> tuple[list[Row], dict[str, str]]:
+def _cells(path: Path, mapped: dict[str, str], control: str) -> Cells:
     wanted = [mapped.get(name, name) for name in (control, "L", *with_errors(*OBSERVED))]
     by_number = mapped.get(control, "").isdigit()
-    cells = read_cells(path, [] if by_number else [n for n in wanted if not n.isdigit()])
-    places = _places(cells, mapped)
-    _check_columns(cells, places, mapped, control, size)
+    return read_cells(path, [] if by_number else [n for n in wanted if not n.isdigit()])
+
+
+def _blocks(
+    path: Path, paths: Sequence[Path], cells: Cells, mapped: dict[str, str]
+) -> dict[int, int]:
+    """A name that the user gave for L is not replaced by a guess."""
+    from_name = None if "L" in mapped else size_in_name(path, paths)
+    return sizes_of_blocks(cells.gaps, from_name, mapped.get("L"))
+
+
+def _rows(cells: Cells, places: dict[str, int], control: str, blocks: dict[int, int]) -> list[Row]:
+    """`blocks` has L from each of its rows on."""
     require(cells.rows, "has a header but no rows")
     first = next(name for name in OBSERVED if name in places)
     needed = [name for name in (control, "L", first, f"{first}_err") if name in places]
@@ -94,14 +113,14 @@ def _read(
         for place, name in enumerate(cells.header)
         if name and name not in KNOWN and place not in places.values()
     }
-    rows = []
-    for where, row in texts:
+    rows, size = [], None
+    for index, (where, row) in enumerate(texts):
+        size = blocks.get(index, size)
         numbers = {"L": size} | _numbers(where, row, places, decimal_comma)
         _check_row(where, numbers, needed)
         rows.append({name: row[place] for name, place in unknown.items()} | numbers)
     _check_blanks([where for where, _ in texts], rows, places)
-    header = {name: cells.header[place] for name, place in places.items() if cells.header}
-    return rows, {n: own for n, own in header.items() if own and folded(own) != folded(n)}
+    return rows
 
 
 def _places(cells: Cells, mapped: dict[str, str]) -> dict[str, int]:
@@ -139,26 +158,42 @@ def _place(cells: Cells, name: str) -> int | None:
 
 
 def _check_columns(
-    cells: Cells, places: dict[str, int], mapped: dict[str, str], control: str, size: int | None
+    cells: Cells, places: dict[str, int], mapped: dict[str, str], control: str, has_sizes: bool
 ) -> None:
-    missing = [name for name in [control, *mapped] if name not in places]
-    if not places.keys() & OBSERVED:
-        missing.append("rho_B")
-    if "L" not in places and size is None:
-        missing.append("L")
+    observable = [] if places.keys() & OBSERVED else ["rho_B"]
+    wanted = dict.fromkeys([control, *mapped, *observable, "L"])
+    missing = [name for name in wanted if name not in places and not (name == "L" and has_sizes)]
     if not missing:
         return
-    missing = list(dict.fromkeys(missing))
-    if cells.header:
-        advice = f"among {', '.join(cells.header)[:300]}; name the file's own"
-        flags = f"--column {missing[0]}=NAME"
-    else:
-        advice = "and no header; give their numbers"
-        flags = " ".join(f"--column {name}={n}" for n, name in enumerate(missing, len(places) + 1))
-    in_name = ". L may also stand in the file's name, as in data_L128.dat" if "L" in missing else ""
+    found = f"among {', '.join(cells.header)[:300]}" if cells.header else "and no header"
+    advice = [_flags_for(missing, cells, places, control)]
+    if "L" in missing and len(block_starts(cells.gaps)) > 1:
+        advice.append("if each block of rows has one L, list them, as in --sizes 16,32,64")
+    elif "L" in missing:
+        advice.append("give L as in --sizes 128, or in the file's name, as in data_L128.dat")
     raise DepsimError(
-        f"{cells.header_place}no column for {', '.join(missing)} {advice}, as in {flags}{in_name}"
+        f"{cells.header_place}no column for {', '.join(missing)} {found}; "
+        + "; or ".join(filter(None, advice))
     )
+
+
+def _flags_for(missing: list[str], cells: Cells, places: dict[str, int], control: str) -> str:
+    """Advice that names only columns which the table has and which are free."""
+    scanned = [name for name in CONTROLS if name in places]
+    if control in missing and scanned and cells.header:
+        name = cells.header[places[scanned[0]]]
+        return f"if it scans {name}, give --control {scanned[0]}, and else --column {control}=NAME"
+    if missing[0] == "rho_B" and "rho" in places and control != "rho" and cells.header:
+        name = cells.header[places["rho"]]
+        return f"name the order parameter, as in --column rho_B={name} or --column rho_B=NAME"
+    width = len(cells.header or cells.rows[0][1])
+    free = [place + 1 for place in range(width) if place not in places.values()]
+    if not free:
+        return "" if missing == ["L"] else "add them, as every column is in use"
+    if cells.header:
+        return f"name the file's own, as in --column {missing[0]}=NAME"
+    flags = " ".join(f"--column {name}={n}" for name, n in zip(missing, free, strict=False))
+    return f"give their numbers, as in {flags}"
 
 
 def _padded(
