@@ -41,6 +41,7 @@ sweeps:
       seeds: 1, runs: 99, time: 30}}
   - {{name: theory, kind: mean_field, D_A: 0.25, D_B: [0.5, 1, 2], rho: [0.5, 1, 1.5], sites: 1}}
 """
+AFTER_THE_RUNS = {"points", "critical", "curves", "exponents", "mean_field", "figures", "report"}
 
 
 @pytest.fixture(scope="module")
@@ -204,8 +205,9 @@ def test_only_new_simulations_are_scheduled(moved, old, new, count):
 @pytest.mark.parametrize(
     ("module", "rules"),
     [
-        ("analysis/fitting.py", {"points", "critical", "curves", "exponents", "figures", "report"}),
-        ("theory/clusters.py", {"mean_field", "figures", "report"}),
+        ("analysis/fitting.py", AFTER_THE_RUNS),
+        ("store/runs.py", AFTER_THE_RUNS),
+        ("config/limits.py", AFTER_THE_RUNS),
         ("render/style.py", {"figures", "report"}),
         ("engine/slots.py", set()),
     ],

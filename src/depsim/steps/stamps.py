@@ -10,12 +10,9 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
-from depsim.steps.catalogue import STEPS
+from depsim.steps.catalogue import KINDS, STEPS
+from depsim.steps.imports import PACKAGE, files_needed_by
 from depsim.store.files import write_text
-
-_SHARED = ("columns.py", "model.py", "jobs.py", "options.py", "verdicts.py", "notation.py")
-_TABLES = (*_SHARED, "steps/tables.py", "store/tables.py")
-_RENDERING = (*_SHARED, "steps/outputs.py", "steps/pictures.py", "render")
 
 
 def is_current(folder: Path, step: str, configs: list[str]) -> bool:
@@ -35,17 +32,20 @@ def _path(folder: Path, step: str) -> Path:
     return folder / ".depsim" / f"{step}.stamp"
 
 
+def code_of(step: str) -> list[Path]:
+    """The step's command, and all that is imported to read its config and to do its work."""
+    if step in STEPS:
+        functions = [STEPS[step].function]
+    else:  # the figures and the report
+        functions = ["depsim.steps.outputs", *(kind.draw for kind in KINDS.values() if kind.draw)]
+    modules = [function.partition(":")[0] for function in functions]
+    return [PACKAGE / "cli" / "steps.py", *files_needed_by(["depsim.config.study", *modules])]
+
+
 def _digest(step: str, configs: list[str]) -> str:
-    parts = (*_TABLES, STEPS[step].package) if step in STEPS else _RENDERING
-    return hashlib.sha256("\n".join([_code(parts), *configs]).encode()).hexdigest()
+    return hashlib.sha256("\n".join([_code_digest(step), *configs]).encode()).hexdigest()
 
 
 @cache
-def _code(parts: tuple[str, ...]) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        path = Path(__file__).parents[1] / part
-        for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            if file.suffix in (".py", ".j2"):
-                digest.update(file.read_bytes())
-    return digest.hexdigest()
+def _code_digest(step: str) -> str:
+    return hashlib.sha256(b"".join(file.read_bytes() for file in code_of(step))).hexdigest()
