@@ -1,6 +1,9 @@
 """Real processes, killed, signalled, doubled and starved of disk."""
 
+import errno
+import fcntl
 import os
+import platform
 import pty
 import random
 import resource
@@ -8,10 +11,13 @@ import signal
 import subprocess
 import time
 from contextlib import suppress
+from threading import Event
+from types import SimpleNamespace
 
 import pytest
 from helpers import assert_same_rows, depsim, flags, job, rows_of, spawn, wait_for
 
+from depsim.running import lock
 from depsim.running.lock import activity
 from depsim.running.runner import run_job
 from depsim.store.checkpoints import read_checkpoint, read_header
@@ -61,13 +67,7 @@ def test_sigkill_at_random_moments_changes_nothing(output, expected, launch):
         read_until(process, "simulating")
         time.sleep(moments.uniform(0.05, 0.4))
         if attempt % 2:
-            while True:  # freeze it, to be sure that it is inside a checkpoint when it dies
-                wait_for(lambda: drafts(output))
-                process.send_signal(signal.SIGSTOP)
-                os.waitpid(process.pid, os.WUNTRACED)
-                if drafts(output):
-                    break
-                process.send_signal(signal.SIGCONT)
+            freeze_inside_a_checkpoint(process, output)
         process.kill()
         process.wait()
         torn += bool(drafts(output))
@@ -105,11 +105,111 @@ def test_a_second_writer_waits_and_takes_over_from_a_dead_one(output, expected, 
 def test_two_writers_do_no_harm_without_a_lock(output, expected, launch):
     first = launch(LONG, output, "--checkpoint-seconds", "0.2")
     read_until(first, "simulating")
-    (lock,) = output.parent.glob(".*.lock")
-    lock.unlink()
+    output.with_name(".run.parquet.lock").unlink()
     second = launch(LONG, output, "--checkpoint-seconds", "0.2")
     assert (first.wait(120), second.wait(120)) == (0, 0)
     assert_same_rows(read_run(output).rows, expected)
+
+
+def freeze_inside_a_checkpoint(process, output):
+    while True:
+        wait_for(lambda: drafts(output))
+        process.send_signal(signal.SIGSTOP)
+        os.waitpid(process.pid, os.WUNTRACED)
+        if drafts(output):
+            return
+        process.send_signal(signal.SIGCONT)
+
+
+@pytest.mark.parametrize("date", [-3600, 3600])
+def test_a_lock_that_outlived_its_holder_is_named_and_replaced(output, date, caplog, monkeypatch):
+    """As on NFSv3. Its date is old, or lies in the future by another machine's clock."""
+    monkeypatch.setattr(lock, "NOTE_LIFETIME", 600 if date < 0 else 0.5)
+    path = output.with_name(".run.parquet.lock")
+    with path.open("w") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        os.utime(path, (time.time() + date,) * 2)
+        assert activity(output)[0] == (date > 0)
+        assert run_job(job(), output)
+    assert f"the holder of {path} shows no sign of life" in caplog.text
+    assert {file.name for file in output.parent.iterdir()} == {"run.parquet", "run.checkpoint"}
+
+
+def test_a_holder_that_shows_signs_of_life_is_waited_for_however_long(output, monkeypatch):
+    now, looks = [time.time()], []
+
+    def a_minute_later():
+        now[0] += 60
+        looks.append(os.utime(output.with_name(".run.parquet.lock"), (now[0], now[0])))
+        return len(looks) == 5
+
+    clock = SimpleNamespace(time=lambda: now[0], monotonic=lambda: now[0], sleep=lambda _: None)
+    monkeypatch.setattr(lock, "time", clock)
+    with lock.lock_for(output) as first, lock.lock_for(output) as second:
+        first.acquire(lambda: False)
+        second.acquire(a_minute_later)
+        assert (first.ours, second.ours) == (True, False)
+
+
+@pytest.mark.parametrize("fault", [errno.ENOLCK, errno.ENOSYS, "no answer"])
+def test_a_job_runs_where_locks_fail_or_hang(output, fault, monkeypatch):
+    over = Event()
+
+    def flock(*_):
+        if fault != "no answer":
+            raise OSError(fault, os.strerror(fault))
+        over.wait()
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr(lock, "ANSWER_SECONDS", 0.1)
+    assert run_job(job(), output)
+    over.set()
+    assert {file.name for file in output.parent.iterdir()} == {"run.parquet", "run.checkpoint"}
+
+
+def test_a_duplicate_that_also_holds_the_lock_leaves_the_others_draft(
+    output, expected, launch, monkeypatch
+):
+    """As on Lustre with `localflock`, where each node has locks of its own."""
+    first = launch(LONG, output, "--checkpoint-seconds", "0")
+    freeze_inside_a_checkpoint(first, output)
+    others = drafts(output)
+    monkeypatch.setattr(fcntl, "flock", lambda *_: None)
+    monkeypatch.setattr(platform, "node", lambda: "another node")
+    assert run_job(LONG, output)
+    assert drafts(output) == others
+    first.send_signal(signal.SIGCONT)
+    assert first.wait(120) == 0
+    assert_same_rows(read_run(output).rows, expected)
+
+
+def test_a_stalled_writer_that_wakes_neither_fails_nor_undoes_progress(output, launch):
+    first = launch(LONG, output, "--checkpoint-seconds", "0")
+    freeze_inside_a_checkpoint(first, output)
+    for path in output.parent.glob(".*"):  # its lock and its draft
+        os.utime(path, (time.time() - 3600,) * 2)
+    assert run_job(LONG, output)
+    assert not drafts(output)
+    first.send_signal(signal.SIGTERM)
+    first.send_signal(signal.SIGCONT)
+    assert first.wait(120) == 75
+    assert "cannot write" not in first.stderr.read()
+    assert read_header(output.with_suffix(".checkpoint")).fraction == 1
+
+
+def test_a_passing_fault_of_the_file_system_loses_no_run(output, monkeypatch):
+    faults, fsync = [errno.EIO, 0, errno.ESTALE, 0], os.fsync
+
+    def failing(descriptor):
+        if fault := faults.pop(0):
+            raise OSError(fault, os.strerror(fault))
+        fsync(descriptor)
+
+    rows_of(job())  # so that nothing is compiled meanwhile
+    monkeypatch.setattr(os, "fsync", failing)
+    assert run_job(job(), output)
+    assert not faults
+    assert_same_rows(read_run(output).rows, rows_of(job()))
 
 
 def test_a_full_disk_keeps_the_last_checkpoint(output, launch):

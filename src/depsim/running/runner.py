@@ -3,8 +3,8 @@
 import logging
 import signal
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from depsim.engine.kinds import simulation_for
@@ -16,7 +16,7 @@ from depsim.running import compile_cache
 from depsim.running.lock import Lock, lock_for
 from depsim.running.progress import progress
 from depsim.store.checkpoints import read_checkpoint, read_header, write_checkpoint
-from depsim.store.files import remove_drafts
+from depsim.store.files import patiently, remove_drafts
 from depsim.store.header import Header, provenance
 from depsim.store.paths import checkpoint_path, checkpoints_near
 
@@ -29,15 +29,11 @@ CALL_SECONDS = 0.1
 def run_job(job: Job, output: Path, checkpoint_seconds: float = 300) -> bool:
     """Returns whether the job finished. If a signal stopped it, its checkpoint is up to date."""
     with _catching_signals() as signals, lock_for(output) as lock:
-        if lock.blocked():
-            log.info("another process is writing %s; waiting for it", output)
-            while not signals and lock.blocked():
-                time.sleep(0.2)
-            if signals:
-                return False
-        if lock.held:
-            remove_drafts(output)
-            remove_drafts(checkpoint_path(output))
+        lock.acquire(lambda: bool(signals))
+        if not lock.ours:
+            return False
+        remove_drafts(output)
+        remove_drafts(checkpoint_path(output))
         if _already_written(job, output):
             log.info("%s is complete", output)
             return True
@@ -84,13 +80,14 @@ class _Sitting:
             return False
         from depsim.store.runs import Run, write_run  # pyarrow is slow to import
 
-        write_run(self.output, Run(header, self.simulation.rows()))
+        run = Run(header, self.simulation.rows())
+        _insist(lambda: write_run(self.output, run))
         log.info("wrote %s after %s of simulation", self.output, duration(self.cpu_seconds))
         return True
 
     def _save(self) -> Header:
         header = Header(self.job.name, self.simulation.fraction, self.cpu_seconds, provenance())
-        write_checkpoint(checkpoint_path(self.output), header, self.simulation.state())
+        _insist(lambda: _save_unless_behind(checkpoint_path(self.output), header, self.simulation))
         return header
 
     def _save_or_warn(self) -> None:
@@ -99,6 +96,25 @@ class _Sitting:
             self._save()
         except DepsimError as error:
             log.warning("%s The simulation goes on.", error)
+
+
+def _save_unless_behind(checkpoint: Path, header: Header, simulation: Simulation) -> None:
+    """Where locks do not work, a duplicate of this job may have come further."""
+    with suppress(DepsimError):
+        saved = read_header(checkpoint)
+        if saved.name == header.name and saved.fraction > header.fraction:
+            return
+    write_checkpoint(checkpoint, header, simulation.state())
+
+
+def _insist(write: Callable[[], None]) -> None:
+    """Write again if a duplicate has cleared the draft away, as it may after a long stall."""
+    try:
+        patiently(write)
+    except DepsimError as error:
+        if not isinstance(error.__cause__, FileNotFoundError):
+            raise
+        patiently(write)
 
 
 def _ticks_for_next_call(ticks: int, seconds: float) -> int:

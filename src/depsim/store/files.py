@@ -1,20 +1,32 @@
 """Writing files so that a reader sees the old content or the new, never a part."""
 
+import errno
 import os
+import platform
+import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from glob import escape
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from depsim.errors import DepsimError
+
+T = TypeVar("T")
+# What NFS and Lustre answer while a server is away, or has just come back.
+_PASSING = (errno.ESTALE, errno.EIO, errno.ETIMEDOUT, errno.ENOTCONN, errno.ESHUTDOWN)
+# The seconds to wait before each further attempt, after such an answer.
+PAUSES = (0, 0.1, 0.3, 1, 3, 10, 30, 60)
+# A draft that has not grown for so many seconds has lost its writer.
+_DRAFT_LIFETIME = 600
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is whole and on the disk."""
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:12]}.draft")
+    draft = path.with_name(f".{path.name}.{_host()}-{os.getpid()}-{uuid.uuid4().hex[:8]}.draft")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -49,6 +61,43 @@ def looks_like_parquet(path: Path) -> bool:
 
 
 def remove_drafts(path: Path) -> None:
-    """Clear up after killed writers of `path`. Only for the holder of its lock."""
-    for draft in path.parent.glob(f".{escape(path.name)}.*.draft"):
-        draft.unlink(missing_ok=True)
+    """Clear up after killed writers of `path`. A lock is no proof that there is no live one."""
+    with suppress(OSError):
+        for draft in path.parent.glob(f".{escape(path.name)}.*.draft"):
+            if _writer_has_died(draft) or time.time() - draft.stat().st_mtime > _DRAFT_LIFETIME:
+                draft.unlink()
+
+
+def _writer_has_died(draft: Path) -> bool:
+    """That can be known only on the writer's own host."""
+    host, *rest = draft.suffixes[-2].removeprefix(".").split("-")
+    if host == _host():
+        try:
+            os.kill(int(rest[0]), 0)
+        except OSError as error:
+            return isinstance(error, ProcessLookupError)
+    return False
+
+
+def _host() -> str:
+    return f"{zlib.crc32(platform.node().encode()):08x}"
+
+
+def is_passing(error: BaseException | None) -> bool:
+    """Whether it is, or arose from, a fault of a network file system that may clear by itself."""
+    if error is None:
+        return False
+    own = isinstance(error, OSError) and error.errno in _PASSING
+    return own or is_passing(error.__cause__ or error.__context__)
+
+
+def patiently(action: Callable[[], T]) -> T:
+    """Its result, after more attempts if the file system has a passing fault."""
+    for pause in PAUSES:
+        try:
+            return action()
+        except Exception as error:
+            if not is_passing(error):
+                raise
+        time.sleep(pause)
+    return action()
