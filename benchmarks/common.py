@@ -8,7 +8,7 @@ from pathlib import Path
 from numba.core.registry import cpu_target
 from tabulate import tabulate
 
-from depsim.engine.lanes.vector import path_for
+from depsim.engine.rows import path_for
 from depsim.jobs import Job
 from depsim.store.paths import run_path
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from depsim.engine import slot_tables
+from depsim.engine.rows import aligned
 from depsim.lanes import FULL, REPLICAS, floor_for, pairs_at_most, particle_rate
 from depsim.lattice import neighbours
 from depsim.model import Model
@@ -28,7 +29,6 @@ THRESHOLD, AT_SOURCE, AT_TARGET = range(3)
 _NEVER, _ONE_A, _ONE_B = 255, 16, 17
 # Steps whose random numbers are drawn at once, and how far the loop reads beyond them.
 BATCH, LOOKAHEAD = 256, 16
-GENERATORS = 8
 # A slot holds its two sites times SITE, and its level times TABLE_BYTES. The processor can use
 # those numbers in addresses as they are.
 ONE, OTHER, TABLE = range(3)
@@ -61,14 +61,6 @@ class Workspace(NamedTuple):
     limits: NDArray[np.uint64]  # those for each need, by particles and pairs
     draws: NDArray[np.uint64]
     fallback: slot_tables.Slots  # for replicas that do not fit their bytes
-
-
-def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
-    """Zeros that begin on a cache line, so that no row straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + REPLICAS, np.uint8)
-    start = -memory.ctypes.data % REPLICAS
-    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 def spare_slots(bonds: int) -> tuple[int, int]:

@@ -12,88 +12,44 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from depsim.engine.draws import next_words
-from depsim.engine.intrinsics import I32, I64, address, broadcast
+from depsim.engine.intrinsics import I32, I64, broadcast
 from depsim.engine.lanes.tables import (
     AT_SOURCE,
     AT_TARGET,
-    GENERATORS,
     LEVELS,
     SITE,
     TABLE_BYTES,
     THRESHOLD,
 )
+from depsim.engine.rows import (
+    DOUBLE,
+    GENERATORS,
+    I8,
+    I16,
+    PLAIN,
+    ROW,
+    Path,
+    at,
+    bits,
+    data,
+    fractions,
+    joined,
+    parts,
+    path_of,
+    picked,
+    same,
+)
 from depsim.lanes import REPLICAS
 
-I8, I16, DOUBLE = ir.IntType(8), ir.IntType(16), ir.DoubleType()
-ROW = ir.VectorType(I8, REPLICAS)
 # The rows of `draws`.
 SLOT, PART, SIDES = range(3)
 
 
-class Path(NamedTuple):
-    """A way to look up `width` bytes at once."""
-
-    feature: str
-    width: int
-    instruction: str
-
-    @property
-    def has_flags(self) -> bool:
-        """Whether it has registers with one bit for each lane."""
-        return self.width == REPLICAS
-
-
-PLAIN = Path("plain", 1, "")
-PATHS = (
-    Path("avx512bw", 64, "llvm.x86.avx512.pshuf.b.512"),
-    Path("avx2", 32, "llvm.x86.avx2.pshuf.b"),
-    Path("ssse3", 16, "llvm.x86.ssse3.pshuf.b.128"),
-    Path("neon", 16, "llvm.aarch64.neon.tbl1.v16i8"),
-)
-
-
-def path_for(triple: str, features: str) -> Path:
-    present = features.split(",")
-    if triple.startswith(("aarch64", "arm64")):
-        present.append("+neon")  # every such processor has it, though macOS lists no features
-    elif not triple.startswith("x86_64"):
-        return PLAIN
-    return next((path for path in PATHS if f"+{path.feature}" in present), PLAIN)
-
-
-def _same(kind: Any, value: Any) -> Any:
-    return kind([value] * kind.count)
-
-
-def _picked(builder: Any, vector: Any, lanes: list[int], other: Any = None) -> Any:
-    other = vector if other is None else other
-    return builder.shuffle_vector(vector, other, ir.VectorType(I32, len(lanes))(lanes))
-
-
-def _at(builder: Any, pointer: Any, offset: Any, kind: Any) -> Any:
-    """A pointer to a `kind`, so many bytes further on."""
-    start = builder.bitcast(pointer, I8.as_pointer())
-    return builder.bitcast(builder.gep(start, [offset]), kind.as_pointer())
-
-
-def _parts(builder: Any, path: Path, row: Any) -> list[Any]:
-    """The row in pieces that fit the processor's registers."""
-    starts = range(0, REPLICAS, path.width)
-    return [_picked(builder, row, list(range(i, i + path.width))) for i in starts]
-
-
-def _joined(builder: Any, parts: list[Any]) -> Any:
-    while len(parts) > 1:
-        both = list(range(2 * parts[0].type.count))
-        parts = [_picked(builder, parts[i], both, parts[i + 1]) for i in range(0, len(parts), 2)]
-    return parts[0]
-
-
 def _lookup(builder: Any, path: Path, table: Any, states: Any, by_quarter: bool = True) -> Any:
     """table[b] in each lane. It has 16 bytes, or that many for each quarter of the lanes."""
-    index = builder.and_(states, _same(ROW, 15))
+    index = builder.and_(states, same(ROW, 15))
     if path is PLAIN:
-        found = _same(ROW, 0)
+        found = same(ROW, 0)
         for lane in range(REPLICAS):
             offset = builder.zext(builder.extract_element(index, I32(lane)), I64)
             start = lane // 16 * 16 if by_quarter else 0
@@ -103,28 +59,15 @@ def _lookup(builder: Any, path: Path, table: Any, states: Any, by_quarter: bool 
     vector = ir.VectorType(I8, path.width)
     kind = ir.FunctionType(vector, [vector, vector])
     instruction = cgutils.get_or_insert_function(builder.module, kind, path.instruction)
-    parts = []
-    for first, own in zip(
-        range(0, REPLICAS, path.width), _parts(builder, path, index), strict=True
-    ):
+    found = []
+    for first, own in zip(range(0, REPLICAS, path.width), parts(builder, path, index), strict=True):
         if by_quarter:
-            entries = builder.load(_at(builder, table, I64(first), vector), align=path.width)
+            entries = builder.load(at(builder, table, I64(first), vector), align=path.width)
         else:
-            entries = builder.load(_at(builder, table, I64(0), ir.VectorType(I8, 16)), align=16)
-            entries = _picked(builder, entries, [lane % 16 for lane in range(path.width)])
-        parts.append(builder.call(instruction, [entries, own]))
-    return _joined(builder, parts)
-
-
-def _bits(builder: Any, path: Path, word: Any) -> Any:
-    """Bit k of the word, in lane k."""
-    if path.has_flags:
-        return builder.bitcast(word, ir.VectorType(ir.IntType(1), REPLICAS))
-    spread = builder.bitcast(broadcast(builder, word, REPLICAS // 8), ROW)
-    # Each lane takes its byte from the copy of the word beside it, which is the cheapest shuffle.
-    spread = _picked(builder, spread, [lane // 16 * 16 + lane // 8 for lane in range(REPLICAS)])
-    masks = ROW([1 << (lane % 8) for lane in range(REPLICAS)])
-    return builder.icmp_unsigned("==", builder.and_(spread, masks), masks)
+            entries = builder.load(at(builder, table, I64(0), ir.VectorType(I8, 16)), align=16)
+            entries = picked(builder, entries, [lane % 16 for lane in range(path.width)])
+        found.append(builder.call(instruction, [entries, own]))
+    return joined(builder, found)
 
 
 def _sorted_by(builder: Any, path: Path, flags: Any, one: Any, other: Any) -> tuple[Any, Any]:
@@ -143,7 +86,7 @@ def _opaque(builder: Any, path: Path, row: Any) -> Any:
         return row
     vector = ir.VectorType(I8, path.width)
     nothing = ir.InlineAsm(ir.FunctionType(vector, [vector]), "", "=x,0")
-    return _joined(builder, [builder.call(nothing, [part]) for part in _parts(builder, path, row)])
+    return joined(builder, [builder.call(nothing, [part]) for part in parts(builder, path, row)])
 
 
 def _excess(builder: Any, path: Path, row: Any, limit: Any) -> Any:
@@ -154,13 +97,8 @@ def _excess(builder: Any, path: Path, row: Any, limit: Any) -> Any:
     return (
         beyond
         if path.has_flags
-        else builder.select(beyond, builder.sub(row, largest), _same(ROW, 0))
+        else builder.select(beyond, builder.sub(row, largest), same(ROW, 0))
     )
-
-
-def _path(context: Any) -> Path:
-    triple, _, features = context.codegen().magic_tuple()
-    return path_for(triple, features)
 
 
 def emit_step(
@@ -171,7 +109,7 @@ def emit_step(
     Each bit of `sides` chooses the source site for one replica.
     """
     one, other = (builder.load(row, align=REPLICAS) for row in rows)
-    from_one = _bits(builder, path, sides)
+    from_one = bits(builder, path, sides)
     source, _ = _sorted_by(builder, path, from_one, one, other)
 
     def entry(row: int) -> Any:
@@ -181,15 +119,11 @@ def emit_step(
     changes = _sorted_by(builder, path, from_one, entry(AT_SOURCE), entry(AT_TARGET))
     excess = []
     for row, limit, before, change in zip(rows, limits, (one, other), changes, strict=True):
-        after = builder.add(before, builder.select(acts, change, _same(ROW, 0)))
+        after = builder.add(before, builder.select(acts, change, same(ROW, 0)))
         builder.store(after, row, align=REPLICAS)
         excess.append(_excess(builder, path, after, limit))
     whole = ir.IntType(REPLICAS * excess[0].type.element.width)
     return builder.icmp_unsigned("!=", builder.bitcast(builder.or_(*excess), whole), whole(0))
-
-
-def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
-    return address(context, builder, kind, array, I64(0))
 
 
 @intrinsic
@@ -199,15 +133,13 @@ def step(
     """`emit_step` for the numbers of a slot."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        rows, limit, tables = (
-            _data(context, builder, signature.args[i], args[i]) for i in range(3)
-        )
+        rows, limit, tables = (data(context, builder, signature.args[i], args[i]) for i in range(3))
         *ends, table, sides = args[3:]
         return emit_step(
             builder,
-            _path(context),
-            [_at(builder, rows, builder.mul(end, I64(REPLICAS // SITE)), ROW) for end in ends],
-            [_at(builder, limit, builder.mul(end, I64(16 // SITE)), I8) for end in ends],
+            path_of(context),
+            [at(builder, rows, builder.mul(end, I64(REPLICAS // SITE)), ROW) for end in ends],
+            [at(builder, limit, builder.mul(end, I64(16 // SITE)), I8) for end in ends],
             builder.gep(tables, [table]),
             sides,
         )
@@ -220,11 +152,11 @@ def first_beyond(typing: Any, rows: Any, limit: Any, site: Any) -> Any:
     """The first replica that needs more slots at this site than it has; REPLICAS if none."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        rows, limit = (_data(context, builder, signature.args[i], args[i]) for i in range(2))
-        row = builder.load(_at(builder, rows, builder.mul(args[2], I64(REPLICAS)), ROW), align=1)
-        own = _at(builder, limit, builder.mul(args[2], I64(16)), I8)
-        excess = _excess(builder, _path(context), row, own)
-        flags = builder.bitcast(builder.icmp_unsigned("!=", excess, _same(excess.type, 0)), I64)
+        rows, limit = (data(context, builder, signature.args[i], args[i]) for i in range(2))
+        row = builder.load(at(builder, rows, builder.mul(args[2], I64(REPLICAS)), ROW), align=1)
+        own = at(builder, limit, builder.mul(args[2], I64(16)), I8)
+        excess = _excess(builder, path_of(context), row, own)
+        flags = builder.bitcast(builder.icmp_unsigned("!=", excess, same(excess.type, 0)), I64)
         return builder.cttz(flags, ir.IntType(1)(0))
 
     return types.int64(rows, limit, types.int64), generate
@@ -236,18 +168,18 @@ def add_up(typing: Any, rows: Any, first: Any, end: Any, sums: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         short, long = ir.VectorType(I16, REPLICAS), ir.VectorType(I64, REPLICAS)
-        start = _data(context, builder, rows, args[0])
-        totals = [cgutils.alloca_once_value(builder, _same(short, 0)) for _ in range(2)]
+        start = data(context, builder, rows, args[0])
+        totals = [cgutils.alloca_once_value(builder, same(short, 0)) for _ in range(2)]
         with cgutils.for_range_slice(builder, args[1], args[2], I64(1)) as (site, _):
-            row = builder.load(_at(builder, start, builder.mul(site, I64(REPLICAS)), ROW), align=1)
+            row = builder.load(at(builder, start, builder.mul(site, I64(REPLICAS)), ROW), align=1)
             row = builder.zext(row, short)
-            b = builder.and_(row, _same(short, 15))
-            a = builder.sub(builder.lshr(row, _same(short, 4)), b)
+            b = builder.and_(row, same(short, 15))
+            a = builder.sub(builder.lshr(row, same(short, 4)), b)
             for total, term in zip(totals, (b, builder.mul(a, b)), strict=True):
                 builder.store(builder.add(builder.load(total), term), total)
         for index, total in enumerate(totals):
             row_start = I64(index * REPLICAS * 8)  # in bytes
-            target = _at(builder, _data(context, builder, sums, args[3]), row_start, long)
+            target = at(builder, data(context, builder, sums, args[3]), row_start, long)
             more = builder.zext(builder.load(total), long)
             builder.store(builder.add(builder.load(target, align=8), more), target, align=8)
 
@@ -271,9 +203,7 @@ def emit_draws(builder: Any, words: Any, scales: Scales) -> tuple[Any, Any]:
     """The slot, and the offset of the part's tables, for each random word."""
     reals, whole = ir.VectorType(DOUBLE, GENERATORS), words.type
     s = Scales(*(broadcast(builder, value, GENERATORS) for value in scales))
-    # 52 random bits under the exponent of 1.0 are a double from 1 to 2.
-    x = builder.or_(builder.lshr(words, _same(whole, 12)), _same(whole, 0x3FF << 52))
-    x = builder.fsub(builder.bitcast(x, reals), _same(reals, 1.0))
+    x = fractions(builder, words)
     is_particle = builder.fcmp_ordered("<", x, s.particle_share)
     beyond = builder.fmul(builder.fsub(x, s.particle_share), s.pair_stretch)
     place = builder.select(
@@ -282,15 +212,15 @@ def emit_draws(builder: Any, words: Any, scales: Scales) -> tuple[Any, Any]:
     kind = ir.FunctionType(reals, [reals])
     floor = cgutils.get_or_insert_function(builder.module, kind, f"llvm.floor.v{GENERATORS}f64")
     slot = builder.call(floor, [place])
-    fraction, part = builder.fsub(place, slot), _same(whole, 0)
+    fraction, part = builder.fsub(place, slot), same(whole, 0)
     for number, cut in enumerate((s.first_cut, s.second_cut), 1):
         further = builder.fcmp_ordered(">=", fraction, cut)
-        part = builder.select(further, _same(whole, number * LEVELS * TABLE_BYTES), part)
+        part = builder.select(further, same(whole, number * LEVELS * TABLE_BYTES), part)
     last = builder.select(is_particle, s.last_particle, s.last_pair)
     slot = builder.select(builder.fcmp_ordered("<", slot, last), slot, last)
     # Adding 2^52 moves a whole number into the low bits.
-    slot = builder.bitcast(builder.fadd(slot, _same(reals, 2.0**52)), whole)
-    return builder.and_(slot, _same(whole, 2**52 - 1)), part
+    slot = builder.bitcast(builder.fadd(slot, same(reals, 2.0**52)), whole)
+    return builder.and_(slot, same(whole, 2**52 - 1)), part
 
 
 @intrinsic
@@ -303,20 +233,20 @@ def draw_steps(typing: Any, generators: Any, draws: Any, count: Any, scales: Any
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         words = ir.VectorType(I64, GENERATORS)
-        start, out = (_data(context, builder, signature.args[i], args[i]) for i in range(2))
-        stored = [_at(builder, start, I64(8 * GENERATORS * i), words) for i in range(4)]
+        start, out = (data(context, builder, signature.args[i], args[i]) for i in range(2))
+        stored = [at(builder, start, I64(8 * GENERATORS * i), words) for i in range(4)]
         state = [cgutils.alloca_once_value(builder, builder.load(p, align=8)) for p in stored]
         width = builder.extract_value(context.make_array(draws)(context, builder, args[1]).shape, 1)
         known = Scales(*cgutils.unpack_tuple(builder, args[3]))
         coins = cgutils.alloca_once_value(builder, next_words(builder, state))
         with cgutils.for_range_slice(builder, I64(0), args[2], I64(GENERATORS)) as (column, _):
             sides = builder.load(coins)
-            turned = builder.shl(sides, _same(words, 1)), builder.lshr(sides, _same(words, 63))
+            turned = builder.shl(sides, same(words, 1)), builder.lshr(sides, same(words, 63))
             builder.store(builder.or_(*turned), coins)
             slot, part = emit_draws(builder, next_words(builder, state), known)
             for row, value in {SLOT: slot, PART: part, SIDES: sides}.items():
                 index = builder.add(column, builder.mul(width, I64(row)))
-                builder.store(value, _at(builder, out, builder.mul(index, I64(8)), words), align=8)
+                builder.store(value, at(builder, out, builder.mul(index, I64(8)), words), align=8)
         for target, source in zip(stored, state, strict=True):
             builder.store(builder.load(source), target, align=8)
 
