@@ -18,7 +18,7 @@ SEEDS = 32
 SCALARS = ["rho_B", "m", "tau", "tau_count", "Q_A"]
 # The list's own bias, which falls as its length and memory grow, must be far below the errors.
 # Each of the lanes relaxes, and sooner. On tiny lattices they are correlated, and need more time.
-SHARED, LONGER = {"lanes": 10}, {"lanes": 4}
+SHARED, LONGER = {"lanes": 10, "wide": 10}, {"lanes": 4, "wide": 4}
 LONG_LIST = {"saved_configs": 20_000, "p_rep": 0.1}
 
 

@@ -1,4 +1,4 @@
-"""What is special to the kernel `lanes`. test_kernels.py has the tests that all kernels pass."""
+"""What is special to the packed layout. test_kernels.py has the tests that all kernels pass."""
 
 import os
 import subprocess
@@ -25,9 +25,10 @@ from hypothesis import strategies as st
 from llvmlite import ir
 from scipy import stats
 
+from depsim import lanes
 from depsim.analysis.pooling import curves
 from depsim.analysis.pooling.points import summarise
-from depsim.engine.lanes import replicas as bank
+from depsim.engine import rows
 from depsim.engine.lanes import tables, vector
 from depsim.jobs import Job
 from depsim.lanes import FULL, REPLICAS
@@ -37,6 +38,12 @@ from depsim.theory.exact import evolution, quasi_stationary
 
 # With 26 particles on two sites, one has more than FULL most of the time.
 CROWDED = {"L": 2, "rho": 13, "r": 2, "lambda": 0.2, "D_A": 0.5, "D_B": 0.1, "kernel": "lanes"}
+
+
+@pytest.fixture(autouse=True)
+def packed(monkeypatch):
+    """Also where `lanes` would choose the wide layout."""
+    monkeypatch.setattr(lanes, "layout_for", lambda model, kind: "lanes")
 
 
 def test_the_way_out_for_crowded_sites_is_exact():
@@ -190,7 +197,7 @@ def test_particles_are_conserved_at_any_rates_and_density(D_A, D_B, r, lam, L, d
     assert n.max() <= FULL
     outside = np.where(state.outside, state.wide.sum(axis=(1, 2)), 0)
     assert set(n.sum(axis=0) + outside) == {rho * L**dim}
-    assert (state.sums[bank.INFECTED] > 0).all()
+    assert (state.sums[rows.INFECTED] > 0).all()
 
 
 @given(rates, rates, rates, rates)
@@ -224,7 +231,7 @@ def test_a_run_resumes_on_another_processor_with_the_same_rows(path, tmp_path):
     host, (name, features) = llvm.get_host_cpu_features(), PROCESSORS[path]
     if "sse2" not in host or not host.get(path, True):
         pytest.skip(f"this processor cannot run {path}")
-    assert vector.path_for("x86_64", features).feature == path
+    assert rows.path_for("x86_64", features).feature == path
     stored = read_run(FIXTURES / "format_1" / "lanes.parquet")
     (tmp_path / "r.checkpoint").write_bytes(
         (FIXTURES / "format_1" / "lanes.checkpoint").read_bytes()
@@ -254,12 +261,12 @@ def test_a_run_resumes_on_another_processor_with_the_same_rows(path, tmp_path):
     ],
 )
 def test_the_step_compiles_for_each_vector_unit(triple, features, instruction):
-    module, byte = ir.Module(), vector.I8.as_pointer()
-    arguments = [*[vector.ROW.as_pointer()] * 2, byte, byte, byte, vector.I64]
+    module, byte = ir.Module(), rows.I8.as_pointer()
+    arguments = [*[rows.ROW.as_pointer()] * 2, byte, byte, byte, vector.I64]
     step = ir.Function(module, ir.FunctionType(ir.IntType(1), arguments), "step")
     builder, path, given = (
         ir.IRBuilder(step.append_basic_block()),
-        vector.path_for(triple, features),
+        rows.path_for(triple, features),
         step.args,
     )
     builder.ret(vector.emit_step(builder, path, given[:2], given[2:4], *given[4:]))

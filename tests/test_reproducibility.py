@@ -24,6 +24,9 @@ KINDS = [
     {"kind": "spreading", "runs": 40, "r": 0.1, "dim": 2, "L": 4},
     {"kind": "decay", "runs": 150, "r": 0.15, "kernel": "lanes"},
     {"relax": 100, "kernel": "lanes", "L": 3, "rho": 8, "r": 2},
+    {"kind": "spreading", "runs": 3000, "r": 0.1, "kernel": "wide"},
+    {"relax": 100, "kernel": "wide", "L": 3, "rho": 100, "r": 0.9, "lambda": 0.01},
+    {"kind": "decay", "runs": 150, "r": 0.15, "kernel": "wide"},
 ]
 
 

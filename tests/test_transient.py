@@ -3,14 +3,14 @@ import pytest
 from helpers import assert_agrees, job, runs_of
 
 from depsim.analysis.pooling.curves import MAX_BATCHES, summarise
-from depsim.errors import DepsimError
 from depsim.jobs import KERNELS
 from depsim.running.compile_cache import started
 from depsim.theory.exact import evolution
+from depsim.wide import SPREADING_BATCHES
 
 
-def curves(**keys):
-    return summarise([runs_of(1, **keys)], keys["kind"])["curves"]
+def curves(seeds=1, **keys):
+    return summarise([runs_of(seeds, **keys)], keys["kind"])["curves"]
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -22,17 +22,16 @@ def curves(**keys):
         {"kind": "decay", "L": 3, "D_A": 0, "D_B": 0},
         {"kind": "spreading", "L": 5},
         {"kind": "spreading", "L": 3, "rho": 2, "infected": 2, "placement": "even"},
+        {"kind": "spreading", "L": 3, "rho": 2, "origin": "empty"},
+        {"kind": "spreading", "L": 3, "rho": 2, "origin": "empty", "placement": "even"},
         {"kind": "spreading", "L": 4, "dim": 2, "rho": 3 / 16, "lambda": 4, "r": 0.15},
     ],
     ids=str,
 )
 def test_matches_the_master_equation(kernel, keys):
-    keys = {"r": 0.4, "D_B": 0.8, "time": 20, "runs": 30_000, "kernel": kernel} | keys
-    if (kernel, keys["kind"]) == ("lanes", "spreading"):
-        with pytest.raises(DepsimError, match="use kernel slots"):
-            job(**keys)
-        return
-    found, method = curves(**keys), job(**keys).method
+    keys = {"r": 0.4, "D_B": 0.8, "time": 20, "runs": 8192, "kernel": kernel} | keys
+    seeds = MAX_BATCHES // SPREADING_BATCHES  # so that every kernel has all batches
+    found, method = curves(seeds, **keys), job(**keys).method
     found = found[found["t"] >= 0.3]
     expected = evolution(job(**keys).model, list(found["t"]), method)
     names = [name for name in ("rho_B", "survival", "N_B", "R2") if name in found]

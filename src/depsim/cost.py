@@ -5,14 +5,15 @@ from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import PurePosixPath
 
-from depsim import lanes
-from depsim.jobs import Job, Transient
+from depsim import lanes, wide
+from depsim.jobs import Job, Spreading, Transient
 from depsim.model import Model
 
 START_SECONDS = 2.5
 _STEP_NS = {"slots": 7.0, "site_lists": 60.0}
 _TICK_NS = 1500.0
 _LANE_STEP_NS, _LANE_DEAL_NS = 8.0, 600.0
+_WIDE_STEP_NS, _SPILLED_STEP_NS, _WIDE_SAMPLE_NS = 9.0, 300.0, 1000.0
 # A job leaves its folder, its run file, its checkpoint and its log.
 _INODES_OF_A_JOB = 4
 
@@ -21,6 +22,8 @@ def nanoseconds(model: Model, kernel: str) -> float:
     """CPU time per site, replica and unit of model time, near the transition on a slow core."""
     if kernel == "lanes":
         return _lane_nanoseconds(model)
+    if kernel == "wide":
+        return _wide_nanoseconds(model)
     # Sites where the species meet need more slots, the more so the faster B particles spread.
     mixing = model.D_B / (model.D_A + model.D_B or 1)
     activity = 1 + min(1.0, 4 * mixing**2) * min(1.0, model.lam * model.rho / model.pace)
@@ -40,6 +43,13 @@ def _lane_nanoseconds(model: Model) -> float:
     return shared / lanes.REPLICAS + lanes.share_outside(model) * nanoseconds(model, "slots")
 
 
+def _wide_nanoseconds(model: Model) -> float:
+    step = _WIDE_STEP_NS * (2 if model.sites * model.dim > 20_000 else 1)
+    step += _SPILLED_STEP_NS * wide.share_spilled(model)
+    sampling = _WIDE_SAMPLE_NS / (lanes.interval(model) * model.sites)
+    return (step * wide.steps(model) + sampling) / lanes.REPLICAS
+
+
 def seconds(job: Job) -> float:
     """The CPU time of the simulation; for a transient, if no realization dies early."""
     return nanoseconds(job.model, job.kernel) * 1e-9 * job.model.sites * job.duration
@@ -50,7 +60,13 @@ def memory_mb(job: Job) -> int:
     # A stored configuration is 8 bytes a site, and as much again while a checkpoint is read.
     stored = 12 * model.sites * method.stored_configs(model)
     runs = 200 * method.runs if isinstance(method, Transient) else 0
-    if job.replicas > 1:
+    if job.kernel == "wide":
+        # Rows, and once more for a checkpoint; slots and links; and sites beyond their bytes.
+        stored += (4 * job.replicas + 150 + 160 * model.dim) * model.sites
+        stored += math.ceil(24 * job.replicas * wide.share_spilled(model) * model.sites)
+        if isinstance(method, Spreading):  # the survivors that wait for each stage
+            stored += 2 * job.replicas * model.sites * (len(wide.regroupings(model)) + 2)
+    elif job.replicas > 1:
         # Rows, twice more for a checkpoint; slots; and room for some replicas outside their bytes.
         stored += (3 * job.replicas + 120 * model.dim + 100) * model.sites + 320 * model.particles
     return math.ceil(350 + (70 * model.sites + 30 * model.particles + stored + runs) / 1e6)
@@ -62,7 +78,13 @@ def disk_mb(job: Job) -> float:
     stored = 0.55 * model.sites * job.method.stored_configs(model) * max(model.rho, 1) ** 0.3
     histograms = 15_000 + 60 * min(model.particles, 20_000)
     if job.replicas > 1:
-        stored, histograms = stored + 0.4 * job.replicas * model.sites, 4 * histograms
+        rows = (
+            0.4
+            * job.replicas
+            * model.sites
+            * (max(model.rho, 1) ** 0.3 if job.kernel == "wide" else 1)
+        )
+        stored, histograms = stored + rows, 4 * histograms
     return (histograms + stored) / 1e6
 
 

@@ -1,7 +1,7 @@
 """A job: everything that determines the rows of one run file, and the name that spells it out."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -11,10 +11,14 @@ from depsim.model import Model
 
 # Raise this whenever the same job would give other rows; tests/test_reproducibility.py notices.
 ENGINE_VERSION = 1
-KERNELS = ("slots", "site_lists", "lanes")
+# Asking for `lanes` gives its packed layout, which keeps that name, or else its wide one.
+KERNELS = ("slots", "site_lists", "lanes", "wide")
+VECTOR_KERNELS = ("lanes", "wide")
 # The default of `relax`, in mixing times. Lanes relax sooner, since they copy each other meanwhile.
-RELAX = {"slots": 20, "site_lists": 20, "lanes": 5}
+RELAX = {"slots": 20, "site_lists": 20, "lanes": 5, "wide": 5}
 PLACEMENTS = ("random", "even")
+# Whether healthy particles may start on the site of a spreading's seed.
+ORIGINS = ("ordinary", "empty")
 # The sites that a job may spend, by default, on stored configurations: 64 MB.
 STORED_SITES = 8_000_000
 FIRST_CURVE_TIME = 0.1
@@ -96,14 +100,17 @@ class Spreading(Transient):
     """From a seed of B particles at the origin, among A particles."""
 
     kind: ClassVar[str] = "spreading"
-    # None stands for one particle and for `random`. Those stay out of a job's name, as in format 1.
+    # None stands for the defaults, which stay out of a job's name, as in format 1.
     infected: int | None = None
     placement: str | None = None
+    origin: str | None = None
 
     @classmethod
     def for_model(cls, model: Model, kernel: str, **given: Any) -> "Spreading":
         seed, placement = given.pop("infected", 1), given.pop("placement", "random")
         require(placement in PLACEMENTS, f"placement must be one of {PLACEMENTS}")
+        origin = given.pop("origin", "ordinary")
+        require(origin in ORIGINS, f"origin must be one of {ORIGINS}")
         require(
             1 <= seed <= model.particles and seed == int(seed),
             f"infected counts the seed's particles, so give a whole number from 1 to "
@@ -112,6 +119,7 @@ class Spreading(Transient):
         return cls(
             infected=None if seed == 1 else int(seed),
             placement=None if placement == "random" else placement,
+            origin=None if origin == "ordinary" else origin,
             **given,
         )
 
@@ -133,13 +141,24 @@ class Job:
         require(self.seed >= 0, f"seed must not be negative; got {self.seed}")
         self.method.check(self.time)
         require(
-            self.replicas == 1 or self.method.kind in ("qs", "decay"),
-            f"kernel lanes does not run {self.method.kind}; use kernel slots",
+            self.kernel != "lanes" or self.method.kind in lanes.KINDS,
+            f"the packed layout of lanes does not run {self.method.kind}; use kernel wide",
         )
 
     @classmethod
     def from_keys(cls, keys: dict[str, Any]) -> "Job":
-        """The inverse of `keys`. Values may be text, and those that have a default may be None."""
+        """The job that a user means by these keys. `lanes` gets the layout that can take it.
+
+        Values may be text, and those that have a default may be None.
+        """
+        if keys.get("kernel") != "lanes":
+            return cls._exactly(keys)
+        job = cls._exactly(keys | {"kernel": "wide"})
+        return replace(job, kernel=lanes.layout_for(job.model, job.method.kind))
+
+    @classmethod
+    def _exactly(cls, keys: dict[str, Any]) -> "Job":
+        """The inverse of `keys`."""
         rest = {key: _TYPES.get(key, float)(v) for key, v in keys.items() if v is not None}
         if "lambda" in rest:
             rest["lam"] = rest.pop("lambda")
@@ -168,7 +187,7 @@ class Job:
     @property
     def replicas(self) -> int:
         """The histories that its kernel follows at once."""
-        return lanes.REPLICAS if self.kernel == "lanes" else 1
+        return lanes.REPLICAS if self.kernel in VECTOR_KERNELS else 1
 
     @property
     def duration(self) -> float:
@@ -190,7 +209,7 @@ class Job:
             f"at these rates a time of {self.duration:.3g} is past the limit of {MAX_TICKS:.0e} "
             "steps; lower time, relax or the rates, which are usually of order 1",
         )
-        if self.kernel == "lanes" and (obstacle := lanes.obstacle(self.model)):
+        if self.replicas > 1 and (obstacle := lanes.obstacle(self.model)):
             raise DepsimError(f"kernel lanes does not suit: {obstacle}; use kernel slots")
 
     @cached_property
@@ -213,13 +232,13 @@ class Job:
             keys = dict(part.split("=") for part in name.replace("/", ",").split(","))
             engine = keys.pop("engine")
             require(engine == str(ENGINE_VERSION), f"{name} needs engine {engine}")
-            return cls.from_keys(keys)
+            return cls._exactly(keys)
         except (KeyError, TypeError, ValueError) as error:
             raise DepsimError(f"{name} is not the name of a run") from error
 
 
 _TYPES: dict[str, Any] = dict.fromkeys(["L", "dim", "seed", "runs", "saved_configs"], int)
-_TYPES |= dict.fromkeys(["kind", "kernel", "placement"], str)
+_TYPES |= dict.fromkeys(["kind", "kernel", "placement", "origin"], str)
 
 
 def curve_times(time: float) -> list[float]:

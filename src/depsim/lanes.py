@@ -1,17 +1,20 @@
-"""The sizes and the limits of the kernel `lanes`, as far as planning a job needs them."""
+"""The limits of the kernel `lanes` and the sizes of its packed layout, as planning needs them."""
 
 import math
+from functools import lru_cache
 
 from depsim.model import Model
 
 REPLICAS = 64
+# What the packed layout runs.
+KINDS = ("qs", "decay")
 # A byte holds a site of up to so many particles, and has room for the one hop that overfills it.
 FULL = 14
 # A slot names a site, times 8, in 32 bits. Memory runs out long before.
 MAX_SITES = 2**26
 # The floor's slots cover all sites but this share of them.
 _ABOVE_FLOOR = 2e-4
-# The kernel is refused if replicas would spend this share of their time outside their bytes.
+# The wide layout takes over if replicas would spend this share of their time outside their bytes.
 _CRAWLS = 0.5
 
 
@@ -60,6 +63,7 @@ def parked_groups(model: Model) -> int:
     return min(max(1_000_000 // model.sites, 1), 256)
 
 
+@lru_cache(maxsize=1024)
 def share_outside(model: Model) -> float:
     """Roughly the share of the time that a replica has a site with more than FULL particles."""
     # Where B is the slower, particles gather at the infected sites. The power is from measurements.
@@ -69,11 +73,17 @@ def share_outside(model: Model) -> float:
 
 
 def obstacle(model: Model) -> str:
-    """Why the kernel cannot run this model, or would crawl on it. Empty if nothing."""
+    """Why neither layout can run this model. Empty if nothing."""
     if not (model.D_A or model.D_B):
         return "with no diffusion its replicas would not become independent"
     if model.sites > MAX_SITES:
         return f"it takes at most {MAX_SITES:,} sites"
-    if share_outside(model) > _CRAWLS:
-        return f"it would crawl, since sites often hold more than {FULL} particles at L = {model.L}"
     return ""
+
+
+def layout_for(model: Model, kind: str) -> str:
+    """The kernel that a job gets if it asks for `lanes`.
+
+    The names of stored runs rest on this rule, so it must not follow changes in speed.
+    """
+    return "lanes" if kind in KINDS and share_outside(model) <= _CRAWLS else "wide"

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from depsim.jobs import KERNELS, METHODS, PLACEMENTS, Job
+from depsim.jobs import KERNELS, METHODS, ORIGINS, PLACEMENTS, Job
 from depsim.reading.text import number_text
 from depsim.store.paths import job_at
 
@@ -63,6 +63,9 @@ _checkpoint_seconds = click.option(
     "--infected", type=float, help="Initial fraction of B [0.5]; for spreading, their number [1]."
 )
 @click.option("--placement", type=click.Choice(PLACEMENTS), help="[default: random]")
+@click.option(
+    "--origin", type=click.Choice(ORIGINS), help="spreading: `empty` starts no A at the origin."
+)
 @click.option("--output", type=FILE, required=True, help="The Parquet file to write.")
 @_checkpoint_seconds
 def simulate(output: Path, checkpoint_seconds: float, **keys: Any) -> None:

@@ -16,3 +16,4 @@ class Initial(Section):
 class InitialSeed(Section):
     infected: v.Count = 1
     placement: Literal["random", "even"] = "random"
+    origin: Literal["ordinary", "empty"] | None = None

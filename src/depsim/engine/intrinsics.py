@@ -82,6 +82,16 @@ def read(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def lowest_bit(typing: Any, word: Any) -> Any:
+    """The position of the lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), generate
+
+
+@intrinsic
 def unlikely(typing: Any, condition: Any) -> Any:
     """The condition itself, with a hint to keep registers for the other branch."""
 

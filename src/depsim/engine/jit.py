@@ -21,5 +21,5 @@ def _compiler(**options: bool) -> Callable[[F], F]:
 jit = _compiler()
 # For code that allocates nothing. It counts no references to its arrays, which would cost more
 # than the work itself.
-tight = _compiler(_nrt=False)
+tight = _compiler(_nrt=False, forceinline=False)
 leaf = _compiler(_nrt=False, forceinline=True)

@@ -5,9 +5,10 @@ from depsim.engine.lanes.qs import LaneQuasiStationarySimulation
 from depsim.engine.qs import QuasiStationarySimulation
 from depsim.engine.simulation import Simulation
 from depsim.engine.transient import DecaySimulation, SpreadingSimulation
+from depsim.engine.wide.transient import WideSimulation
 from depsim.jobs import Job
 
-# For kernels that follow one history at a time, and for the one that follows 64.
+# For kernels that follow one history at a time, and for the two layouts that follow 64.
 SINGLE: dict[str, type[Simulation]] = {
     "qs": QuasiStationarySimulation,
     "decay": DecaySimulation,
@@ -17,7 +18,13 @@ LANES: dict[str, type[Simulation]] = {
     "qs": LaneQuasiStationarySimulation,
     "decay": LaneDecaySimulation,
 }
+WIDE: dict[str, type[Simulation]] = {
+    "qs": LaneQuasiStationarySimulation,
+    "decay": WideSimulation,
+    "spreading": WideSimulation,
+}
 
 
 def simulation_for(job: Job) -> Simulation:
-    return (LANES if job.kernel == "lanes" else SINGLE)[job.method.kind](job)
+    kinds = {"lanes": LANES, "wide": WIDE}.get(job.kernel, SINGLE)
+    return kinds[job.method.kind](job)

@@ -17,12 +17,15 @@ from depsim.engine.random import streams
 from depsim.engine.simulation import Arrays, PastTheEnd, Preparer, Simulation
 from depsim.jobs import Job, Transient, curve_times
 from depsim.lattice import distances
+from depsim.model import Model
 
 # Realizations are summed in independent batches, which keep the correlation between times.
 BATCHES = 32
 DEAD = 2**30
 # A site is on the rim if it lies this fraction of L from the origin, along any axis.
 RIM = 0.4
+# A decay has only the first two.
+COLUMNS = ("alive", "N_B", "x2", "rim")
 
 
 class Ensemble(NamedTuple):
@@ -45,8 +48,6 @@ class Schedule(NamedTuple):
 
 
 class DecaySimulation(Simulation):
-    columns: tuple[str, ...] = ("alive", "N_B")
-
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self.kernel = build(job.kernel, job.model)
@@ -66,7 +67,7 @@ class DecaySimulation(Simulation):
             np.zeros((berths, 2, model.sites), np.int32),
             np.zeros((berths, 4), np.uint64),
             np.zeros((berths, 2), np.int64),
-            np.zeros((len(self.times), min(BATCHES, method.runs), len(self.columns))),
+            np.zeros((len(self.times), min(BATCHES, method.runs), 2 + len(self.schedule.weights))),
         )
 
     def weights(self) -> NDArray[np.float64]:
@@ -100,20 +101,29 @@ class DecaySimulation(Simulation):
             array[: len(stored)] = stored
 
     def rows(self) -> Arrays:
-        sums = self.ensemble.sums
-        time, batch = np.indices(sums.shape[:2]).reshape(2, -1)
         runs = np.bincount(np.arange(len(self.ensemble.recorded)) % BATCHES)
-        labels = {"t": self.times[time], "batch": batch.astype(np.int32), "runs": runs[batch]}
-        return labels | {name: sums[..., i].ravel() for i, name in enumerate(self.columns)}
+        return curve_rows(self.times, runs, self.ensemble.sums)
 
 
 class SpreadingSimulation(DecaySimulation):
-    columns = ("alive", "N_B", "x2", "rim")
-
     def weights(self) -> NDArray[np.float64]:
-        L = self.job.model.L
-        x = distances(L, self.job.model.dim)
-        return np.array([(x**2).sum(axis=0), x.max(axis=0) >= min(RIM * L, L // 2)], np.float64)
+        return spreading_weights(self.job.model)
+
+
+def spreading_weights(model: Model) -> NDArray[np.float64]:
+    """What a B particle adds to x2 and to rim, by site."""
+    x = distances(model.L, model.dim)
+    on_rim = x.max(axis=0) >= min(RIM * model.L, model.L // 2)
+    return np.array([(x**2).sum(axis=0), on_rim], np.float64)
+
+
+def curve_rows(
+    times: NDArray[np.float64], runs: NDArray[np.int64], sums: NDArray[np.float64]
+) -> Arrays:
+    """The run file's columns, from each batch's `runs`, and `sums` by time, batch and column."""
+    time, batch = np.indices(sums.shape[:2]).reshape(2, -1)
+    labels: Arrays = {"t": times[time], "batch": batch.astype(np.int32), "runs": runs[batch]}
+    return labels | {COLUMNS[i]: sums[..., i].ravel() for i in range(sums.shape[2])}
 
 
 @jit

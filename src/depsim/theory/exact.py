@@ -12,8 +12,9 @@ from scipy.sparse.linalg import eigs, expm_multiply
 
 from depsim.errors import require
 from depsim.jobs import Spreading, Start
-from depsim.lattice import distances, neighbours
+from depsim.lattice import distances
 from depsim.model import Model, round_half_up
+from depsim.network import Network
 
 MAX_STATES = 1_000_000
 Vector = NDArray[np.float64]
@@ -31,9 +32,12 @@ class QuasiStationaryState:
 
 
 class MasterEquation:
-    """All states of a lattice, as rows of `a` and `b`, and dP/dt = generator @ P."""
+    """All states of a lattice, as rows of `a` and `b`, and dP/dt = generator @ P.
 
-    def __init__(self, model: Model) -> None:
+    A `network` of as many sites takes the place of the model's links and rates.
+    """
+
+    def __init__(self, model: Model, network: Network | None = None) -> None:
         N, bins = model.particles, 2 * model.sites
         count = math.comb(N + bins - 1, N) if min(N, bins) < 1000 else math.inf
         require(
@@ -50,20 +54,23 @@ class MasterEquation:
         self._states = states[np.argsort(self._index(states))]
         self.a, self.b = np.hsplit(self._states, 2)
         self.N_B = self.b.sum(axis=1)
-        self.generator = self._generator()
+        self.generator = self._generator(network or Network.of_lattice(model))
 
     def _index(self, states: NDArray[np.int64]) -> NDArray[np.int64]:
         before_wall = np.cumsum(states, axis=1)[:, :-1]
         return np.asarray(self._ranks[before_wall, np.arange(before_wall.shape[1])].sum(axis=1))
 
-    def _generator(self) -> sparse.csr_array:
-        model, sites = self.model, self.model.sites
+    def _generator(self, network: Network) -> sparse.csr_array:
+        sites = network.sites
         moves = []  # one particle goes from a bin to another, at a rate for each state
-        for site, near in enumerate(neighbours(model.L, model.dim)):
+        for first, D in ((0, network.D_A), (sites, network.D_B)):
+            for ends, rates in zip(first + network.ends, network.hop_rates(D), strict=True):
+                for source, target, rate in zip(ends, ends[::-1], rates, strict=True):
+                    moves.append((source, target, rate * self._states[:, source]))
+        r, lam = network.by_site(network.r), network.by_site(network.lam)
+        for site in range(sites):
             a, b = self.a[:, site], self.b[:, site]
-            moves += [(site, other, model.D_A * a / len(near)) for other in near]
-            moves += [(sites + site, sites + other, model.D_B * b / len(near)) for other in near]
-            moves += [(sites + site, site, model.r * b), (site, sites + site, model.lam * a * b)]
+            moves += [(sites + site, site, r[site] * b), (site, sites + site, lam[site] * a * b)]
         entries = []
         for source, target, rate in moves:
             before = np.flatnonzero(rate)
@@ -79,9 +86,10 @@ class MasterEquation:
         start = start or Spreading()
         N, occupied = self.model.particles, self.a + self.b
         if isinstance(start, Spreading):
-            seed = start.infected or 1
-            layers = (N - seed) // self.model.sites if start.placement == "even" else 0
-            weights = _scattered(self.a - layers) * (seed == self.N_B) * (self.b[:, 0] == seed)
+            seed, first = start.infected or 1, int(start.origin == "empty")
+            layers = (N - seed) // (self.model.sites - first) if start.placement == "even" else 0
+            seeded = (seed == self.N_B) * (self.b[:, 0] == seed) * ~self.a[:, :first].any(axis=1)
+            weights = _scattered(self.a[:, first:] - layers) * seeded
         else:
             layers = N // self.model.sites if start.placement == "even" else 0
             chosen = max(1, round_half_up(start.infected * N)) == self.N_B

@@ -11,15 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from depsim import lanes
+from depsim.engine import layouts
 from depsim.engine.initial import Placement, placement
 from depsim.engine.jit import jit
 from depsim.engine.lanes import replicas as bank
 from depsim.engine.lanes import tables
 from depsim.engine.lanes.kernel import advance
-from depsim.engine.lanes.replicas import INFECTED, Replicas, count
+from depsim.engine.lanes.replicas import Replicas, count
 from depsim.engine.lanes.tables import Workspace
+from depsim.engine.rows import INFECTED
 from depsim.engine.simulation import Arrays, PastTheEnd, Preparer, Simulation
-from depsim.engine.transient import BATCHES, DEAD
+from depsim.engine.transient import BATCHES, DEAD, curve_rows
 from depsim.jobs import Decay, Job, curve_times
 from depsim.lanes import REPLICAS
 
@@ -63,7 +65,7 @@ class LaneDecaySimulation(Simulation):
         if parked := self.parked.pop(group, None):
             bank.restore(self.replicas, parked.state)
         else:
-            bank.seed(self.replicas, f"{self.job.history}/group={group}")
+            layouts.seed(self.replicas, f"{self.job.history}/group={group}")
         first = now = parked.ticks if parked else 0
         start = placement(self.job)
         while self.recorded[group] < len(self.times) and now - first < budget:
@@ -112,10 +114,8 @@ class LaneDecaySimulation(Simulation):
         self.sums[: len(sums)] = sums
 
     def rows(self) -> Arrays:
-        time, batch = np.indices(self.sums.shape[:2]).reshape(2, -1)
         runs = np.bincount(np.arange(len(self.sizes)) % BATCHES, self.sizes).astype(np.int64)
-        labels = {"t": self.times[time], "batch": batch.astype(np.int32), "runs": runs[batch]}
-        return labels | {"alive": self.sums[..., 0].ravel(), "N_B": self.sums[..., 1].ravel()}
+        return curve_rows(self.times, runs, self.sums)
 
 
 @jit
@@ -124,7 +124,7 @@ def _run(
 ) -> None:
     """Start `launch` realizations, if any. Take the ticks, unless all die first, and count."""
     if launch:
-        bank.start(replicas, start, launch)
+        layouts.start(replicas, start, launch)
     for tick in range(1, ticks + 1):
         advance(work, replicas, length)
         if tick % _LOOK == 0 or tick == ticks:

@@ -13,17 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from depsim import lanes
-from depsim.engine import qs
+from depsim import lanes, wide
+from depsim.engine import layouts, qs
 from depsim.engine.blocks import Blocks
 from depsim.engine.initial import Placement, copy, placement
 from depsim.engine.jit import jit, tight
-from depsim.engine.lanes import replicas as bank
-from depsim.engine.lanes import tables
-from depsim.engine.lanes.kernel import advance
-from depsim.engine.lanes.replicas import INFECTED, PAIRS, Replicas, count, count_config, get, put
-from depsim.engine.lanes.tables import Workspace
+from depsim.engine.lanes.replicas import count_config
+from depsim.engine.layouts import Replicas, Workspace, count, deal, evolve, get, put
 from depsim.engine.random import below, exponential
+from depsim.engine.rows import INFECTED, PAIRS
 from depsim.engine.simulation import Arrays, PastTheEnd, Preparer, Simulation
 from depsim.jobs import Job, QuasiStationary
 from depsim.lanes import REPLICAS
@@ -38,7 +36,8 @@ _CENSUS, _COUNTED = 16, 4
 
 class Schedule(NamedTuple):
     interval: float
-    deals: int  # in each interval
+    legs: int  # in each interval
+    stride: int  # the samples in a tick. Nothing but the state outlives a tick
     relax_samples: int
     p_rep: float
     first_age: float  # what the list's first entries are worth, in time of one replica
@@ -55,15 +54,19 @@ class LaneQuasiStationarySimulation(Simulation):
         super().__init__(job)
         model, method, interval = job.model, job.method, lanes.interval(job.model)
         assert isinstance(method, QuasiStationary)
-        relax = math.ceil(method.relax / interval)
-        deals = math.ceil(interval / lanes.deal_time(model))
+        deal_time = (wide if job.kernel == "wide" else lanes).deal_time(model)
+        legs, stride = math.ceil(interval / deal_time), math.ceil(deal_time / interval)
+        if job.kernel == "lanes":  # it deals for each leg
+            stride = 1
+        relax = stride * math.ceil(method.relax / interval / stride)
         self.schedule = Schedule(
-            interval, deals, relax, float(method.p_rep), model.mixing_time, placement(job)
+            interval, legs, stride, relax, float(method.p_rep), model.mixing_time, placement(job)
         )
-        self.end = relax + math.ceil(job.time / REPLICAS / interval)
+        self.end = relax + stride * math.ceil(job.time / REPLICAS / interval / stride)
         self.samples = 0
-        self.work, self.replicas = tables.build(model), bank.empty(model.sites)
-        bank.seed(self.replicas, job.history)
+        self.layout = layouts.LAYOUTS[job.kernel]
+        self.work, self.replicas = self.layout.build(model), self.layout.empty(model.sites)
+        layouts.seed(self.replicas, job.history)
         self.list = List(np.zeros((method.saved_configs, 2, model.sites), np.int32), np.zeros(1))
         self.blocks = Blocks(len(QUANTITIES), max(model.particles, REPLICAS))
 
@@ -75,7 +78,7 @@ class LaneQuasiStationarySimulation(Simulation):
         preparer(_run, self._arguments(0))
 
     def advance(self, ticks: int) -> None:
-        stop = min(self.samples + ticks, self.end)
+        stop = min(self.samples + ticks * self.schedule.stride, self.end)
         while self.samples < stop:
             block_end = self.schedule.relax_samples + self.blocks.end
             until = min(stop, block_end)
@@ -86,7 +89,7 @@ class LaneQuasiStationarySimulation(Simulation):
 
     @property
     def tick_time(self) -> float:
-        return REPLICAS * self.schedule.interval
+        return REPLICAS * self.schedule.interval * self.schedule.stride
 
     @property
     def fraction(self) -> float:
@@ -94,7 +97,7 @@ class LaneQuasiStationarySimulation(Simulation):
 
     def state(self) -> Arrays:
         own = self.list._asdict() | {"samples": np.array(self.samples)}
-        return own | bank.state(self.replicas) | self.blocks.state()
+        return own | self.layout.state(self.replicas) | self.blocks.state()
 
     def restore(self, state: Arrays) -> None:
         if state["samples"] > self.end:
@@ -102,7 +105,7 @@ class LaneQuasiStationarySimulation(Simulation):
         self.samples = int(state["samples"])
         for name, array in self.list._asdict().items():
             array[...] = state[name]
-        bank.restore(self.replicas, state)
+        self.layout.restore(self.replicas, state)
         self.blocks.restore(state)
 
     def rows(self) -> Arrays:
@@ -132,19 +135,25 @@ def _run(
     end: int,
 ) -> None:
     if first == 0:
-        bank.start(replicas, plan.start, REPLICAS)
+        layouts.start(replicas, plan.start, REPLICAS)
         _fill(memory, replicas)
     for sample in range(first, end):
         measured = sample - plan.relax_samples
         if measured == 0:
             _fill(memory, replicas)
-        for _ in range(plan.deals):
-            advance(work, replicas, plan.interval / plan.deals)
+        if sample % plan.stride == 0:
+            deal(work, replicas)
+        for _ in range(plan.legs):
+            evolve(work, replicas, plan.interval / plan.legs)
         count(replicas)
+        died = False
         for lane in range(REPLICAS):
             if not replicas.sums[INFECTED, lane]:
+                died = True
                 tally[qs.ABSORPTIONS, 0] += measured >= 0
                 _revive(replicas, lane, memory, measured < 0)
+        if died:
+            deal(work, replicas)
         if measured >= 0:
             _measure(replicas, tally, measured % _CENSUS == 0)
             _renew(memory, replicas, plan, measured)
@@ -171,7 +180,7 @@ def _revive(replicas: Replicas, lane: int, memory: List, relaxing: bool) -> None
     else:
         copy(replicas.scratch, memory.saved[below(replicas.stream, len(memory.saved))])
     put(replicas, lane, replicas.scratch)
-    count_config(replicas, lane, replicas.scratch)
+    count_config(replicas.sums, lane, replicas.scratch)
 
 
 @tight
@@ -182,7 +191,7 @@ def _measure(replicas: Replicas, tally: NDArray[np.int64], census: bool) -> None
         tally[REPLICA, lane] += replicas.sums[INFECTED, lane]
     for counted in range(_COUNTED if census else 0):
         get(replicas, counted * (REPLICAS // _COUNTED), replicas.scratch)
-        for site in range(len(replicas.rows)):
+        for site in range(replicas.scratch.shape[1]):
             tally[qs.SITES_A, replicas.scratch[0, site]] += 1
             tally[qs.SITES_B, replicas.scratch[1, site]] += 1
 

@@ -5,16 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from depsim.engine.initial import Placement, copy, place
+from depsim.engine.initial import copy
 from depsim.engine.jit import leaf, tight
 from depsim.engine.kernels import Config
-from depsim.engine.lanes.tables import GENERATORS, aligned
 from depsim.engine.lanes.vector import add_up
-from depsim.engine.random import Stream, streams
+from depsim.engine.random import Stream
+from depsim.engine.rows import GENERATORS, INFECTED, PAIRS, aligned
 from depsim.engine.simulation import Arrays
 from depsim.lanes import FULL, REPLICAS
 
-INFECTED, PAIRS = range(2)
 # The sums of `add_up` have 16 bits.
 _CHUNK = 1000
 
@@ -39,11 +38,6 @@ def empty(sites: int) -> Replicas:
         np.zeros((2, REPLICAS), np.int64),
         np.zeros((2, sites), np.int32),
     )
-
-
-def seed(replicas: Replicas, name: str) -> None:
-    seeds = streams(name, 1 + GENERATORS)
-    replicas.stream[:], replicas.generators[:] = seeds[0], seeds[1:].T
 
 
 def state(replicas: Replicas) -> Arrays:
@@ -87,17 +81,6 @@ def get(replicas: Replicas, lane: int, config: Config) -> None:
 
 
 @tight
-def start(replicas: Replicas, plan: Placement, wanted: int) -> None:
-    """Give so many replicas an initial state each. The others hold no particle."""
-    for lane in range(REPLICAS):
-        if lane < wanted:
-            place(replicas.scratch, plan, replicas.stream)
-        else:
-            replicas.scratch[:] = 0
-        put(replicas, lane, replicas.scratch)
-
-
-@tight
 def count(replicas: Replicas) -> None:
     """N_B and the sum of a b of each replica, into `sums`."""
     sites = len(replicas.rows)
@@ -106,13 +89,13 @@ def count(replicas: Replicas) -> None:
         add_up(replicas.rows, first, min(first + _CHUNK, sites), replicas.sums)
     for lane in range(REPLICAS):
         if replicas.outside[lane]:
-            count_config(replicas, lane, replicas.wide[lane])
+            count_config(replicas.sums, lane, replicas.wide[lane])
 
 
 @leaf
-def count_config(replicas: Replicas, lane: int, config: Config) -> None:
+def count_config(sums: NDArray[np.int64], lane: int, config: Config) -> None:
     infected = pairs = 0
     for site in range(config.shape[1]):
         infected += config[1, site]
         pairs += np.int64(config[0, site]) * config[1, site]
-    replicas.sums[INFECTED, lane], replicas.sums[PAIRS, lane] = infected, pairs
+    sums[INFECTED, lane], sums[PAIRS, lane] = infected, pairs

@@ -1,0 +1,49 @@
+"""Sites, the links between them, and the rates on each site: the process in its general form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from depsim.errors import require
+from depsim.lattice import neighbours
+from depsim.model import Model
+
+# One value for all, or one for each site or link.
+Values = float | NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Network:
+    """A particle leaves a site at that site's D, and picks a link in proportion to its weight."""
+
+    sites: int
+    ends: NDArray[np.int32]  # by link: its two sites. Links have no direction, and may repeat
+    D_A: Values
+    D_B: Values
+    r: Values
+    lam: Values
+    weights: Values = 1.0
+
+    def __post_init__(self) -> None:
+        ends = self.ends
+        require(((ends >= 0) & (ends < self.sites)).all(), "a link ends outside the network")
+        require((ends[:, 0] != ends[:, 1]).all(), "a link must join two different sites")
+        require(np.all(np.greater(self.weights, 0)), "the weight of a link must be positive")
+
+    @classmethod
+    def of_lattice(cls, model: Model) -> "Network":
+        origins = np.repeat(np.arange(model.sites, dtype=np.int32), model.dim)
+        ends = np.stack([origins, neighbours(model.L, model.dim)[:, 1::2].ravel()], axis=1)
+        return cls(model.sites, ends, model.D_A, model.D_B, model.r, model.lam)
+
+    def by_site(self, rate: Values) -> NDArray[np.float64]:
+        return np.broadcast_to(np.asarray(rate, float), self.sites)
+
+    def hop_rates(self, D: Values) -> NDArray[np.float64]:
+        """By link and end: the rate at which one particle on that end crosses the link."""
+        weights = np.broadcast_to(np.asarray(self.weights, float), len(self.ends))
+        strength = sum(np.bincount(end, weights, self.sites) for end in self.ends.T)
+        rates = (self.by_site(D) / np.where(strength, strength, 1))[self.ends]
+        rates *= weights[:, None]
+        return np.asarray(rates)
