@@ -16,15 +16,22 @@ SWEEP = """\
 """
 
 
-def rehearse(folder):
-    """Returns the last round. Its files, and its first and last run, are then removed."""
-    results, sweep = folder / "results", load_study([folder / "config" / "config.yaml"]).sweeps[-1]
+def finish(results, sweep):
+    """Returns the last round."""
     for number in itertools.count():
         plan_round(sweep, results, number)
         if (last := latest_round(results, sweep)).done:
             break
         for job in known_jobs(results, sweep):
-            run_job(job, run_path(results, job))
+            if not run_path(results, job).exists():
+                run_job(job, run_path(results, job))
+    return last
+
+
+def rehearse(folder):
+    """Returns the last round. Its files, and its first and last run, are then removed."""
+    results, sweep = folder / "results", load_study([folder / "config" / "config.yaml"]).sweeps[-1]
+    last = finish(results, sweep)
     for name in (last.runs[0], last.runs[-1]):
         run = run_path(results, Job.from_name(name))
         run.unlink()

@@ -73,6 +73,23 @@ def test_defaults_scale_with_L_and_ignore_time():
     [
         ({"seeds": None, "seed": 2}, "seed: unknown key; did you mean 'seeds'"),
         ({"D_A": None, "d_a": 2}, "d_a: unknown key; did you mean 'D_A'"),
+        ({"dimension": "2D", "L": "8x8"}, "dimension: unknown key; did you mean 'dim'"),
+        ({"Dimensions": 2}, "Dimensions: unknown key; did you mean 'dim'"),
+        ({"d": 2}, "d: unknown key; did you mean 'dim'"),
+        ({"denisty": 2}, "denisty: unknown key; did you mean 'rho'"),
+        ({"lamda": 2}, "lamda: unknown key; did you mean 'lambda'"),
+        ({"burn-in": 2}, "burn-in: unknown key; did you mean 'relax'"),
+        ({"t_max": 2}, "t_max: unknown key; did you mean 'time'"),
+        ({"diffusion": 2}, "diffusion: unknown key; choose from name, kind, D_A"),
+        ({"dim": "2D"}, "dim: '2D' is not a number. A form that works: dim: 2"),
+        ({"L": "[8x8, 16x16]"}, "L: is one side; for 8x8 write 8, with dim: 2"),
+        ({"L": "{from: 4x4x4, to: 99, factor: 2}"}, "L: is one side; for 4x4x4 write 4"),
+        ({"L": "8x16", "dim": 2}, "L: is one side, and all sides are equal"),
+        ({"lambda": "{20: 1}", "control": "lambda"}, "lambda: there is no entry for L = 40"),
+        ({"lambda": "{20: 1, 40: 1}"}, "lambda: only the control parameter, which is r,"),
+        ({"lambda": "auto", "r": "auto"}, "lambda: only the control parameter"),
+        ({"lambda": "auto"}, "lambda: auto needs a goal"),
+        ({"control": "D_A"}, "control: should be 'r', 'rho' or 'lambda'"),
         ({"M": 100}, "M: unknown key; did you mean 'saved_configs'"),
         ({"initial": "{infectd: 1}"}, "initial.infectd: unknown key; did you mean 'infected'"),
         ({"initial": "{infected: 2}"}, "initial.infected: should be less than or equal to 1"),
@@ -139,6 +156,9 @@ def test_a_fault_names_the_sweep_the_key_and_the_fix(changes, message):
     [
         (text() + text().removeprefix("sweeps:\n"), "two sweeps have it"),
         (text(name="../up"), "names a folder"),
+        (text(name="-x"), "start it with a letter, a digit or _"),
+        (text(name=".x"), "start it with a letter, a digit or _"),
+        (text(name="x" * 81), "at most 80 characters"),
         (text(name="runs"), "uses 'runs' itself"),
         ("results: <b>\n" + text(), "results: Snakemake gives"),
         ("sweeps: []", "at least one sweep"),
@@ -232,6 +252,36 @@ def test_a_density_scan_shares_runs_and_says_where_rounding_joins_two_values():
     assert list(remarks(parse(scan))) == [
         "one: rho = 1 and 1.02 both give 20 particles at L = 20, so they are one point."
     ]
+
+
+def test_a_scan_of_lambda_has_one_set_and_the_runs_of_many():
+    rates = {"lambda": "[0.9, 1, 1.1]"}
+    assert sweep(control="lambda", **rates).set_count() == 1
+    assert jobs(text(control="lambda", **rates)) == jobs(text(**rates))
+    narrowing = {"lambda": "{20: [0.9, 1.1], 40: 1}", "seeds": 1}
+    assert len(jobs(text(control="lambda", **narrowing))) == 3
+    search = text(L="[8, 16, 32]", core_hours=1, **{"lambda": "auto"})
+    assert (jobs(search), parse(search).sweeps[0].scan.name) == ([], "lambda")
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice"),
+    [
+        ({"rho": "{from: 6.5, to: 7, step: 0.1}"}, "for rho_c, set `control: rho`"),
+        ({"lambda": "[0.9, 1.1]", "D_B": "[1, 2, 3]"}, "for lambda_c, set `control: lambda`"),
+        ({"lambda": "[0.9, 1.1]", "kind": "decay"}, "for lambda_c, set `control: lambda`"),
+        ({"r": "[0.1, 0.2]", "control": "rho"}, "for r_c, set `control: r`"),
+        ({"D_B": "[1, 2, 3, 4]"}, "`control` can be r, rho, lambda"),
+        ({"D_B": "[1, 2]"}, None),
+        ({"rho": "[1, 2]", "r": "[0.1, 0.2]"}, None),
+        ({"rho": "[1, 2]", "control": "rho"}, None),
+    ],
+    ids=str,
+)
+def test_plan_suggests_the_control_that_a_scan_lacks(tmp_path, keys, advice):
+    (tmp_path / "c.yaml").write_text(text(**keys))
+    shown = depsim("plan", "--no-calibrate", tmp_path / "c.yaml").output
+    assert advice in shown if advice else "control" not in shown
 
 
 def test_the_default_seed_of_spreading_names_the_same_jobs():

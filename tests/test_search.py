@@ -1,26 +1,40 @@
 """The strategy of `r: auto`, against a made-up model that answers at once."""
 
+import json
 import math
-from dataclasses import replace
+import re
+import shutil
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
 import pytest
+import searching
 import synthetic
-from helpers import assert_agrees
+from helpers import FIXTURES, assert_agrees, depsim
 from known_answers import summary
 
-from depsim.config.study import parse_sweep
-from depsim.search import strategy
+from depsim import cost
+from depsim.config.study import load_study, parse_sweep, resolved_yaml
+from depsim.errors import DepsimError
+from depsim.jobs import Job
+from depsim.search.planning import plan_round
+from depsim.search.rounds import Round, check_limits, known_jobs, latest_round, write_round
+from depsim.search.scouts import SCOUT_SIZES
 from depsim.search.spending import seconds
+from depsim.search.state import MAX_ROUNDS, OUT_OF_BUDGET, OUT_OF_SEEDS, OUT_OF_SIZES, Search
+from depsim.search.strategy import Strategy
+from depsim.store.paths import run_path, search_round_path
 
+USUAL = {"name": "s", "D_A": 0.7, "D_B": 0.3, "r": "auto", "L": [50, 100, 200, 400, 800]}
+SMALL = {"D_A": 0.1, "D_B": 1, "kernel": "lanes", "L": [16, 32, 64, 128]}
 R_C = synthetic.TRUTH["r_c"]
 
 
 def answer(jobs, control):
     """Points whose noise falls with the time spent, as that of real runs does.
 
-    As a function of the density, the model has its transition at rho = 1.
+    As a function of rho or of lambda, the model has its transition at 1.
     """
     runs = pd.DataFrame(j.model.keys() | {"time": j.time} for j in jobs)
     keys = [key for key in runs if key != "time"]
@@ -28,24 +42,46 @@ def answer(jobs, control):
     rows = runs.groupby(keys, as_index=False).agg(
         time=("time", "sum"), noise=("noise", lambda x: x.sum() / len(x) ** 0.5)
     )
-    r = rows["r"] if control == "r" else R_C / rows["rho"]
+    r = rows["r"] if control == "r" else R_C / rows[control]
     rho_B, error = synthetic.exact(r, rows["L"])["rho_B"], 0.05 * rows["L"] / rows["time"] ** 0.5
     return rows.assign(rho_B=rho_B * np.exp(error * rows["noise"]), rho_B_err=rho_B * error)
 
 
-def run(**keys):
-    usual = {"name": "s", "D_A": 0.7, "D_B": 0.3, "r": "auto", "L": [50, 100, 200, 400, 800]}
-    sweep = parse_sweep(usual | keys, "test")
-    planner = strategy.Strategy(sweep, *sweep.parameter_sets())
+def sweep_of(**keys):
+    return parse_sweep(USUAL | keys, "test")
+
+
+def rounds(sweep):
+    planner = Strategy(sweep, *sweep.parameter_sets())
     state, jobs = planner.begin()
-    for _ in range(strategy.MAX_ROUNDS):
+    yield state, jobs
+    for _ in range(MAX_ROUNDS):
         if state.status:
             break
         state, more = planner.proceed(state, jobs, answer(jobs, sweep.scan.name))
         assert more[: len(jobs)] == jobs
         assert len(set(more)) == len(more)
-        jobs = more
-    return state, jobs
+        yield state, (jobs := more)
+
+
+def run(**keys):
+    return list(rounds(sweep_of(**keys)))[-1]
+
+
+def config(folder, top=None, **keys):
+    study = {"results": str(folder / "results"), "sweeps": [USUAL | keys]} | (top or {})
+    (folder / "c.yaml").write_text(json.dumps(study))
+    return folder / "c.yaml"
+
+
+def plan(folder, top=None, **keys):
+    return depsim("plan", "--no-calibrate", config(folder, top, **keys))
+
+
+def store(results, sweep, number, state, jobs):
+    names = [job.name for job in jobs]
+    stored = Round(resolved_yaml([sweep]), [asdict(state)], names, bool(state.status))
+    write_round(search_round_path(results, sweep.name, number), stored)
 
 
 @pytest.mark.parametrize("rho", [0.8, 3, 8])
@@ -67,14 +103,14 @@ def test_finds_a_critical_density():
 def test_sizes_below_L_min_are_neither_run_nor_fitted():
     state, jobs = run(target_error=0.01, L_min=200)
     assert state.status == "ok"
-    assert {job.model.L for job in jobs} - set(strategy.SCOUT_SIZES[1]) == {200, 400, 800}
+    assert {job.model.L for job in jobs} - set(SCOUT_SIZES[1]) == {200, 400, 800}
 
 
-@pytest.mark.parametrize("hours", [1e-4, 0.1, 1.0])
+@pytest.mark.parametrize("hours", [0.1, 1.0])
 def test_keeps_to_a_budget(hours):
     state, jobs = run(core_hours=hours)
     spent = seconds(jobs) / 3600
-    assert state.status == strategy.OUT_OF_BUDGET
+    assert state.status == OUT_OF_BUDGET
     assert spent <= hours
     assert hours < 1 or spent > 0.7 * hours
 
@@ -90,4 +126,169 @@ def test_spends_better_than_on_all_points_alike():
 
 def test_a_hopeless_target_ends():
     state, _ = run(target_error=1e-9, L=[50, 200, 800])
-    assert state.status in (strategy.OUT_OF_SEEDS, strategy.OUT_OF_SIZES)
+    assert state.status in (OUT_OF_SEEDS, OUT_OF_SIZES)
+
+
+def test_scouts_move_on_until_they_reach_the_active_phase():
+    sweep = sweep_of(r=0.05, core_hours=1, **{"lambda": "auto"})
+    states = []
+    for state, _ in rounds(sweep):
+        states.append(state)
+        if not state.scouting:
+            break
+    assert 5 * states[0].centre < 1
+    assert abs(states[-1].centre - 1) < states[-1].width
+
+
+def test_a_dilute_system_gets_wider_scouts_and_no_endless_search_for_lambda(tmp_path):
+    assert "at L = 204, 612, 1836" in plan(tmp_path, rho=0.02, core_hours=9).output
+    refused = plan(tmp_path, rho=0.1, r=0.5, target_error=0.1, **{"lambda": "auto"})
+    assert (refused.exit_code, "no lambda is active" in refused.output) == (1, True)
+
+
+def test_scouts_are_sized_to_the_budget():
+    def first(hours):
+        return next(rounds(sweep_of(**SMALL, core_hours=hours)))[1]
+
+    for hours in (0.05, 0.1, 0.2):
+        assert 0 < seconds(first(hours)) <= 3600 * hours / 3
+    assert first(10) == next(rounds(sweep_of(**SMALL, target_error=0.01)))[1]
+
+
+@pytest.mark.parametrize(
+    "keys", [SMALL, {"D_B": [0.3, 0.5]}, {"dim": 2, "L": [8, 16, 32]}], ids=str
+)
+def test_plan_refuses_a_budget_that_gives_no_estimate_and_names_the_least(tmp_path, keys):
+    refused = plan(tmp_path, **keys, core_hours=0.001)
+    least = max(map(float, re.findall(r"raise it to at least ([\d.]+)", refused.output)))
+    accepted = plan(tmp_path, **keys, core_hours=least)
+    assert (refused.exit_code, accepted.exit_code) == (1, 0)
+    assert "its first round has 18 scouts, with r from" in accepted.output
+    assert re.search(r"total +(18|36) ", accepted.output)
+    assert plan(tmp_path, **keys, core_hours=0.9 * least).exit_code == 1
+    assert not (tmp_path / "results").exists()
+
+
+def test_the_least_budget_gives_an_estimate_and_less_runs_nothing_but_still_loads():
+    state, jobs = run(core_hours=1e-4)
+    assert not jobs
+    state, jobs = run(core_hours=re.search(r"at least ([\d.]+)", state.status)[1])
+    assert_agrees(state.r_c, state.r_c_err, R_C)
+
+
+def refuse_above(monkeypatch, rho):
+    def check(job):
+        if job.model.rho > rho:
+            raise DepsimError("the kernel objects")
+
+    monkeypatch.setattr(Job, "check_feasible", check)
+
+
+def test_a_search_passes_the_checks_of_listed_jobs(tmp_path, monkeypatch):
+    """When the config is read, when `plan` shows the scouts, and in each round."""
+    crowded = {"lambda": 0.2, "r": 1, "rho": "auto", "core_hours": 10}
+    assert "past the limit of 17;" in plan(tmp_path, {"max_jobs": 17}, **crowded).output
+    refuse_above(monkeypatch, 4.9)
+    with pytest.raises(DepsimError, match="sweep 's': the kernel objects"):
+        load_study([config(tmp_path, **crowded)])
+    refuse_above(monkeypatch, 10)
+    assert re.search("needs rho = .*, where the kernel objects", plan(tmp_path, **crowded).output)
+    refuse_above(monkeypatch, 0.9)
+    state, jobs = run(r=0.05, rho="auto", target_error=0.01)
+    assert "where the kernel objects" in state.status
+    assert 0 < max(job.model.rho for job in jobs) <= 0.9
+
+
+def test_later_rounds_keep_to_the_limit_of_memory(tmp_path):
+    keys = {"r": 0.3, "rho": "auto", "core_hours": 1}
+    sweep = sweep_of(**keys)
+    dense = sweep.job(*sweep.parameter_sets(), 1e4, 800, 0)
+    store(tmp_path / "results", sweep, 0, Search(1e4, 1, 3), [dense])
+    study = load_study([config(tmp_path, {"max_memory_mb": cost.memory_mb(dense) - 1}, **keys)])
+    with pytest.raises(DepsimError, match="raise max_memory_mb"):
+        check_limits(study, sweep)
+
+
+@pytest.fixture(scope="module")
+def spent():
+    sweep = sweep_of(core_hours=0.1)
+    return sweep, list(rounds(sweep))
+
+
+@pytest.mark.parametrize(
+    ("edit", "goes_on"),
+    [
+        ({"core_hours": 5}, True),
+        ({"core_hours": 5, "target_error": 0.01}, True),
+        ({"core_hours": 5, "D_B": [0.3, 0.5]}, True),
+        ({"core_hours": 5, "L": [*USUAL["L"], 1600]}, True),
+        ({"core_hours": 5, "time": 1e6}, False),
+        ({"core_hours": 5, "kernel": "lanes"}, False),
+        ({"core_hours": 5, "L": USUAL["L"][1:]}, False),
+        ({"core_hours": 5, "D_B": 0.5}, False),
+    ],
+    ids=str,
+)
+def test_an_edited_search_keeps_its_runs_while_they_are_its_own(tmp_path, spent, edit, goes_on):
+    before, every = spent
+    for number, (state, jobs) in enumerate(every):
+        store(tmp_path, before, number, state, jobs)
+    for job in jobs:
+        run_path(tmp_path, job).parent.mkdir(parents=True, exist_ok=True)
+        run_path(tmp_path, job).touch()
+    sweep = sweep_of(**{"time": before.time | {1600: 1e8}} | edit)
+    for _ in range(2):  # as after an interruption
+        search_round_path(tmp_path, "s", 0).unlink()  # Snakemake does so before it plans the round
+        plan_round(sweep, tmp_path, 0)
+        own = {job for job in jobs if job.model.L in USUAL["L"]}
+        assert own & set(known_jobs(tmp_path, sweep)) == (own if goes_on else set())
+        assert not latest_round(tmp_path, sweep).done
+
+
+def test_a_lowered_budget_or_aim_drops_the_runs_that_it_does_not_want(tmp_path, spent):
+    before, every = spent
+    for number, (state, jobs) in enumerate(every):
+        store(tmp_path, before, number, state, jobs)
+    lowered, content = sweep_of(core_hours=seconds(jobs) / 3601), sweep_of(target_error=1)
+    plan_round(lowered, tmp_path, 0)
+    assert set(every[0][1]) < set(known_jobs(tmp_path, lowered)) < set(jobs)
+    plan_round(content, tmp_path, 0)
+    assert {job.model.L for job in known_jobs(tmp_path, content)} == set(SCOUT_SIZES[1])
+
+
+def test_a_released_search_keeps_its_scouts_under_a_new_budget(tmp_path):
+    folder = shutil.copytree(FIXTURES / "format_1" / "study", tmp_path / "study")
+    path, results = folder / "config" / "config.yaml", folder / "results"
+    begun = known_jobs(results, *load_study([path]).sweeps)
+    path.write_text(
+        path.read_text().replace("seeds: 1", f"seeds: 1, core_hours: {seconds(begun) / 3590}")
+    )
+    (sweep,) = load_study([path]).sweeps
+    assert not set(next(rounds(sweep))[1]) & set(begun)
+    plan_round(sweep, results, 0)
+    assert known_jobs(results, sweep) == begun
+
+
+def test_released_searches_that_their_scouts_stopped_go_on(tmp_path):
+    """One could not pay for them, and one for nothing more."""
+    poor, richer = sweep_of(**SMALL, core_hours=0.05), sweep_of(**SMALL, core_hours=0.1)
+    first, scouts = next(rounds(sweep_of(**SMALL, target_error=0.01)))
+    store(tmp_path, poor, 0, replace(first, status=OUT_OF_BUDGET), [])
+    assert latest_round(tmp_path, poor) is None
+    store(
+        tmp_path,
+        sweep_of(**SMALL, core_hours=0.06),
+        1,
+        Search(0.2, 0.1, 3, 1, OUT_OF_BUDGET),
+        scouts,
+    )
+    plan_round(richer, tmp_path, 0)
+    assert (known_jobs(tmp_path, richer), latest_round(tmp_path, richer).done) == (scouts, False)
+
+
+@pytest.mark.slow
+def test_three_minutes_give_an_estimate(tmp_path):
+    (sweep,) = load_study([config(tmp_path, **SMALL, core_hours=0.05)]).sweeps
+    (found,) = searching.finish(tmp_path / "results", sweep).searches
+    assert found["r_c_err"] < 0.05 * found["r_c"]
+    assert seconds(known_jobs(tmp_path / "results", sweep)) <= 180

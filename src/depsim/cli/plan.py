@@ -1,6 +1,5 @@
 """`depsim plan`: what a campaign will cost, and whether it could cost less."""
 
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,6 +9,7 @@ import click
 from depsim import cost, notation
 from depsim.cli.campaign import config_argument, load, print_table
 from depsim.cli.kernel_advice import kernel_advice
+from depsim.errors import require
 from depsim.jobs import Job, Transient
 
 if TYPE_CHECKING:
@@ -33,24 +33,30 @@ class Cost(NamedTuple):
 def plan(config: Path | None, calibrate: bool) -> None:
     """Show what each sweep costs, and how much of that remains."""
     from depsim.config.study import remarks
-    from depsim.search.rounds import known_jobs
 
     study = load(config)
-    rows, notes = [], list(remarks(study))
+    rows, notes, refusals = [], list(remarks(study)), []
     everything: dict[Job, Cost] = {}
     shared: set[Job] = set()
     for sweep in study.sweeps:
-        jobs = known_jobs(study.results, sweep)
+        if sweep.searches:
+            from depsim.search.preview import preview  # it loads the analysis
+
+            jobs, own_notes, refused = preview(study, sweep)
+            refusals += [f"{sweep.name}: {text}." for text in refused]
+        else:
+            jobs, own_notes = list(sweep.jobs()), []
         costs = _costs(study.results, jobs, calibrate)
         rows += [_row(sweep.name, costs), *_rows_of_sets(sweep, costs)]
         shared |= costs.keys() & everything.keys()
         everything |= costs
-        notes += [f"{sweep.name}: {note}" for note in _notes(sweep, jobs)]
+        notes += [f"{sweep.name}: {note}" for note in [*own_notes, *_notes(sweep, jobs)]]
     print_table(_HEADER, [*rows, _row("total", everything)])
     if shared:
         notes.append(f"Sweeps share {len(shared)} of the jobs. The total counts each once.")
     source = "calibrated on this machine" if calibrate else "from the cost model"
     click.echo("\n".join(["", *notes, f"Times are {source}."]))
+    require(not refusals, "\n".join(refusals))
 
 
 def _costs(results: Path, jobs: list[Job], calibrate: bool) -> dict[Job, Cost]:
@@ -104,10 +110,6 @@ def _rows_of_sets(sweep: "Sweep", costs: dict[Job, Cost]) -> list[list[str]]:
 
 
 def _notes(sweep: "Sweep", jobs: list[Job]) -> Iterator[str]:
-    if sweep.searches:
-        hours = sum(part.core_hours or math.inf for part in sweep.parts() if part.searches)
-        limit = f"at most {hours:g} core-hours" if math.isfinite(hours) else "no budget"
-        yield f"a search with {limit}; only its rounds so far are counted."
     if jobs and isinstance(jobs[0].method, Transient):
         yield "less if realizations die early."
     yield from kernel_advice(sweep)

@@ -1,11 +1,12 @@
 """What a sweep may ask for, and what is worth pointing out before it runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from statistics import mean
 from typing import Any
 
 from depsim import cost, notation
+from depsim.columns import CONTROLS
 from depsim.config import ranges
 from depsim.config.sweeps import LatticeSweep, Sweep
 from depsim.config.values import at_size
@@ -18,6 +19,8 @@ MAX_VALUES = 200_000
 _YEAR = 365.25 * 86400
 # A sweep is pointed out from so many core-years.
 _LONG = 2
+# So many hopping rates look like a scan, and fewer like a comparison of regimes.
+_SCAN = 4
 
 
 def count_values(data: Any) -> int:
@@ -34,7 +37,16 @@ def lattice_parts(sweep: Sweep) -> list[LatticeSweep]:
 
 
 def check(sweep: Sweep, max_jobs: int, max_memory_mb: int, where: str) -> None:
-    count = sweep.job_count()
+    extremes = (
+        job for part in lattice_parts(sweep) for L in part.L for job in part.extreme_jobs(L)
+    )
+    check_jobs(extremes, sweep.job_count(), max_jobs, max_memory_mb, where)
+
+
+def check_jobs(
+    jobs: Iterable[Job], count: int, max_jobs: int, max_memory_mb: int, where: str
+) -> None:
+    """`jobs` stand for the `count` jobs of one sweep, whether it lists them or searches."""
     require(
         count <= max_jobs,
         f"{where}: has {_large(count)} jobs, past the limit of {max_jobs:,}; "
@@ -42,10 +54,9 @@ def check(sweep: Sweep, max_jobs: int, max_memory_mb: int, where: str) -> None:
     )
     memory = 0
     try:
-        for part in lattice_parts(sweep):
-            for job in (job for L in part.L for job in part.extreme_jobs(L)):
-                job.check_feasible()
-                memory = max(memory, cost.memory_mb(job))
+        for job in jobs:
+            job.check_feasible()
+            memory = max(memory, cost.memory_mb(job))
     except DepsimError as error:
         raise DepsimError(f"{where}: {error}") from None
     require(
@@ -63,6 +74,7 @@ def remarks(sweep: Sweep) -> Iterator[str]:
     total = longest = 0.0
     for part in (part for part in lattice_parts(sweep) if not part.searches):
         yield from merged_densities(part)[:3]
+        yield from _scans_of_another_parameter(part)
         extremes = {L: part.extreme_jobs(L) for L in part.L}
         lone = [jobs[0] for jobs in extremes.values() if _is_one_batch(jobs[0], part)]
         if lone:
@@ -81,6 +93,22 @@ def remarks(sweep: Sweep) -> Iterator[str]:
         )
 
 
+def _scans_of_another_parameter(part: LatticeSweep) -> Iterator[str]:
+    """Each value of any other axis is a parameter set, and one point locates no transition."""
+    if any(len(part.asked(L)) > 1 for L in part.L):
+        return
+    control = part.scan.name
+    several = {name: len(axis) for name, axis in part.axes().items() if len(axis) > 1}
+    name = max(several, key=lambda each: (each in CONTROLS, several[each]), default=None)
+    if name is None:
+        return
+    fact = f"each of its {several[name]} values of {name} is a parameter set with one {control}"
+    if name in CONTROLS:
+        yield f"{fact}, which locates no transition; for {name}_c, set `control: {name}`"
+    elif several[name] >= _SCAN:
+        yield f"{fact}, which locates no transition; `control` can be {', '.join(CONTROLS)}"
+
+
 def _is_one_batch(job: Job, part: LatticeSweep) -> bool:
     """Errors in time come from batches, and realizations that run together are one batch."""
     one_seed = at_size(part.seeds, job.model.L) == 1
@@ -94,7 +122,7 @@ def merged_densities(part: LatticeSweep) -> list[str]:
     notes = []
     for L in part.L:
         kept = {particles_on(L**part.dim, rho): rho for rho in part.values(L)}
-        for rho in at_size(part.rho, L):
+        for rho in part.asked(L):
             N = particles_on(L**part.dim, rho)
             if kept[N] != rho:
                 notes.append(

@@ -1,19 +1,37 @@
 """pydantic's findings as short messages that name the key, the fault and a form that works."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from depsim.config.assume import Assume
-from depsim.config.initial import Initial
 from depsim.config.sweeps import SWEEPS, keys_of
 from depsim.errors import DepsimError
 
 M = TypeVar("M", bound=BaseModel)
-_OTHER_NAMES = {"m": "saved_configs", "t": "time", "density": "rho", "sizes": "L", "lam": "lambda"}
-_SECTIONS: dict[str, type[BaseModel]] = {"initial": Initial, "assume": Assume}
+# What papers and other programs call our keys, in lower case and without _ or -.
+_OTHER_NAMES = {
+    "dim": "d dimension dimensions dimensionality ndim",
+    "L": "size sizes side length latticesize systemsize",
+    "rho": "density \u03c1",
+    "lambda": "lam infection infectionrate \u03bb",
+    "r": "recovery recoveryrate",
+    "time": "t tmax duration steps",
+    "relax": "warmup burnin equilibration thermalization",
+    "seeds": "repeats repetitions",
+    "runs": "realizations samples",
+    "saved_configs": "m",
+    "control": "scan",
+    "kind": "type",
+    "core_hours": "budget cpuhours",
+    "target_error": "precision tolerance",
+    "results": "output folder",
+    "nu_perp": "nu",
+}
+# difflib's likeness from which a word counts as a misspelling of a key, and of another name for it.
+_LIKE_A_KEY, _LIKE_ANOTHER_NAME = 0.7, 0.8
 _LONGEST = 300
 SETS = "sets: [{D_A: 0.5, D_B: 0.25}, {D_A: 0.25, D_B: 0.5}]"
 EXAMPLES = {
@@ -64,26 +82,46 @@ def validated(model: type[M], data: Any, where: str) -> M:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    by_lower = {choice.lower(): choice for choice in choices}
-    by_lower |= {other: key for other, key in _OTHER_NAMES.items() if key in by_lower.values()}
-    close = get_close_matches(word.lower()[:_LONGEST], by_lower, n=1, cutoff=0.6)
-    if close:
-        return f"did you mean {by_lower[close[0]]!r}?"
-    return f"choose from {', '.join(dict.fromkeys(by_lower.values()))}"
+    """A wrong guess misleads more than none, so what is not close gets the whole list."""
+    own = {_plain(choice): choice for choice in choices}
+    others = {name: key for key in own.values() for name in _OTHER_NAMES.get(key, "").split()}
+    word = _plain(word[:_LONGEST])
+    for names, likeness in [(others | own, 1), (own, _LIKE_A_KEY), (others, _LIKE_ANOTHER_NAME)]:
+        if close := get_close_matches(word, names, n=1, cutoff=likeness):
+            return f"did you mean {names[close[0]]!r}?"
+    return f"choose from {', '.join(own.values())}"
+
+
+def _plain(word: str) -> str:
+    return re.sub(r"[\s_-]", "", word).lower()
+
+
+def _keys_at(model: type[BaseModel], sections: list[str]) -> list[str]:
+    """The keys that the model takes inside these sections, such as ["initial"]."""
+    if not sections:
+        return keys_of(model)
+    if sections[0] not in model.model_fields:
+        return []
+    annotation: Any = model.model_fields[sections[0]].annotation
+    options = [
+        each for each in get_args(annotation) or [annotation] if hasattr(each, "model_fields")
+    ]
+    return [key for option in options for key in _keys_at(option, sections[1:])]
 
 
 def _describe(model: type[BaseModel], finding: Any) -> str:
     path = [part[:80] for part in finding["loc"] if isinstance(part, str)]
     key = ".".join(path)
     if finding["type"] == "extra_forbidden":
-        kinds = [kind for kind, sweep in SWEEPS.items() if key in keys_of(sweep)]
+        *sections, word = path or [""]
+        kinds = [kind for kind, sweep in SWEEPS.items() if word in _keys_at(sweep, sections)]
         if kinds and model in SWEEPS.values():
             return f"{key}: applies only to kind {' or '.join(kinds)}; remove it, or set the kind"
         if kinds:
             return f"{key}: belongs inside a sweep; indent it under 'sweeps:' or 'defaults:'"
-        known = keys_of(_SECTIONS[path[0]] if len(path) > 1 else model)
-        known += ["sets"] if model in SWEEPS.values() and len(path) == 1 else []
-        return f"{key}: unknown key; {suggestion(path[-1], known)}"
+        known = _keys_at(model, sections)
+        known += ["sets"] if model in SWEEPS.values() and not sections else []
+        return f"{key}: unknown key; {suggestion(word, known)}"
     if finding["type"] == "missing":
         return f"{key}: is missing; add it"
     if finding["type"] == "value_error":

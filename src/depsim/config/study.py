@@ -12,7 +12,7 @@ from depsim.config import values as v
 from depsim.config.messages import EXAMPLES, SETS, suggestion, validated
 from depsim.config.reading import read_yaml
 from depsim.config.section import Section
-from depsim.config.sweeps import SWEEPS, Sweep, SweepOfSets, keys_of
+from depsim.config.sweeps import SWEEPS, Sweep, SweepOfSets, keys_of, set_to_auto
 from depsim.errors import DepsimError, require
 
 DEFAULT_CONFIG = Path("config/config.yaml")
@@ -114,9 +114,9 @@ def _keys_of_sets(
             raise DepsimError(f"{where}: sets: {key} belongs to the whole sweep; move it there")
         keys = shared | entry | own | {"kind": kind}
         keys.pop("sets", None)
-        if "auto" not in (keys.get("r"), keys.get("rho")):
+        if not set_to_auto(keys):
             # A goal that was given for searches does not concern a set that has its own values.
-            searching = "auto" in ((shared | entry).get(name) for name in ("r", "rho"))
+            searching = set_to_auto(shared | entry)
             for key in ("target_error", "core_hours"):
                 if key not in own and (searching or key not in entry):
                     keys.pop(key, None)
@@ -143,7 +143,7 @@ def _check_sets(sweep: Sweep, where: str) -> None:
 def remarks(study: Study) -> Iterator[str]:
     """What is allowed, but may not be meant."""
     for sweep in study.sweeps:
-        yield from (f"{sweep.name}: {remark}." for remark in limits.remarks(sweep))
+        yield from (f"{sweep.name}: {remark}." for remark in dict.fromkeys(limits.remarks(sweep)))
 
 
 class _Dumper(yaml.SafeDumper):

@@ -12,11 +12,12 @@ from pydantic import (
     Field,
     TypeAdapter,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from depsim.columns import Control
+from depsim.columns import CONTROLS, Control
 from depsim.config import values as v
 from depsim.config.assume import Assume
 from depsim.config.initial import Initial, InitialSeed
@@ -33,6 +34,12 @@ RESERVED_NAMES = re.compile(r"runs|logs|figures|partial|reference|report\.html|t
 _FOR_JOBS = ("time", "relax", "saved_configs", "p_rep", "runs")
 # Sites times model time that cost about as much as starting a job.
 _BRIEF = 2e8
+_LONGEST_NAME = 80
+
+
+def set_to_auto(keys: dict[str, Any]) -> str | None:
+    """The parameter whose critical value a sweep with these keys searches for, if any."""
+    return next((name for name in CONTROLS if keys.get(name) == "auto"), None)
 
 
 class Sweep(Section):
@@ -44,8 +51,12 @@ class Sweep(Section):
     @field_validator("name")
     @classmethod
     def _is_a_folder_name(cls, name: str) -> str:
-        if not re.fullmatch(r"\w[\w.+-]{0,79}", name):
-            raise ValueError(f"{name!r} names a folder; use up to 80 letters, digits and _ . + -")
+        if not re.fullmatch(r"[\w.+-]+", name):
+            raise ValueError(f"{name!r} names a folder; use only letters, digits and _ . + -")
+        if not re.match(r"\w", name):
+            raise ValueError(f"{name!r} names a folder; start it with a letter, a digit or _")
+        if len(name) > _LONGEST_NAME:
+            raise ValueError(f"it names a folder; use at most {_LONGEST_NAME} characters")
         if RESERVED_NAMES.fullmatch(name):
             raise ValueError(f"depsim uses {name!r} itself; choose another name")
         return name
@@ -128,33 +139,43 @@ class GridSweep(Sweep):
 
 class LatticeSweep(GridSweep):
     rho: v.PositiveScan = [1.0]  # type: ignore[assignment]
+    lam: v.RateScan = Field([1.0], alias="lambda")  # type: ignore[assignment]
     r: v.RateScan
     L: v.Counts
     seeds: v.CountBySize
     time: v.TimeBySize
     kernel: Literal[KERNELS] = "slots"  # type: ignore[valid-type]
-    control: Literal["r", "rho"] | None = None
+    control: Literal[CONTROLS] | None = None  # type: ignore[valid-type]
 
     @model_validator(mode="before")
     @classmethod
     def _implied_control(cls, data: Any) -> Any:
-        if isinstance(data, dict) and data.get("control") in (None, "r"):
-            implied = data.get("rho") == "auto" and "control" not in data
-            return data | {"control": "rho" if implied else None}
-        return data
+        if not isinstance(data, dict):
+            return data
+        control = data.get("control", set_to_auto(data))
+        # The default stays out of the text by which stored searches know their sweep.
+        return data | {"control": None if control == "r" else control}
+
+    @field_validator("L", mode="before")
+    @classmethod
+    def _are_sides(cls, sizes: Any, info: ValidationInfo) -> Any:
+        v.refuse_shapes(sizes, info.data.get("dim", 1))
+        return sizes
 
     @model_validator(mode="after")
     def _axes_fit_the_sizes(self) -> Self:
         sizes = set(self.L)
         for key, value in vars(self).items():
             if isinstance(value, dict) and (missing := sizes - value.keys()):
+                key = type(self).model_fields[key].alias or key
                 raise ValueError(f"{key}: there is no entry for L = {min(missing)}; add one")
-        scanned, fixed = self.scan.name, self.scan.counterpart("rho")
-        if isinstance(getattr(self, fixed), dict) or not getattr(self, fixed):
-            raise ValueError(
-                f"{fixed}: only the control parameter, which is {scanned}, can be auto or a map by "
-                f"L; give values, or set control: {fixed}"
-            )
+        scanned = self.scan.name
+        for fixed, axis in self.axes().items():
+            if isinstance(axis, dict) or not axis:
+                raise ValueError(
+                    f"{fixed}: only the control parameter, which is {scanned}, can be auto or a "
+                    f"map by L; give values, or set control: {fixed}"
+                )
         if self.searches and self.kind != "qs":
             raise ValueError(f"{scanned}: auto applies only to kind qs; give values")
         return self
@@ -165,19 +186,24 @@ class LatticeSweep(GridSweep):
 
     @property
     def searches(self) -> bool:
-        return not getattr(self, self.scan.name)
+        return not self._every_axis()[self.scan.name]
+
+    def _every_axis(self) -> dict[str, Any]:
+        return super().axes() | {"r": self.r}
 
     def axes(self) -> dict[str, Any]:
-        axes = super().axes() | {"r": self.r}
-        return {name: axis for name, axis in axes.items() if name != self.scan.name}
+        return {name: axis for name, axis in self._every_axis().items() if name != self.scan.name}
+
+    def asked(self, L: int) -> list[float]:
+        """The values of the control parameter that the config lists. A search has none."""
+        return list(v.at_size(self._every_axis()[self.scan.name], L))
 
     def values(self, L: int) -> list[float]:
         """Of the control parameter. Densities that give this lattice the same N count once."""
-        asked: list[float] = v.at_size(getattr(self, self.scan.name), L)
-        if self.scan.name == "r":
-            return asked
+        if self.scan.name != "rho":
+            return self.asked(L)
         by_particles: dict[int, float] = {}
-        for rho in asked:
+        for rho in self.asked(L):
             by_particles.setdefault(particles_on(L**self.dim, rho), rho)
         return list(by_particles.values())
 
@@ -190,7 +216,7 @@ class LatticeSweep(GridSweep):
 
     def jobs_at(self, L: int) -> int:
         """For one parameter set."""
-        return max(len(v.at_size(getattr(self, self.scan.name), L)), 1) * v.at_size(self.seeds, L)
+        return max(len(self.asked(L)), 1) * v.at_size(self.seeds, L)
 
     def job_count(self) -> int:
         return self.set_count() * sum(map(self.jobs_at, self.L))
@@ -208,9 +234,24 @@ class LatticeSweep(GridSweep):
         ends = [{name: axis[end] for name, axis in axes.items()} for end in (0, -1)]
         # Sites crowd most where A is fastest and B slowest.
         ends.append(ends[1] | {"D_B": self.D_B[0]})
-        asked = v.at_size(getattr(self, self.scan.name), L) or [1.0]
-        jobs = [self.job(each, value, L, 0) for each in ends for value in {asked[0], asked[-1]}]
+        jobs = []
+        for each in ends:
+            # A search cannot end short of the rate equation's transition.
+            asked = self.asked(L) or [self.attainable(self.rate_equation_point(each), L)]
+            jobs += [self.job(each, value, L, 0) for value in (asked[0], asked[-1])]
         return list(dict.fromkeys(jobs))
+
+    def rate_equation_point(self, parameters: Parameters) -> float:
+        """Where r = lambda rho. Correlations move the transition to the active side of this."""
+        if self.scan.name == "r":
+            return float(parameters["lambda"] * parameters["rho"])
+        other = "lambda" if self.scan.name == "rho" else "rho"
+        return float(parameters["r"] / parameters[other])
+
+    def attainable(self, value: float, L: int) -> float:
+        """For a search: a density becomes that of a whole number of particles, at least two."""
+        sites = L**self.dim
+        return max(round(value * sites), 2) / sites if self.scan.name == "rho" else value
 
     def as_written(self) -> dict[str, Any]:
         return super().as_written() | ({self.scan.name: "auto"} if self.searches else {})
@@ -230,7 +271,7 @@ class QsSweep(LatticeSweep):
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_a_search(cls, data: Any) -> Any:
-        if not isinstance(data, dict) or "auto" not in (data.get("r"), data.get("rho")):
+        if not isinstance(data, dict) or not set_to_auto(data):
             return data
         time: Any = 1
         with suppress(ValidationError):  # the fields report their own faults
@@ -264,11 +305,9 @@ class QsSweep(LatticeSweep):
         assume = self.assume.model_dump(exclude_none=True) if self.assume else {}
         return Options(self.L_min, assume, self.scan)
 
-    def scout(self, parameters: Parameters, value: float, L: int, seed: int) -> Job:
-        """A brief job of a search, on a tiny lattice that need not be among the sweep's."""
-        if L in self.L:
-            return self.job(parameters, value, L, seed)
-        work = min(_BRIEF, v.at_size(self.time, self.L[0]) * self.L[0] ** self.dim)
+    def scout(self, parameters: Parameters, value: float, L: int, seed: int, share: float) -> Job:
+        """A brief job of a search, on a tiny lattice. It runs for a `share` of its full time."""
+        work = share * min(_BRIEF, v.at_size(self.time, self.L[0]) * self.L[0] ** self.dim)
         keys = {self.scan.name: value, "L": L, "seed": seed, "time": two_digits(work / L**self.dim)}
         return Job.from_keys(parameters | keys)
 

@@ -1,6 +1,7 @@
 """The types of config values. Each arrives as text, or as a number from `--config` or JSON."""
 
 import itertools
+import re
 from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
@@ -82,6 +83,19 @@ def _by_size(parse: Parser, value: Any) -> Any:
 def _scan(parse: Parser, value: Any) -> Any:
     """An axis, or one for each size. `auto` is the empty axis."""
     return [] if value == "auto" else _by_size(partial(_axis, parse), value)
+
+
+def refuse_shapes(sizes: Any, dim: int) -> None:
+    """Read as a product, 8x8 would ask for a lattice of side 64."""
+    if isinstance(sizes, list | dict):
+        for each in sizes.values() if isinstance(sizes, dict) else sizes:
+            refuse_shapes(each, dim)
+    elif re.fullmatch(r"\d+(?: *[x\u00d7] *\d+){1,2}", str(sizes)):
+        sides = re.findall(r"\d+", sizes)
+        if len(set(sides)) == 1:
+            raise ValueError(f"is one side; for {sizes} write {sides[0]}, with dim: {len(sides)}")
+        if len(sides) == dim:
+            raise ValueError(f"is one side, and all sides are equal; there is no lattice {sizes}")
 
 
 def at_size(value: Any, L: int) -> Any:

@@ -7,9 +7,10 @@ from pathlib import Path
 from depsim.analysis.pooling.points import summarise
 from depsim.config.study import resolved_yaml
 from depsim.config.sweeps import Sweep
-from depsim.jobs import Job
-from depsim.search.rounds import Round, read_round, searched_sets, write_round
-from depsim.search.strategy import MAX_ROUNDS, Plan, Search, Strategy, out_of_rounds
+from depsim.search.edits import first_round, set_aside
+from depsim.search.rounds import Round, jobs_of_set, read_round, searched_sets, write_round
+from depsim.search.state import MAX_ROUNDS, Plan, Search, out_of_rounds
+from depsim.search.strategy import Strategy
 from depsim.steps.tables import Context
 from depsim.store.paths import search_round_path
 
@@ -18,7 +19,8 @@ log = logging.getLogger(__name__)
 
 def plan_round(sweep: Sweep, results: Path, number: int) -> None:
     if number == 0:
-        planned = [Strategy(*each).begin() for each in searched_sets(sweep)]
+        set_aside(results, sweep)
+        planned = first_round(results, sweep)
     else:
         before = read_round(search_round_path(results, sweep.name, number - 1))
         planned = _after(before, sweep, results, last=number >= MAX_ROUNDS)
@@ -35,10 +37,9 @@ def plan_round(sweep: Sweep, results: Path, number: int) -> None:
 
 def _after(before: Round, sweep: Sweep, results: Path, last: bool) -> list[Plan]:
     context = Context(sweep, results, results / sweep.name)
-    all_jobs = [Job.from_name(name) for name in before.runs]
     planned = []
     for (part, parameters), fields in zip(searched_sets(sweep), before.searches, strict=True):
-        jobs = [job for job in all_jobs if parameters.items() <= job.model.keys().items()]
+        jobs = jobs_of_set(before, parameters)
         search, more = Search(**fields), jobs
         if not search.status:
             points = summarise(context.points(jobs))["points"]

@@ -1,13 +1,12 @@
 """What one round of a search does.
 
-Each parameter set has its own search. It scouts on tiny lattices below the mean-field r_c, which is
-an upper bound, and moves to the sweep's three smallest sizes. Once the joint fit gives an estimate,
-each round adds the next size and then buys the runs that shrink the whole error most.
+Each parameter set has its own search. After its scouts it lays a grid on the sweep's three smallest
+sizes. Once the joint fit gives an estimate, each round adds the next size and then buys the runs
+that shrink the whole error most.
 """
 
 import math
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pandas as pd
 
@@ -20,17 +19,13 @@ from depsim.analysis.stationary.critical import Analysis, analyse_one
 from depsim.config.sweeps import Parameters, QsSweep
 from depsim.config.values import at_size
 from depsim.errors import DepsimError
-from depsim.jobs import Job, two_digits
+from depsim.jobs import Job
+from depsim.search.scouts import STEP, Scouts
 from depsim.search.spending import best_buys, seconds
-from depsim.theory.clusters import Medium
-from depsim.theory.mean_field import critical_density, critical_point
+from depsim.search.state import OUT_OF_BUDGET, OUT_OF_SEEDS, OUT_OF_SIZES, Plan, Search
 
-MAX_ROUNDS = 14
-# A point gets at most so many times the sweep's seeds, and at least this share of them.
-MAX_EFFORT, MIN_EFFORT = 200.0, 0.4
-SCOUT_SIZES = {1: (12, 36, 108), 2: (4, 9, 20), 3: (3, 5, 9)}
-# The scouts' values of r in units of the mean-field r_c, or the inverse for rho.
-SCOUT_GRID = (0.2, 0.3, 0.42, 0.58, 0.78, 1.0)
+# A point gets at most so many times the sweep's seeds.
+MAX_EFFORT = 200.0
 # The outer values of r change ln rho_B by about this much, and lie within this share of r_c.
 SWING, WIDEST = 0.35, 0.4
 # A round may spend so many times what all earlier ones did; less while it also adds a size.
@@ -39,30 +34,12 @@ GROWTH, GROWTH_WHILE_CLIMBING = 2.0, 0.3
 AIM = 0.9
 # A whole round that would leave this share of the error is not worth running.
 FUTILE = 0.95
-OUT_OF_BUDGET = "the budget is spent: raise core_hours to go on"
-OUT_OF_SEEDS = "stopped at the limit of seeds: raise time"
-OUT_OF_SIZES = "more runs at these sizes would hardly lower the error: add larger L"
-
-
-@dataclass(frozen=True)
-class Search:
-    """Where one parameter set stands. Rounds store this, so its fields are a file format."""
-
-    centre: float
-    width: float = 0.0  # of the grid, to each side; 0 while scouting
-    sizes: int = 0  # how many of the sweep's are in use; 0 while scouting
-    effort: float = 1.0  # the factor on the sweep's seeds, while there is no estimate
-    status: str = ""  # empty until the search ends
-    r_c: float | None = None
-    r_c_err: float | None = None
-
-
-# The next state, and all jobs so far.
-Plan = tuple[Search, list[Job]]
-
-
-def out_of_rounds(search: Search) -> Search:
-    return replace(search, status=search.status or f"stopped after {MAX_ROUNDS} rounds: raise time")
+# Before there are runs, a grid is priced at this share of the mean-field r_c.
+_LIKELY = 0.5
+# Where the scouts give no estimate, the first grid reaches this share of its centre to each side.
+_FIRST_WIDTH = 0.2
+# Scouts that all lie in the absorbing phase move by this factor, which half of them overlap.
+_ONWARD = 0.35
 
 
 class Strategy:
@@ -71,43 +48,82 @@ class Strategy:
         self.budget = 3600 * (sweep.core_hours or math.inf) / sweep.set_count()
         wanted = [L for L in sweep.L if (sweep.L_min or 0) <= L]
         self.ladder = sweep.L[-max(len(wanted), MIN_SIZES) :]
+        self.scouts = Scouts(sweep, parameters)
 
     def begin(self) -> Plan:
-        return self._with_grid(Search(centre=self._mean_field_point()), [])
+        """A search that could not end in an estimate runs nothing, and its status says why."""
+        likely = self.scouts.more_active(self.scouts.mean_field_point, _LIKELY)
+        one_grid = 3 * seconds([self._job(likely, L, 0) for L in self.ladder[:MIN_SIZES]])
+        search = self.scouts.within(self.budget, one_grid)
+        scouts = self.scouts.jobs(search)
+        if obstacle := self._obstacle(search, scouts):
+            return replace(search, status=obstacle), []
+        least = seconds(scouts) + one_grid  # where this exceeds the budget, they are the cheapest
+        if self.budget < least:
+            hours = _rounded_up(least * self.sweep.set_count() / 3600)
+            status = (
+                f"core_hours: {self.sweep.core_hours:g} cannot pay for scouts and one grid, and so "
+                f"gives no estimate: raise it to at least {hours:g}, or lower time or the sizes"
+            )
+            return replace(search, status=status), []
+        return search, scouts
 
-    def _mean_field_point(self) -> float:
-        """The transition lies on its active side. If it has none, the rate equation's has to do."""
-        known: Parameters = {"rho": 1.0} | self.parameters
-        medium = Medium.from_keys(known)
-        if self.control.name == "r":
-            with suppress(DepsimError):
-                return critical_point(medium).r
-            return medium.lam * medium.rho
-        with suppress(DepsimError):
-            return critical_density(medium, known["r"])
-        return float(known["r"] / medium.lam)
+    def resume(self, search: Search, jobs: list[Job]) -> Plan | None:
+        """The plan that goes on from a stored one, or None if that does not suit today's sweep."""
+        if not jobs or seconds(jobs) > self.budget:
+            return None
+        if search.status:  # the round before it is gone, which befalls only that of the scouts
+            scouted = [each for each in self.scouts.choices() if self.scouts.jobs(each) == jobs]
+            return (scouted[0], jobs) if scouted else None
+        sizes = {job.model.L for job in jobs}
+        allowed = {*self.ladder, *self.scouts.sizes}
+        if search.sizes > len(self.ladder) or not {*self._sizes(search)} <= sizes <= allowed:
+            return None
+        own = [job for job in jobs if job.model.L in self.sweep.L]
+        same_jobs = all(job == self._job(self._value(job), job.model.L, job.seed) for job in own)
+        return (search, jobs) if same_jobs else None
+
+    def _sizes(self, search: Search) -> list[int]:
+        return self.ladder[: search.sizes] or self.scouts.sizes
 
     def _value(self, job: Job) -> float:
         return float(job.model.keys()[self.control.name])
 
-    def _attainable(self, value: float, L: int) -> float:
-        """A density becomes that of a whole number of particles, at least two."""
-        sites = L**self.sweep.dim
-        return value if self.control.name == "r" else max(round(value * sites), 2) / sites
-
     def _job(self, value: float, L: int, seed: int) -> Job:
-        return self.sweep.job(self.parameters, self._attainable(value, L), L, seed)
-
-    def _more_active(self, value: float, factor: float) -> float:
-        """If the factor is below 1; else less active."""
-        return value * factor if self.control.active_below else value / factor
+        return self.sweep.job(self.parameters, self.sweep.attainable(value, L), L, seed)
 
     def proceed(self, search: Search, jobs: list[Job], points: pd.DataFrame) -> Plan:
         """`points` come from `jobs`."""
+        search, wanted = self._next(search, jobs, points)
+        if obstacle := self._obstacle(search, wanted[len(jobs) :]):
+            return replace(search, status=obstacle), jobs
+        return search, wanted
+
+    def _obstacle(self, search: Search, jobs: list[Job]) -> str:
+        """Why these jobs must not run, which includes all that a listed job is refused for."""
+        name = self.control.name
+        if search.scouting and search.centre > self.scouts.largest_value:
+            return f"no {name} is active, however fast the infection: lower r or raise rho"
+        for job in jobs:
+            try:
+                job.check_feasible()
+            except DepsimError as error:
+                return f"the search needs {name} = {self._value(job):g}, where {error}"
+        return ""
+
+    def _next(self, search: Search, jobs: list[Job], points: pd.DataFrame) -> Plan:
         points = points[points["L"].isin(self._sizes(search))]
+        phases = self.scouts.phases(points) if search.scouting else None
+        if phases and phases.none_is_active:
+            centre = self.scouts.more_active(search.centre, _ONWARD)
+            return self._with_grid(replace(search, centre=centre), jobs)
         analysis = analyse_one(points, replace(self.sweep.options, L_min=None))
-        if search.sizes and isinstance(analysis.joint, JointFit):
+        if not search.scouting and isinstance(analysis.joint, JointFit):
             return self._refined(search, jobs, analysis, analysis.joint)
+        if phases and (rough := phases.boundary):
+            found = analysis.paper.estimates.get("r_c")
+            if found is None or not rough / STEP < found.value < rough * STEP:
+                return self._with_grid(Search(rough, _FIRST_WIDTH * rough, MIN_SIZES), jobs)
         if not analysis.paper.estimates:
             return self._with_grid(self._further(search, analysis.paper.bracket), jobs)
         # Curvature is good enough to place a grid.
@@ -116,9 +132,6 @@ class Strategy:
         width = _width(Response(analysis.data, r_c.value), self.ladder[count - 1], r_c.error)
         effort = min(2 * search.effort, MAX_EFFORT) if count == search.sizes else 1.0
         return self._with_grid(Search(float(r_c.value), width, count, effort), jobs)
-
-    def _sizes(self, search: Search) -> list[int]:
-        return self.ladder[: search.sizes] or list(SCOUT_SIZES[self.sweep.dim])
 
     def _refined(self, search: Search, jobs: list[Job], analysis: Analysis, fit: JointFit) -> Plan:
         r_c, sizes = fit.estimates["r_c"].value, self._sizes(search)
@@ -134,9 +147,10 @@ class Strategy:
         climb: list[Job] = []
         if len(sizes) < len(self.ladder):
             L = self.ladder[len(sizes)]
-            seeds = range(at_size(self.sweep.seeds, L))
-            wanted = [replace(job, seed=seed) for job in grid(L, (-1, 0, 1)) for seed in seeds]
-            if seconds(jobs + wanted) <= self.budget:
+            firsts = grid(L, (-1, 0, 1))
+            affordable = (self.budget - seconds(jobs)) / seconds(firsts)
+            if seeds := range(int(min(at_size(self.sweep.seeds, L), affordable))):
+                wanted = [replace(job, seed=seed) for job in firsts for seed in seeds]
                 climb, sizes = [job for job in wanted if job not in jobs], [*sizes, L]
         for job in climb:
             forecast.add(forecast.information(self._value(job), job.model.L), job.time)
@@ -158,10 +172,17 @@ class Strategy:
             AIM * target,
         )
         if not climbs and (not bought or forecast.error > max(FUTILE * error, target)):
-            status = OUT_OF_SIZES if seconds(bought) > allowance / 2 else OUT_OF_SEEDS
-            short = self.budget - spent < allowance or len(sizes) < len(self.ladder)
-            return replace(search, status=OUT_OF_BUDGET if short else status), jobs
+            return replace(search, status=self._why_stopped(search, spent, bought)), jobs
         return search, jobs + climb + bought
+
+    def _why_stopped(self, search: Search, spent: float, bought: list[Job]) -> str:
+        """For a round whose best buys would hardly lower the error."""
+        allowance = GROWTH * spent
+        if self.budget - spent < allowance or search.sizes < len(self.ladder):
+            return OUT_OF_BUDGET
+        if seconds(bought) > allowance / 2:
+            return OUT_OF_SIZES
+        return OUT_OF_SEEDS
 
     def _further(self, search: Search, bracket: Bracket) -> Search:
         """With no estimate: move to the side that is missing, or else look harder."""
@@ -169,12 +190,12 @@ class Strategy:
         if bracket.closed:  # too wide or too noisy for an estimate
             effort = min(1.5 * search.effort, MAX_EFFORT)
             return Search((low + high) / 2, (high - low) / 3, max(search.sizes, MIN_SIZES), effort)
-        if not search.sizes:
+        if search.scouting:
             active, absorbing = (low, high) if self.control.active_below else (high, low)
             if not math.isnan(active):
-                return Search(self._more_active(active, 1.2), 0.3 * active, MIN_SIZES)
+                return Search(self.scouts.more_active(active, 1.2), 0.3 * active, MIN_SIZES)
             # The transition lies beyond the scouts' active end, or is hidden in their noise.
-            centre = self._more_active(search.centre, 1 if math.isnan(absorbing) else 0.35)
+            centre = self.scouts.more_active(search.centre, 1 if math.isnan(absorbing) else _ONWARD)
             return replace(search, centre=centre, effort=2 * search.effort)
         centre = search.centre
         if math.isnan(high) and low > centre:
@@ -188,26 +209,29 @@ class Strategy:
         return replace(search, centre=centre, width=width, effort=effort)
 
     def _with_grid(self, search: Search, jobs: list[Job]) -> Plan:
-        """Add the grid that `search` describes, with fewer seeds if the budget demands it."""
-        asked = search
-        while seconds(wanted := list(dict.fromkeys(jobs + self._grid(search, jobs)))) > self.budget:
-            search = replace(search, effort=search.effort / 1.2)
-            if search.effort < MIN_EFFORT:
-                return replace(search, status=OUT_OF_BUDGET), jobs
-        if search != asked and wanted == jobs:
+        """Add the grid that `search` describes.
+
+        It may miss the transition. So it gives up seeds, down to one, to spare half of the budget.
+        """
+        left, known = self.budget - seconds(jobs), set(jobs)
+
+        def further(search: Search) -> list[Job]:
+            return [job for job in dict.fromkeys(self._grid(search, jobs)) if job not in known]
+
+        new = further(search)
+        while seconds(new) > left / 2 and any(job.seed for job in new):
+            leaner = replace(search, effort=search.effort / 1.2)
+            if not further(leaner):
+                break
+            search, new = leaner, further(leaner)
+        if seconds(new) > left:
             return replace(search, status=OUT_OF_BUDGET), jobs
-        return search, wanted
+        return search, jobs + new
 
     def _grid(self, search: Search, done: list[Job]) -> list[Job]:
+        if search.scouting:
+            return self.scouts.jobs(search)
         sizes = self._sizes(search)
-        if not search.sizes:
-            values = [two_digits(self._more_active(search.centre, share)) for share in SCOUT_GRID]
-            return [
-                self.sweep.scout(self.parameters, self._attainable(value, L), L, seed)
-                for value in values
-                for L in sizes
-                for seed in range(math.ceil(min(search.effort, 4)))
-            ]
         tried = [self._value(job) for job in done if sizes[-1] == job.model.L]
         rates = [
             _snapped(search.centre + side * search.width, search.width, tried)
@@ -232,3 +256,9 @@ def _snapped(r: float, width: float, tried: list[float]) -> float:
     if abs(nearest - r) < 0.3 * width:
         return nearest
     return round(float(r), 1 - math.floor(math.log10(width)))
+
+
+def _rounded_up(value: float) -> float:
+    """To two digits."""
+    unit = 10 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.ceil(value / unit) * unit:.2g}")
