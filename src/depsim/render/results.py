@@ -52,8 +52,7 @@ class SweepResult:
 
     @property
     def labels(self) -> Labels:
-        scans_density = "rho_c" in self.tables.get("critical", ())
-        return Labels(Control("rho" if scans_density else "r"), self.own_names)
+        return Labels(Control.of_estimates(self.tables.get("critical", ())), self.own_names)
 
     def sets(self) -> Iterator[SetResult]:
         if "critical" not in self.tables:
@@ -62,7 +61,7 @@ class SweepResult:
         tables = {name: control.exchanged(table) for name, table in self.tables.items()}
         for row in tables["critical"].to_dict("records"):
             parameters = dict.fromkeys(PARAMETERS, math.nan)
-            parameters |= {control.column(key): row[key] for key in PARAMETERS}
+            parameters |= {control.counterpart(key): row[key] for key in PARAMETERS}
             own = {name: matching(table, row) for name, table in tables.items()}
             yield SetResult(self.name, parameters, row, own, self.labels)
 

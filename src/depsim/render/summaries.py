@@ -122,7 +122,7 @@ def table_II_flat(results: list[SweepResult]) -> Grid:
         row |= {"sweep": each.sweep} | {name: each.text(name) for name in ["status", *texts]}
         for ending, line in lines(each).items():
             for name, cell in line.cells.items():
-                row[each.labels.control.column(name) + ending] = cell
+                row[each.labels.control.counterpart(name) + ending] = cell
         rows.append(row)
     header = list(dict.fromkeys([*header, *texts, *(name for row in rows for name in row)]))
     return _flat(header, [[row.get(name, "") for name in header] for row in rows], results)

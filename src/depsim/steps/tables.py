@@ -58,8 +58,11 @@ class Context:
 
     def write_with_cost(self, tables: Tables) -> None:
         tables |= {"cost": table(self.costs, ["r", "L", "jobs", "done", "core_hours"])}
-        if self.sweep.parts()[0].scan.name == "rho":
+        control = self.sweep.parts()[0].scan.name
+        if control == "rho":
             tables = {name: _at_true_density(frame) for name, frame in tables.items()}
+        if control != "r":
+            tables = {name: frame.assign(control=control) for name, frame in tables.items()}
         self.write(tables)
 
 
@@ -67,7 +70,7 @@ def _at_true_density(frame: pd.DataFrame) -> pd.DataFrame:
     """For a scan of the density. What the config asked for stays in `rho_asked`."""
     sites = frame["L"].astype(float) ** frame["dim"]
     particles = sites.combine(frame["rho"], particles_on).astype(float)
-    return frame.assign(rho=particles / sites, rho_asked=frame["rho"], control="rho")
+    return frame.assign(rho=particles / sites, rho_asked=frame["rho"])
 
 
 def points(context: Context) -> None:
