@@ -6,7 +6,7 @@ from depsim.steps.catalogue import KINDS, STEPS
 from depsim.store.paths import REPORT_FIGURES, run_path, search_round_path
 from depsim.workflow import requests, wiring
 
-RESULTS, SWEEPS = wiring.configure(workflow)
+RESULTS, SWEEPS, STUDY = wiring.configure(workflow)
 FOLDER = f"{RESULTS}/{{sweep}}"
 LOGS = f"{RESULTS}/logs"
 # Only --software-deployment-method conda uses this.
@@ -62,6 +62,7 @@ def runs_of(name):
     listed = [str(run_path(RESULTS, job)) for job in SWEEPS[name].jobs()]
     if not SWEEPS[name].searches:
         return listed
+    wiring.check_search(STUDY, SWEEPS[name])
     OUTDATED.await_search(workflow, name)
     for number in count():
         done, files = finished_round(name, number)

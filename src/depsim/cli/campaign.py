@@ -55,9 +55,10 @@ def status(config: Path | None) -> None:
 
 def _print_running(running: list[tuple[str, "Standing"]]) -> None:
     running.sort(key=lambda item: -item[1].seconds_left)
-    keys = ["D_A", "D_B", "rho", "r", "L", "seed"]
-    if all(each.job.model.rho == 1 for _, each in running):
-        keys.remove("rho")
+    keys = ["D_A", "D_B", "rho", "lambda", "r", "L", "seed"]
+    for key in ("rho", "lambda"):
+        if all(each.job.keys()[key] == 1 for _, each in running):
+            keys.remove(key)
     rows = [
         [
             name,

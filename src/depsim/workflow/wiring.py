@@ -9,6 +9,8 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from snakemake_interface_common.exceptions import WorkflowError
+
 from depsim.errors import DepsimError
 from depsim.jobs import Job
 from depsim.steps.catalogue import KINDS
@@ -17,13 +19,14 @@ from depsim.store.paths import search_round_path
 from depsim.workflow import patches
 
 if TYPE_CHECKING:
+    from depsim.config.study import Study
     from depsim.config.sweeps import Sweep
 
 _RESULTS_VARIABLE = "DEPSIM_RESULTS"
 
 
-def configure(workflow: Any) -> tuple[Path, dict[str, "Sweep"]]:
-    """The results folder, and the sweeps by name.
+def configure(workflow: Any) -> tuple[Path, dict[str, "Sweep"], "Study | None"]:
+    """The results folder, the sweeps by name, and the whole config.
 
     A Snakemake inside a cluster job gets no sweeps: its output path says all that it needs, so an
     edit to the config cannot reach it.
@@ -34,14 +37,14 @@ def configure(workflow: Any) -> tuple[Path, dict[str, "Sweep"]]:
         patches.check()
         patches.ignore_old_records()
         if workflow.remote_exec and _RESULTS_VARIABLE in os.environ:
-            return Path(os.environ[_RESULTS_VARIABLE]), {}
+            return Path(os.environ[_RESULTS_VARIABLE]), {}, None
         patches.use_our_executor()
         return _study(workflow)
     except DepsimError as error:
         sys.exit(f"Error: {error}")
 
 
-def _study(workflow: Any) -> tuple[Path, dict[str, "Sweep"]]:
+def _study(workflow: Any) -> tuple[Path, dict[str, "Sweep"], "Study | None"]:
     from depsim.config.study import DEFAULT_CONFIG, load_study, remarks
     from depsim.workflow import ownership
 
@@ -60,7 +63,7 @@ def _study(workflow: Any) -> tuple[Path, dict[str, "Sweep"]]:
     ownership.check(study.results, study.sweeps)
     for remark in remarks(study):
         print(f"Note: {remark}", file=sys.stderr)
-    return study.results, {sweep.name: sweep for sweep in study.sweeps}
+    return study.results, {sweep.name: sweep for sweep in study.sweeps}, study
 
 
 def start(workflow: Any, results: Path) -> None:
@@ -117,7 +120,7 @@ class Outdated:
 
         path = search_round_path(self.results, wildcards.sweep, wildcards.round)
         return self._unless(
-            not path.exists() or read_round(path).sweep == self.texts[wildcards.sweep]
+            not path.exists() or read_round(path).holds_for(self.texts[wildcards.sweep])
         )
 
     def await_search(self, workflow: Any, name: str) -> None:
@@ -141,6 +144,16 @@ class Outdated:
 
     def report(self, wildcards: Any) -> list[str]:
         return self._unless(is_current(self.results, "report", list(self.texts.values())))
+
+
+def check_search(study: "Study", sweep: "Sweep") -> None:
+    """Stops before a round whose jobs the config would refuse if it listed them."""
+    from depsim.search.rounds import check_limits
+
+    try:
+        check_limits(study, sweep)
+    except DepsimError as error:
+        raise WorkflowError(str(error)) from None  # in mid-run, Snakemake swallows an exit's text
 
 
 @cache
