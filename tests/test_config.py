@@ -123,8 +123,6 @@ def test_defaults_scale_with_L_and_ignore_time():
         ({"assume": "{nu: 2}"}, "assume.nu: unknown key"),
         ({"assume": "{nu_perp: 1e-9}"}, "assume: cannot assume nu_perp"),
         ({"kernel": "lanes", "D_A": 0, "D_B": 0}, "kernel lanes does not suit: with no diffusion"),
-        ({"kernel": "lanes", "rho": 20}, "kernel lanes does not suit: it would crawl"),
-        ({"kernel": "lanes", "kind": "spreading"}, "kernel lanes does not run spreading"),
         ({"kind": "spreading", "initial": "{infected: 30}"}, "infected counts the seed's"),
         ({"D_B": "[0.1, -0.2]"}, "D_B: -0.2 is negative"),
         ({"r": "[]"}, "r: the list is empty"),
@@ -379,7 +377,8 @@ def test_plan_lists_the_sets_and_points_to_the_cheaper_kernel(tmp_path):
     long, brief = {"L": 1000, "time": "200 L^2"}, {"L": 1000, "time": "1 L^2", "seeds": 20}
     assert "`kernel: lanes` would be" in plan(**long)
     assert "`kernel: slots` would be" in plan(**brief, kernel="lanes")
-    assert "would be" not in plan(**long, kernel="lanes") + plan(**brief) + plan(**long, rho=20)
+    assert "would be" not in plan(**long, kernel="lanes") + plan(**brief)
+    assert "`kernel: lanes` would be" in plan(**long, rho=20)
 
 
 def test_every_key_is_documented():
