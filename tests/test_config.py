@@ -154,6 +154,8 @@ def test_a_fault_names_the_sweep_the_key_and_the_fix(changes, message):
     [
         (text() + text().removeprefix("sweeps:\n"), "two sweeps have it"),
         (text(name="../up"), "names a folder"),
+        (text(name="a b"), "and no ' '"),
+        (text(name="caf\ufffd"), "save the file as UTF-8"),
         (text(name="-x"), "start it with a letter, a digit or _"),
         (text(name=".x"), "start it with a letter, a digit or _"),
         (text(name="x" * 81), "at most 80 characters"),
@@ -174,6 +176,11 @@ def test_faults_of_the_whole_file(source, message):
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_encodings_and_line_ends(tmp_path, encoding, newline):
     (tmp_path / "c.yaml").write_text("# \u00e9tude\n" + text(), encoding, newline=newline)
+    assert load_study([tmp_path / "c.yaml"]).sweeps == [sweep()]
+
+
+def test_a_config_copied_with_its_markdown_fences(tmp_path):
+    (tmp_path / "c.yaml").write_text(f"```yaml\n{text()}```\n")
     assert load_study([tmp_path / "c.yaml"]).sweeps == [sweep()]
 
 

@@ -51,8 +51,9 @@ def read(tmp_path, content, **names):
         GERMAN.replace("rho_B_err", '"rho_B\nerr";a;b').replace("0,001", '0,001;"c\nd";"e\nf"'),
         CSV.replace("\n", ',"\n').replace('err,"', "err,ditto"),
         CSV.replace("0.23", "L = 1000\n0.23").replace("0.24", "\n2000\n0.24"),
+        f"```csv\n{CSV}```\n",
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_reads_tables_as_people_save_them(tmp_path, content):
     assert read(tmp_path, content)[list(REQUIRED)].to_numpy().tolist() == VALUES
@@ -90,10 +91,13 @@ def test_parquet_and_other_names(tmp_path):
         (CSV.replace("rho_B", "rho"), "line 1: no column for rho_B .*--column rho_B=rho"),
         (CSV.replace("r,", "lambda,"), "line 1: no column for r .*--control lambda"),
         (CSV.split()[0], "no rows"),
+        (CSV.replace("0.24", "0.2\x004"), "line 3 has a NUL byte"),
+        (CSV.replace("0.001", "").replace("0.002", ""), "rho_B_err is empty; .* drop the column"),
+        ("r,m,m_err", "no rows"),
         ("", "empty"),
         (b"PAR1 and no more", "not readable as Parquet"),
     ],
-    ids=range(21),
+    ids=range(24),
 )
 def test_names_the_line_and_the_cause(tmp_path, content, message):
     with pytest.raises(DepsimError, match=f"t.dat.*{message}"):

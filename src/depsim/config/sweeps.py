@@ -51,8 +51,14 @@ class Sweep(Section):
     @field_validator("name")
     @classmethod
     def _is_a_folder_name(cls, name: str) -> str:
-        if not re.fullmatch(r"[\w.+-]+", name):
-            raise ValueError(f"{name!r} names a folder; use only letters, digits and _ . + -")
+        if "\ufffd" in name:
+            raise ValueError(
+                "it is written in a code page that is not known; save the file as UTF-8"
+            )
+        if other := re.search(r"[^\w.+-]", name):
+            raise ValueError(
+                f"{name!r} names a folder; use letters, digits and _ . + -, and no {other[0]!a}"
+            )
         if not re.match(r"\w", name):
             raise ValueError(f"{name!r} names a folder; start it with a letter, a digit or _")
         if len(name) > _LONGEST_NAME:

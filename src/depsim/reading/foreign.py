@@ -89,7 +89,9 @@ def _mapping(names: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
 def _cells(path: Path, mapped: dict[str, str], control: str) -> Cells:
     wanted = [mapped.get(name, name) for name in (control, "L", *with_errors(*OBSERVED))]
     by_number = mapped.get(control, "").isdigit()
-    return read_cells(path, [] if by_number else [n for n in wanted if not n.isdigit()])
+    cells = read_cells(path, [] if by_number else [n for n in wanted if not n.isdigit()])
+    require(cells.rows, "has a header but no rows")
+    return cells
 
 
 def _blocks(
@@ -102,7 +104,6 @@ def _blocks(
 
 def _rows(cells: Cells, places: dict[str, int], control: str, blocks: dict[int, int]) -> list[Row]:
     """`blocks` has L from each of its rows on."""
-    require(cells.rows, "has a header but no rows")
     first = next(name for name in OBSERVED if name in places)
     needed = [name for name in (control, "L", first, f"{first}_err") if name in places]
     texts = [(where, _padded(where, row, cells, places, needed)) for where, row in cells.rows]
@@ -117,9 +118,11 @@ def _rows(cells: Cells, places: dict[str, int], control: str, blocks: dict[int, 
     for index, (where, row) in enumerate(texts):
         size = blocks.get(index, size)
         numbers = {"L": size} | _numbers(where, row, places, decimal_comma)
-        _check_row(where, numbers, needed)
         rows.append({name: row[place] for name, place in unknown.items()} | numbers)
-    _check_blanks([where for where, _ in texts], rows, places)
+    wheres = [where for where, _ in texts]
+    _check_blanks(wheres, rows, places, control)
+    for where, each in zip(wheres, rows, strict=True):
+        _check_row(where, each, needed)
     return rows
 
 
@@ -248,7 +251,7 @@ def _check_row(where: str, row: Row, needed: list[str]) -> None:
         optional = absorbed and name.endswith("_err")
         require(
             math.isfinite(row[name]) or optional,
-            f"{where}: {name} has no value; give one or drop the row",
+            f"{where}: {name} has no value, or no finite one; give one or drop the row",
         )
     require(row["L"] >= 2, f"{where}: L must be at least 2; got {row['L']:g}")
     for name in ("rho_B", "tau", *(f"{name}_err" for name in OBSERVED)):
@@ -256,18 +259,19 @@ def _check_row(where: str, row: Row, needed: list[str]) -> None:
     require(absorbed or row.get("rho_B_err") != 0, f"{where}: rho_B_err must be positive; got 0")
 
 
-def _check_blanks(wheres: list[str], rows: list[Row], places: dict[str, int]) -> None:
+def _check_blanks(wheres: list[str], rows: list[Row], places: dict[str, int], control: str) -> None:
     def blank(name: str) -> list[str]:
         return [w for w, row in zip(wheres, rows, strict=True) if math.isnan(row[name])]
 
-    for name in (name for name in [*PARAMETERS, "r"] if name in places):
+    for name in (name for name in [*PARAMETERS, "r"] if name in places and name != control):
         if 0 < len(blank(name)) < len(rows):
             raise DepsimError(
                 f"{blank(name)[0]}: {name} is blank, but other rows have it; fill it in on every "
                 "row, or drop the column"
             )
     for name in (name for name in OBSERVED if {name, f"{name}_err"} <= places.keys()):
+        absorbed = all(row.get("rho_B") == 0 for row in rows)
         require(
-            len(blank(name)) == len(rows) or len(blank(f"{name}_err")) < len(rows),
+            absorbed or len(blank(name)) == len(rows) or len(blank(f"{name}_err")) < len(rows),
             f"{name}_err is empty; fill it in, or drop the column",
         )

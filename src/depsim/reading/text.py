@@ -14,6 +14,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# The lines around a block of code in Markdown, which come along when it is copied.
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 
 
@@ -40,8 +42,10 @@ def decode(data: bytes, path: Path) -> str:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     text = data.decode(encoding or "utf-8", errors="replace").rstrip("\x1a")
     if "\0" in text:
-        raise DepsimError(f"{path} is not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise DepsimError(f"{path} is not a text file: line {line} has a NUL byte")
     text = re.sub("[\ufeff\u200b]", "", re.sub("\r*\n|\r", "\n", text))
+    text = _FENCE.sub("", text)
     return re.sub("[\u00a0\u202f]", " ", text)
 
 
