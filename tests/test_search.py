@@ -14,10 +14,11 @@ import synthetic
 from helpers import FIXTURES, assert_agrees, depsim
 from known_answers import summary
 
-from depsim import cost
+from depsim import api, cost
 from depsim.config.study import load_study, parse_sweep, resolved_yaml
 from depsim.errors import DepsimError
 from depsim.jobs import Job
+from depsim.notation import with_error
 from depsim.search.planning import plan_round
 from depsim.search.rounds import Round, check_limits, known_jobs, latest_round, write_round
 from depsim.search.scouts import SCOUT_SIZES
@@ -292,3 +293,22 @@ def test_three_minutes_give_an_estimate(tmp_path):
     (found,) = searching.finish(tmp_path / "results", sweep).searches
     assert found["r_c_err"] < 0.05 * found["r_c"]
     assert seconds(known_jobs(tmp_path / "results", sweep)) <= 180
+
+
+@pytest.mark.slow
+def test_lambda_c_reaches_every_output(tmp_path):
+    """r = 0.1921 is the paper's r_c at lambda = 1."""
+    keys = SMALL | {"D_A": 0.5, "D_B": 0.5, "r": 0.1921, "lambda": "auto", "core_hours": 0.04}
+    path, results = config(tmp_path, **keys), tmp_path / "results"
+    searching.finish(results, *load_study([path]).sweeps)
+    shown = depsim("partial", path).output
+    (found,) = api.load_table("s", "critical", results / "partial").to_dict("records")
+    assert_agrees(found["lambda_c"], found["lambda_c_err"], 1)
+    assert found["lambda_c_err"] < 0.25
+    assert (found["r"], math.isnan(found["lambda"]), "r_c" in found) == (0.1921, True, False)
+    assert with_error(found["lambda_c"], found["lambda_c_err"]) in shown
+    assert pd.read_csv(results / "partial" / "table_II.csv")["lambda_c"][0] in shown
+    assert r"\lambda_c" in (results / "partial" / "table_II.tex").read_text()
+    assert "\u03bb<sub>c</sub>" in (results / "partial" / "report.html").read_text()
+    again = api.analyse(api.load_table("s", "points", results / "partial"))["critical"]
+    assert again["lambda_c"].item() == pytest.approx(found["lambda_c"])
