@@ -141,6 +141,23 @@ def test_scouts_move_on_until_they_reach_the_active_phase():
     assert abs(states[-1].centre - 1) < states[-1].width
 
 
+@pytest.mark.parametrize("share", [0.3, 0.1])
+def test_scouts_are_not_misled_by_curvature_in_the_absorbing_phase(share):
+    """As in real runs, rho_B falls there as L^(-1/2) and may bend either way."""
+    sweep = sweep_of(target_error=0.01)
+    planner = Strategy(sweep, *sweep.parameter_sets())
+    first, jobs = planner.begin()
+    r_c, points = share * first.centre, pd.DataFrame(job.model.keys() for job in jobs)
+    power = 0.5 / (1 + (r_c / points["r"]) ** 8)
+    bend = 0.03 * (0.85 - points["r"] / first.centre) * np.log(points["L"] / 36) ** 2
+    rho_B = points["L"] ** -power * np.exp(bend)
+    state, _ = planner.proceed(first, jobs, points.assign(rho_B=rho_B, rho_B_err=rho_B / 2000))
+    if r_c > points["r"].min():
+        assert abs(state.centre - r_c) < state.width
+    else:
+        assert (state.scouting, 0.2 * state.centre < r_c < state.centre) == (True, True)
+
+
 def test_a_dilute_system_gets_wider_scouts_and_no_endless_search_for_lambda(tmp_path):
     assert "at L = 204, 612, 1836" in plan(tmp_path, rho=0.02, core_hours=9).output
     refused = plan(tmp_path, rho=0.1, r=0.5, target_error=0.1, **{"lambda": "auto"})
