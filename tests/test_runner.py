@@ -288,3 +288,5 @@ def test_jobs_share_one_compiled_entry_and_survive_damage_to_it(tmp_path, launch
     code.write_bytes(code.read_bytes()[:-1000])
     assert "is damaged" in run(3)
     assert "data loaded" in run(4)
+    options["env"]["DEPSIM_CACHE"] = str(code / "no folder can be made here")
+    assert "data loaded" not in run(5)

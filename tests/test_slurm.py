@@ -4,115 +4,96 @@ import os
 import pwd
 import random
 import re
+import shlex
 import shutil
 import signal
 import subprocess
 import sys
 import sysconfig
-import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 import searching
-from helpers import BIN, FIXTURES, ROOT, assert_same_rows, job, rows_of, study, wait_for
+from clusters import (
+    AS_ON_A_TERMINAL,
+    SWEEP,
+    assert_equals_a_local_run,
+    at_work,
+    controller,
+    edit_profile,
+    local_slurm,
+    needs_slurm,
+    quick_study,
+    shown,
+    slurm,
+    submissions,
+    wrapped,
+)
+from helpers import FIXTURES, ROOT, assert_same_rows, job, rows_of, study, wait_for
 
 from depsim import cost
-from depsim.config.study import load_study
 from depsim.running.calibration import slowness
+from depsim.running.runner import run_job
 from depsim.search.rounds import latest_round
 from depsim.store.paths import checkpoint_path, run_path
 from depsim.store.runs import read_run
 
-pytestmark = pytest.mark.skipif(
-    not shutil.which("slurmctld", path="/usr/sbin:/sbin") or os.geteuid() != 0,
-    reason="the Slurm tests need root, and the packages slurm-wlm, munge and iproute2",
-)
-SWEEP = "  - {{name: {}, D_A: 0.5, D_B: 0.25, r: 0.2325, L: {}, seeds: {}, time: {}}}\n"
+pytestmark = needs_slurm
+# These are added to a study's Snakefile.
+OWN_RULE = """
+rule mine:
+    output: "{name}.id"
+    resources: licence=1
+    shell: "echo $SLURM_JOB_ID > {output}"
+"""
+SECOND_CTRL_C = """
+import logging, os, signal
+
+def interrupt_again(record):
+    if str(record.msg).startswith("Terminating processes"):
+        open("second", "w").close()
+        signal.raise_signal(signal.SIGINT)
+    return True
+
+logger.addFilter(interrupt_again)
+"""
+FAILING_FILES = """
+import builtins, errno, io, os, random
+
+# Once jobs are queued, a third of the calls for the results fail, but no two of a kind in a row.
+def failing(plain, chance=random.Random(0), faults=open("faults", "w", buffering=1)):
+    def call(path, *arguments, **options):
+        if "results/" in str(path) and "jobid" in shown.read() + seen[0]:
+            seen[0] = "jobid"
+            if path not in failed and chance.random() < 1 / 3:
+                failed.add(path)
+                print(plain.__name__, path, file=faults)
+                number = chance.choice([errno.ESTALE, errno.EIO])
+                raise OSError(number, os.strerror(number), str(path))
+            failed.discard(path)
+        return plain(path, *arguments, **options)
+
+    failed = set()
+    return call
+
+shown, seen = open("out.txt"), [""]
+for name in ("stat", "lstat", "utime", "scandir", "listdir", "mkdir", "remove", "unlink"):
+    plain = getattr(os, name)
+    setattr(os, name, failing(plain))
+    if plain in os.supports_follow_symlinks:
+        os.supports_follow_symlinks.add(getattr(os, name))
+builtins.open = io.open = failing(io.open)
+"""
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    """The environment of a user of the test cluster, who has an empty home folder."""
-    folder = Path(tempfile.mkdtemp(prefix="slurm", dir="/tmp"))  # its sockets need a short path
-    folder.chmod(0o755)
-    script, settings = ROOT / "tests" / "local-slurm", os.environ | {"LOCAL_SLURM_ACCOUNTING": "0"}
-    subprocess.run([script, "start", folder], env=settings, check=True, stdout=subprocess.DEVNULL)
-    (folder / "home").mkdir()
-    path = f"{folder}/bin:{BIN}:{os.environ['PATH']}"
-    yield os.environ | {
-        "SLURM_CONF": f"{folder}/slurm.conf",
-        "PATH": path,
-        "HOME": f"{folder}/home",
-    }
-    subprocess.run([script, "stop", folder], check=True)
-    shutil.rmtree(folder)
-
-
-def slurm(cluster, command):
-    return subprocess.run(
-        command.split(), env=cluster, capture_output=True, text=True, check=True
-    ).stdout
-
-
-def edit_profile(folder, **values):
-    profile = folder / "slurm" / "config.yaml"
-    text = profile.read_text()
-    for key, value in values.items():
-        text, count = re.subn(rf"(?m)^( *{key.replace('_', '[-_]')}:).*", rf"\1 {value}", text)
-        assert count == 1, key
-    profile.write_text(text)
-
-
-@contextmanager
-def controller(folder, cluster, *more, python=sys.executable, **options):
-    with (folder / "out.txt").open("w") as out:
-        command = [python, "-m", "snakemake", *more, "--profile", "slurm"]
-        process = subprocess.Popen(
-            command, cwd=folder, env=cluster, stdout=out, stderr=out, **options
-        )
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()
-        print((folder / "out.txt").read_text()[-6000:])
-
-
-def submissions(folder, words):
-    """The Slurm ids of the jobs whose name contains the words."""
-    found = re.findall(
-        r"submitted with SLURM jobid (\d+) \(log: (.*)\)", (folder / "out.txt").read_text()
-    )
-    return [number for number, log in found if words in log]
-
-
-def quick_study(folder, sweeps, **profile):
-    study(folder, "sweeps:\n" + sweeps)
-    edit_profile(folder, slurm_init_seconds_before_status_checks=1, **profile)
-    return folder
-
-
-def shown(folder):
-    return (folder / "out.txt").read_text()
-
-
-def assert_equals_a_local_run(folder):
-    for sweep in load_study([folder / "config" / "config.yaml"]).sweeps:
-        for each in sweep.jobs():
-            assert_same_rows(read_run(run_path(folder / "results", each)).rows, rows_of(each))
-
-
-def wrapped(folder, cluster, **scripts):
-    """An environment in which each of these commands first runs its script."""
-    (folder / "bin").mkdir()
-    for name, script in scripts.items():
-        (folder / "bin" / name).write_text(f'#!/bin/sh\n{script}\nexec /usr/bin/{name} "$@"\n')
-        (folder / "bin" / name).chmod(0o755)
-    return cluster | {"PATH": f"{folder}/bin:{cluster['PATH']}"}
+    with local_slurm() as environment:
+        yield environment
 
 
 class Python(NamedTuple):
@@ -144,11 +125,6 @@ def python_for_anyone(folder):
     (folder / "bin").mkdir()
     path = shutil.copy(Path(sys.executable).resolve(), folder / "bin" / "python")
     return Python(path, {"PYTHONPATH": str(folder / "src"), "LD_LIBRARY_PATH": str(folder / "lib")})
-
-
-def at_work(log, sittings):
-    words = re.compile("(?s)" + "simulating.*" * sittings + "% done")
-    wait_for(lambda: log.exists() and words.search(log.read_text()))
 
 
 def test_a_sweep_survives_cancel_warning_preemption_and_an_outage(tmp_path, cluster):
@@ -237,9 +213,7 @@ def test_ctrl_c_does_not_wait_for_a_poll_and_the_job_saves(tmp_path, cluster):
     run = run_path(folder / "results", job(L=100, time=1e10))
     # A poll that never returns: waiting for it would take the dispatcher's patience of 120 s.
     environment = wrapped(folder, cluster, squeue="sleep 999")
-    # A shell starts a background job with Ctrl-C ignored, and our children would inherit that.
-    as_on_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    with controller(folder, environment, "runs", preexec_fn=as_on_a_terminal) as process:
+    with controller(folder, environment, "runs", **AS_ON_A_TERMINAL) as process:
         at_work(run.with_suffix(".log"), 1)
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 1
@@ -247,15 +221,131 @@ def test_ctrl_c_does_not_wait_for_a_poll_and_the_job_saves(tmp_path, cluster):
     assert checkpoint_path(run).exists()
 
 
-def test_a_rule_of_the_users_own_runs_on_the_cluster_too(tmp_path, cluster):
+def test_two_ctrl_c_at_once_leave_no_job_in_the_queue(tmp_path, cluster):
+    """The second comes when it does most harm: after the first, and before any scancel."""
+    folder = quick_study(tmp_path, SWEEP.format("s", 12, 5, 1000), slurm_extra="\"'--hold'\"")
+    with (folder / "Snakefile").open("a") as file:
+        file.write(SECOND_CTRL_C)
+    with controller(folder, cluster, "runs", **AS_ON_A_TERMINAL) as process:
+        wait_for(lambda: len(submissions(folder, "")) == 5)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(120) == 1
+    assert (folder / "second").exists()
+    assert not slurm(cluster, "squeue -h")
+
+
+def test_a_forced_run_is_repaired_whatever_the_callers_environment(tmp_path, cluster):
+    """One file is cut short, one has a wrong byte, and one is damaged as soon as it is written."""
+    folder = quick_study(tmp_path, SWEEP.format("s", 12, 3, 1000))
+    runs = [run_path(folder / "results", job(seed=seed)) for seed in range(3)]
+    for seed in (0, 1):
+        run_job(job(seed=seed), runs[seed])
+    runs[0].write_bytes(runs[0].read_bytes()[:-100])
+    runs[1].write_bytes(runs[1].read_bytes().replace(b'"sha256": "', b'"sha256":"0'))
+    damage = f'case "$*" in *seed=2*) mkdir {folder}/once && /usr/bin/srun "$@" && '
+    damage += f"exec truncate -s 500 {runs[2]};; esac"
+    environment = wrapped(folder, cluster, srun=damage) | {
+        "SRUN_CPUS_PER_TASK": "2",
+        "SLURM_EXPORT_ENV": "NONE",
+        "SLURM_STDERRMODE": "/dev/null",
+        "SLURM_MEM_PER_CPU": "99999",
+        "SBATCH_ERROR": "/dev/null",
+        "SBATCH_ARRAY_INX": "0-3",
+        "SBATCH_WAIT": "1",
+        "SQUEUE_PARTITION": "urgent",
+    }
+    options = ["--forcerun", "simulate", "--latency-wait", "1", "--precommand"]
+    with controller(folder, environment, "runs", *options, "echo first this") as process:
+        assert process.wait(300) == 0
+    assert_equals_a_local_run(folder)
+    assert "without SBATCH_ARRAY_INX, SBATCH_ERROR, SBATCH_WAIT, SRUN_CPUS" in shown(folder)
+    assert shown(folder).count("COMPLETED, but without a sound run file") == 1
+    assert len(submissions(folder, "")) == 4
+    for run in runs:
+        assert re.match("(?s)first this.* wrote ", run.with_suffix(".log").read_text())
+
+
+def test_the_plugins_options_reach_sbatch(tmp_path, cluster):
+    folder = quick_study(tmp_path, SWEEP.format("s", 12, 1, 1000))
+    sbatch = (
+        f'echo "$*" >> {folder}/options; echo Batch job submission failed: Invalid qos >&2; exit 1'
+    )
+    options = ["--slurm-exclude-failed-nodes", "n1, n[3-4]", "--slurm-qos", "mine"]
+    options += [
+        "--slurm-reservation",
+        "ours",
+        "--slurm-jobname-prefix",
+        "first",
+        "--slurm-no-account",
+    ]
+    options += ["--default-resources", "slurm_account=unused"]
+    with controller(folder, wrapped(folder, cluster, sbatch=sbatch), "runs", *options) as process:
+        assert process.wait(120) == 1
+    given = (folder / "options").read_text()
+    assert " --requeue --qos=mine --reservation=ours --exclude=n1,n[3-4] " in given
+    assert ("--job-name first_depsim-" in given, "unused" in given) == (True, False)
+
+
+def test_whole_nodes_are_refused_and_the_advice_fills_one(tmp_path, cluster):
+    seeds = range(min(2, len(os.sched_getaffinity(0))))
+    folder = quick_study(tmp_path, SWEEP.format("s", 100, len(seeds), 1e10))
+    runs = [run_path(folder / "results", job(L=100, time=1e10, seed=seed)) for seed in seeds]
+    environment = cluster | {"SBATCH_PARTITION": "whole"}
+    with controller(folder, environment) as process:
+        assert process.wait(120) == 1
+    assert "Slurm gives each job 16 cores" in shown(folder)
+    assert not submissions(folder, "")
+    advice = shlex.split(re.search(r"sbatch .*all'", shown(folder))[0])
+    for words in ("simulating", "resuming"):  # scancel sends the signals of a time limit
+        subprocess.run(advice, cwd=folder, env=environment, check=True)
+        for log in (run.with_suffix(".log") for run in runs):
+            wait_for(partial(has_said, log, f"(?s){words}.*% done"))
+        slurm(cluster, "scancel --partition=whole")
+        wait_for(lambda: time.sleep(0.2) or not slurm(cluster, "squeue -h"))
+
+
+def has_said(log, pattern):
+    with suppress(FileNotFoundError):  # Snakemake deletes the log of a local job's last sitting
+        return re.search(pattern, log.read_text())
+
+
+def test_a_campaign_is_taken_up_after_snakemake_was_killed(tmp_path, cluster):
+    folder = quick_study(tmp_path, SWEEP.format("s", 12, 1, 1000), slurm_extra="\"'--hold'\"")
+    with controller(folder, cluster, "runs"):
+        (old,) = wait_for(lambda: submissions(folder, ""))
+    with controller(folder, cluster, "--unlock") as process:
+        assert process.wait(120) == 0
+    with controller(folder, cluster, "runs") as process:
+        (new,) = wait_for(lambda: submissions(folder, ""))
+        slurm(cluster, f"scontrol release {old},{new}")
+        assert process.wait(200) == 0
+    wait_for(lambda: time.sleep(0.2) or not slurm(cluster, "squeue -h"))
+    assert_equals_a_local_run(folder)
+    log = run_path(folder / "results", job()).with_suffix(".log").read_text()
+    assert (log.count("simulating"), log.count("is complete")) == (1, 1)
+
+
+def test_faults_of_the_file_system_on_the_submitting_machine_end_nothing(tmp_path, cluster):
+    folder = quick_study(tmp_path, searching.SWEEP, retries=0)
+    last, search = searching.rehearse(folder)
+    with (folder / "Snakefile").open("a") as file:
+        file.write(FAILING_FILES)
+    with controller(folder, cluster, "runs") as process:
+        assert process.wait(400) == 0
+    assert latest_round(folder / "results", search) == last
+    assert len(submissions(folder, "")) == 2
+    assert len((folder / "faults").read_text().splitlines()) > 10
+
+
+def test_rules_of_the_users_own_run_on_the_cluster_and_share_their_pool(tmp_path, cluster):
     folder = quick_study(tmp_path, SWEEP.format("s", 12, 1, 1000))
     with (folder / "Snakefile").open("a") as file:
-        file.write(
-            '\n\nrule mine:\n    output: "id.txt"\n    shell: "echo $SLURM_JOB_ID > {output}"\n'
-        )
-    with controller(folder, cluster, "mine") as process:
-        assert process.wait(200) == 0
-    assert (folder / "id.txt").read_text().split() == submissions(folder, "")
+        file.write(OWN_RULE)
+    with controller(folder, cluster, "a.id", "b.id", "--resources", "licence=1") as process:
+        assert process.wait(300) == 0
+    ids = [(folder / name).read_text().strip() for name in ("a.id", "b.id")]
+    assert sorted(ids) == sorted(submissions(folder, ""))
+    assert re.findall("submitted|Finished", shown(folder)) == ["submitted", "Finished"] * 2
 
 
 @pytest.mark.skipif(not os.environ.get("DEPSIM_TEST_SOAK"), reason="slow; set DEPSIM_TEST_SOAK=1")

@@ -4,16 +4,15 @@ default-resources:
   # slurm_partition: long         # if not the default partition
   # A warning one minute before the time limit; the job then saves and stops.
   slurm_extra: "'--signal=URG@60'"
-resources:
-  # The longest wall time to ask for, in minutes, if the partition allows it.
-  # Longer jobs go on over several submissions.
+  # The longest wall time to ask for, if the partition allows it: in minutes, or as Slurm writes
+  # it (24:00:00, 1-12). Longer jobs go on over several submissions.
   runtime: 1440
 # The most jobs that are queued or running at once.
 jobs: 200
 
 # ---- The rest suits any cluster. ----
 executor: slurm
-# Without this, `runtime` above would be one pool of minutes for all jobs together.
+# Without this, `--resources runtime=...` would be one pool of minutes for all jobs together.
 set-resource-scopes: [runtime=local]
 # Submissions in a row cost the scheduler less when they are spread out.
 max-jobs-per-timespan: 5/1s

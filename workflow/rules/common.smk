@@ -7,6 +7,7 @@ from depsim.store.paths import REPORT_FIGURES, run_path, search_round_path
 from depsim.workflow import requests, wiring
 
 RESULTS, SWEEPS, STUDY = wiring.configure(workflow)
+LONGEST = wiring.longest_minutes(workflow)
 FOLDER = f"{RESULTS}/{{sweep}}"
 LOGS = f"{RESULTS}/logs"
 # Only --software-deployment-method conda uses this.
@@ -105,7 +106,7 @@ def seconds(wildcards):
 
 def minutes(wildcards):
     job = wiring.job_named(wildcards.run)
-    return requests.minutes(job, run_path(RESULTS, job))
+    return requests.minutes(job, run_path(RESULTS, job), LONGEST)
 
 
 def megabytes(wildcards):

@@ -18,7 +18,7 @@ T = TypeVar("T")
 # What NFS and Lustre answer while a server is away, or has just come back.
 _PASSING = (errno.ESTALE, errno.EIO, errno.ETIMEDOUT, errno.ENOTCONN, errno.ESHUTDOWN)
 # The seconds to wait before each further attempt, after such an answer.
-PAUSES = (0, 0.1, 0.3, 1, 3, 10, 30, 60)
+_PAUSES = (0, 0.1, 0.3, 1, 3, 10, 30, 60)
 # A draft that has not grown for so many seconds has lost its writer.
 _DRAFT_LIFETIME = 600
 
@@ -91,9 +91,9 @@ def is_passing(error: BaseException | None) -> bool:
     return own or is_passing(error.__cause__ or error.__context__)
 
 
-def patiently(action: Callable[[], T]) -> T:
+def patiently(action: Callable[[], T], briefly: bool = False) -> T:
     """Its result, after more attempts if the file system has a passing fault."""
-    for pause in PAUSES:
+    for pause in _PAUSES[:2] if briefly else _PAUSES:
         try:
             return action()
         except Exception as error:

@@ -7,6 +7,7 @@ Snakemake processes that would otherwise wrap it.
 
 import asyncio
 import os
+import re
 import shlex
 import sys
 import uuid
@@ -22,15 +23,15 @@ from snakemake_interface_common.exceptions import WorkflowError
 from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 from snakemake_interface_executor_plugins.executors.remote import RemoteExecutor
 
+from depsim import cost
 from depsim.errors import DepsimError
-from depsim.store.checkpoints import fraction_done
 from depsim.store.paths import job_at
-from depsim.workflow import patches
+from depsim.workflow import patches, profile, run_files
 from depsim.workflow.dispatcher import Dispatcher, Settings
-from depsim.workflow.slurm import Request, Slurm, SlurmError
+from depsim.workflow.slurm import Request, Slurm, batch_script
 
 # After Ctrl-C, scancel gets so many seconds.
-_CANCEL_SECONDS = 5
+_CANCEL_SECONDS = 30
 # So often the executor looks whether Snakemake wants to stop.
 _LOOK_SECONDS = 5
 
@@ -38,15 +39,11 @@ _LOOK_SECONDS = 5
 class Executor(RemoteExecutor):
     def __init__(self, workflow: Any, logger: Any) -> None:
         self.stop, self.wake, self.pause = Event(), Event(), 0.0
-        own, rate = workflow.executor_settings, workflow.scheduling_settings.max_jobs_per_timespan
-        name = "_".join(filter(None, [own.jobname_prefix, f"depsim-{uuid.uuid4().hex[:12]}"]))
-        settings = Settings(
-            jobs=workflow.nodes or sys.maxsize,
-            retries=workflow.execution_settings.retries,
-            poll_seconds=max(own.init_seconds_before_status_checks, 1),
-            submit_seconds=rate.timespan / rate.max_jobs if rate else 0,
-        )
-        self.slurm = Slurm(shlex.quote(name), self.stop)
+        prefix = workflow.executor_settings.jobname_prefix
+        name = "_".join(filter(None, [prefix, f"depsim-{uuid.uuid4().hex[:12]}"]))
+        self.slurm, settings = Slurm(shlex.quote(name), self.stop), _settings(workflow)
+        if self.slurm.withheld:
+            logger.warning(f"Jobs are submitted without {', '.join(self.slurm.withheld)}.")
         self.dispatcher = Dispatcher(self.slurm, settings, logger.info, logger.warning)
         super().__init__(workflow, logger)
 
@@ -91,19 +88,35 @@ class Executor(RemoteExecutor):
         self.cancel_jobs([])
 
     def cancel_jobs(self, active_jobs: list[Any]) -> None:
-        try:
-            self.slurm.cancel_all(_CANCEL_SECONDS)
-        except SlurmError as error:
-            self.logger.warning(f"{error}. Stop the jobs with: scancel --name={self.slurm.name}")
+        for command in self.slurm.cancel_all(list(self.dispatcher.active), _CANCEL_SECONDS):
+            self.logger.warning(f"Jobs may still be queued. Stop them with: {command}")
 
     def get_python_executable(self) -> str:
-        return shlex.quote(super().get_python_executable())
+        return f"exec {shlex.quote(super().get_python_executable())}"
 
     def additional_general_args(self) -> str:
         return "--executor local"
 
     def print_job_error(self, job_info: Any, msg: str | None = None, **options: Any) -> None:
         job_info.job.log_error(msg, **options)
+
+
+def _settings(workflow: Any) -> Settings:
+    rate, remote = (
+        workflow.scheduling_settings.max_jobs_per_timespan,
+        workflow.remote_execution_settings,
+    )
+    pauses = [workflow.executor_settings.init_seconds_before_status_checks]
+    pauses.append(1 / remote.max_status_checks_per_second)
+    if remote.seconds_between_status_checks != type(remote).seconds_between_status_checks:
+        pauses.append(remote.seconds_between_status_checks)
+    return Settings(
+        jobs=workflow.nodes or sys.maxsize,
+        retries=workflow.execution_settings.retries,
+        poll_seconds=max(*pauses, 1),
+        submit_seconds=rate.timespan / rate.max_jobs if rate else 0,
+        latency_seconds=workflow.execution_settings.latency_wait,
+    )
 
 
 class _Task:
@@ -120,8 +133,15 @@ class _Task:
 
     @property
     def _run(self) -> Path | None:
-        """None for a rule of the user's own."""
-        return Path(self.job.output[0]) if self.job.name == "simulate" else None
+        return run_files.run_of(self.job)
+
+    @property
+    def is_simulation(self) -> bool:
+        return self._run is not None
+
+    @property
+    def seconds(self) -> float:
+        return cost.seconds(job_at(self._run)) if self._run else 0.0
 
     @property
     def _is_direct(self) -> bool:
@@ -135,38 +155,56 @@ class _Task:
         return Path(".snakemake", "slurm_logs", f"{self.executor.slurm.name}-{self.number}.log")
 
     def request(self) -> Request:
-        job, executor, resources = self.job, self.executor, self.job.resources
-        job.reset_params_and_resources()  # a job that has come far needs less time
+        """For the next submission. A damaged run file is deleted, as a local job's would be."""
+        if self._run and run_files.is_damaged(self._run):
+            self._run.unlink(missing_ok=True)
+        patches.work_out_resources_again(self.job)  # a job that has come far needs less time
+        resources = self.job.resources
+        cores = max(resources.get("cpus_per_task") or self.job.threads, 1)
+        cores *= resources.get("tasks") or 1
+        per_cpu = resources.get("mem_mb_per_cpu")
+        return Request(
+            self._sbatch(),
+            batch_script(self._command()),
+            minutes=resources.get("runtime"),
+            megabytes=per_cpu * cores if per_cpu else resources.get("mem_mb"),
+            log=str(self.log.absolute()),
+            cores=cores,
+            memory_option="--mem-per-cpu" if per_cpu else "--mem",
+        )
+
+    def _sbatch(self) -> str:
+        job, settings = self.job, self.executor.executor_settings
         validate_slurm_extra(job)
-        named = {"-A": resources.get("slurm_account"), "-p": resources.get("slurm_partition")}
-        account, partition = (f"{k} {shlex.quote(str(v))}" if v else "" for k, v in named.items())
-        clusters = (resources.get(key) for key in ("cluster", "clusters", "slurm_cluster"))
-        executor.slurm.clusters |= set(filter(None, clusters))
+        profile.check_extra(job.resources.get("slurm_extra") or "")
+        account = None if settings.no_account else job.resources.get("slurm_account")
+        partition = job.resources.get("slurm_partition")
         keys = {
-            "run_uuid": executor.slurm.name,
-            "slurm_logfile": str(self.log.absolute()).replace("%", "%%"),
+            "run_uuid": self.executor.slurm.name,
+            "slurm_logfile": os.devnull,
             "comment_str": job.name,
-            "account": account,
-            "partition": partition,
+            "account": f"-A {shlex.quote(str(account))}" if account else "",
+            "partition": f"-p {shlex.quote(str(partition))}" if partition else "",
             "workdir": os.getcwd(),
         }
-        sbatch = get_submit_command(job, keys, executor.executor_settings) + set_gres_string(job)
-        if self._is_direct:
-            command = shlex.join([sys.executable, "-m", "depsim", "run", "--", str(self._run)])
-        else:
-            command = executor.format_job_exec(job)
-        # Slurm sends its warning of the time limit only to what srun has started.
-        script = f"#!/bin/sh\nexec srun --ntasks=1 sh -c {shlex.quote(f'exec {command}')}\n"
-        per_cpu = job.resources.get("mem_mb_per_cpu")
-        memory = (per_cpu, "--mem-per-cpu") if per_cpu else (job.resources.get("mem_mb"), "--mem")
-        return Request(sbatch, script, job.resources.get("runtime"), *memory)
+        excluded = (settings.exclude_failed_nodes or "").replace(" ", "")
+        sbatch = get_submit_command(job, keys, settings, excluded and [shlex.quote(excluded)])
+        # sbatch refuses two options for memory, so the plugin's makes way for the request's.
+        return re.sub(r" --mem(-per-cpu)? \d+", "", sbatch, count=1) + set_gres_string(job)
+
+    def _command(self) -> str:
+        if not self._is_direct:
+            return self.executor.format_job_exec(self.job)
+        run = shlex.join(["exec", sys.executable, "-m", "depsim", "run", "--", str(self._run)])
+        before = self.executor.workflow.remote_execution_settings.precommand
+        return f"{before} && {run}" if before else run
 
     def is_complete(self) -> bool:
-        """A run file appears whole or not at all. Of other outputs nothing is known."""
-        return bool(self._run and self._run.exists())
+        """Whether its run file is there and passes its check. Other outputs have no check."""
+        return bool(self._run and run_files.is_sound(self._run))
 
     def progress(self) -> float:
-        return fraction_done(job_at(self._run), self._run) if self._run else 0.0
+        return run_files.progress(self._run)
 
     def conclude(self, failure: str | None) -> None:
         if failure is None:

@@ -13,10 +13,11 @@ TIME_FACTOR, EXTRA_MINUTES = 2.0, 5
 EXTRA_MB = 400
 
 
-def minutes(job: Job, run: Path) -> int:
-    """The wall time to ask for what is left of the job. The profile and the partition cap it."""
+def minutes(job: Job, run: Path, longest: int | None = None) -> int:
+    """The wall time to ask for what is left of the job. The partition caps it too."""
     left = cost.seconds(job) * (1 - fraction_done(job, run))
-    return math.ceil(TIME_FACTOR * left / 60) + EXTRA_MINUTES
+    wanted = math.ceil(TIME_FACTOR * left / 60) + EXTRA_MINUTES
+    return min(wanted, longest or wanted)
 
 
 def megabytes(job: Job) -> int:

@@ -1,5 +1,6 @@
-"""Slurm's commands, and what their answers mean."""
+"""Slurm's commands."""
 
+import math
 import os
 import re
 import shlex
@@ -7,120 +8,83 @@ import signal
 import subprocess
 import time
 from contextlib import suppress
-from dataclasses import dataclass
-from enum import Enum, auto
+from dataclasses import dataclass, replace
 from threading import Event
 from typing import NamedTuple
 
+from depsim.workflow.answers import Entry, Outcome, SlurmError
+
 # A controller that is overloaded or suspended does not refuse a call: it never answers.
 PATIENCE_SECONDS = 120
+# Slurm's warning of the time limit may come a minute early, so a job needs this long to do work.
+SHORTEST_MINUTES = 2
+
+# Slurm's commands take some 150 options from variables, and a job inherits those for srun. Only
+# these pass: how to reach Slurm, where a job runs, and who pays.
+_OF_SLURM = re.compile("(SLURM|SBATCH|SRUN|SQUEUE|SCANCEL|SCONTROL|SINFO)_")
+_PASSED_ON = re.compile(
+    "SLURM_(CONF|CONF_SERVER|JWT|SACK_.*)|SBATCH_(ACCOUNT|CLUSTERS|CLUSTER_CONSTRAINT|CONSTRAINT"
+    "|PARTITION|QOS|RESERVATION|WCKEY)"
+)
 
 
-class Outcome(Enum):
-    """What follows from a job's state."""
+class JobId(NamedTuple):
+    """Each cluster counts its own jobs."""
 
-    WAIT = auto()  # Slurm is still at work on it
-    HELD = auto()  # it waits for a person
-    DONE = auto()
-    INTERRUPTED = auto()  # through no fault of the job's own
-    FAILED = auto()
-    OUT_OF_MEMORY = auto()
+    number: str
+    cluster: str = ""  # none for the one that commands reach by default
 
-
-_STATES = {
-    Outcome.WAIT: "PENDING RUNNING SUSPENDED CONFIGURING COMPLETING REQUEUED REQUEUE_FED RESIZING "
-    "SIGNALING STAGE_OUT POWER_UP_NODE UPDATE_DB EXPEDITING",
-    Outcome.HELD: "STOPPED RESV_DEL_HOLD",
-    Outcome.DONE: "COMPLETED",
-    # A job that Slurm has requeued and held is cancelled, and submitted afresh.
-    Outcome.INTERRUPTED: "PREEMPTED CANCELLED NODE_FAIL BOOT_FAIL LAUNCH_FAILED RECONFIG_FAIL "
-    "REVOKED REQUEUE_HOLD SPECIAL_EXIT",
-    Outcome.FAILED: "FAILED TIMEOUT DEADLINE",
-    Outcome.OUT_OF_MEMORY: "OUT_OF_MEMORY",
-}
-OUTCOMES = {state: outcome for outcome, states in _STATES.items() for state in states.split()}
-
-# Reasons for pending: the wall time is too long; or no wait will clear it.
-TOO_LONG = re.compile("PartitionTimeLimit|MaxWallDurationPerJob")
-_WAITS_FOR = {
-    "JobHeld|held state": "release them with scontrol release",
-    "PartitionDown|PartitionInactive": "the partition is closed; wait, or set slurm_partition",
-    "Invalid(Account|QOS)|NotAllowed": "check slurm_account and slurm_partition in the profile",
-    "Grp.*(Minutes|Wall)|UsageThreshold": "the allocation is used up; ask for more",
-    "PerJob|PerNode|MaxMemPerLimit|QOSMin|PartitionConfig|PartitionNodeLimit|BadConstraints"
-    "|DependencyNeverSatisfied": "no node or limit admits the request; check the profile",
-    "ReqNodeNotAvail|DOWN, DRAINED": "the nodes are down or reserved, perhaps for maintenance",
-}
-_BAD_LAUNCH = "launch failed requeued held"
+    def __str__(self) -> str:
+        return f"{self.number} on {self.cluster}" if self.cluster else self.number
 
 
-class Entry(NamedTuple):
-    """A job in the queue."""
+class Place(NamedTuple):
+    """Where a job is sent. An empty name stands for the default."""
 
-    state: str
-    comment: str
-    reason: str
-
-    @property
-    def outcome(self) -> Outcome:
-        """A state that Slurm adds in future counts as held: it is waited for, and named."""
-        if self.state == "PENDING" and _BAD_LAUNCH in self.reason.replace("_", " "):
-            return Outcome.INTERRUPTED
-        if self.state == "PENDING" and self.advice:
-            return Outcome.HELD
-        return OUTCOMES.get(self.state, Outcome.HELD)
-
-    @property
-    def advice(self) -> str:
-        return next(
-            (text for cause, text in _WAITS_FOR.items() if re.search(cause, self.reason)), ""
-        )
-
-
-class Cause(Enum):
-    """Why a command failed."""
-
-    BUSY = auto()  # it may pass by itself
-    TOO_LONG = auto()
-    TOO_LARGE = auto()  # this job, but perhaps not the others
-    WRONG = auto()  # no job will be accepted
-    UNKNOWN = auto()
-
-
-# In this order, since a message about limits often ends in the general words of BUSY.
-_CAUSES = {
-    Cause.TOO_LONG: "MaxWall|time limit is invalid",
-    Cause.TOO_LARGE: "Memory specification|MaxMemory|node configuration is not available",
-    Cause.WRONG: "invalid (account|partition|qos|feature|generic|wckey|license|node name)"
-    "|unrecognized option|invalid option|not permitted|permission denied|access denied"
-    "|No partition specified|reservation is invalid|not found|(?<!Submit)PerJob|QOSMin",
-    Cause.BUSY: "Submit|accounting/QOS policy|Unable to contact|timed out|temporarily|try again"
-    "|Zero Bytes|Connection (refused|reset)|Transport endpoint|not available|standby|munge"
-    "|authentication|no answer|job queue full|I/O error",
-}
-
-
-class SlurmError(Exception):
-    @property
-    def cause(self) -> Cause:
-        found = (cause for cause, words in _CAUSES.items() if re.search(words, str(self), re.I))
-        return next(found, Cause.UNKNOWN)
+    clusters: tuple[str, ...] = ("",)
+    partitions: tuple[str, ...] = ("",)
 
 
 @dataclass(frozen=True)
 class Request:
-    sbatch: str  # the command, without the options that `Slurm.submit` adds
+    sbatch: str  # the command, without the options that follow from the other fields
     script: str
     minutes: int | None
-    megabytes: int | None
-    memory_option: str = "--mem"
+    megabytes: int | None  # for all its cores
+    log: str = os.devnull
+    cores: int = 1
+    memory_option: str | None = "--mem"  # or --mem-per-cpu
 
     @property
-    def partitions(self) -> list[str]:
-        """Those named; none stands for the default one."""
-        named = re.findall(r"(?:\s-p\s*|--partition[= ])['\"]?([^\s'\"]+)", self.sbatch)
-        chosen = named[-1] if named else os.environ.get("SBATCH_PARTITION", "")
-        return list(filter(None, chosen.split(",")))
+    def command(self) -> str:
+        """Of two options sbatch takes the later."""
+        log = shlex.quote(self.log.replace("%", "%%"))
+        command = f"{self.sbatch} --output={log} --error={log} --open-mode=append"
+        if self.minutes:
+            command += f" --time={self.minutes}"
+            if self.minutes <= SHORTEST_MINUTES:
+                command = re.sub(r"--signal[= ]\S+", "", command)
+        if self.megabytes and self.memory_option:
+            shares = 1 if self.memory_option == "--mem" else self.cores
+            command += f" {self.memory_option}={math.ceil(self.megabytes / shares)}"
+        return command
+
+    def option(self, short: str, long: str) -> str:
+        """The value that the command gives to an option, in any of its spellings."""
+        value, words = "", shlex.split(self.sbatch)
+        for word, following in zip(words, [*words[1:], ""], strict=True):
+            if found := re.fullmatch(f"{short}(.*)|{long}(?:=(.*))?", word):
+                value = found[1] or found[2] or following
+        return value
+
+
+def batch_script(command: str) -> str:
+    """Slurm sends its warning of the time limit only to what srun has started.
+
+    From 23.11 on, srun needs to be told the cores if Slurm has raised them for the job's memory.
+    """
+    srun = 'srun --ntasks=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --export=ALL'
+    return f"#!/bin/sh\nexec {srun} /bin/sh -c {shlex.quote(command)}\n"
 
 
 class Slurm:
@@ -128,62 +92,113 @@ class Slurm:
 
     def __init__(self, name: str, stop: Event) -> None:
         self.name, self.stop = name, stop
-        self.clusters: set[str] = set()
-        # A user's defaults for squeue would hide jobs, and an enclosing job's would leak into ours.
-        unwanted = ("SQUEUE_", "SCANCEL_", *(["SLURM_"] if "SLURM_JOB_ID" in os.environ else []))
+        self.clusters: set[str] = set()  # all that may have a job of ours
         self.environment = {
             key: value
             for key, value in os.environ.items()
-            if key == "SLURM_CONF" or not key.startswith(unwanted)
+            if _PASSED_ON.fullmatch(key) or not _OF_SLURM.match(key)
         }
+        if os.environ.get("SLURM_CLUSTERS"):  # under its own name it would also reach srun
+            self.environment["SBATCH_CLUSTERS"] = os.environ["SLURM_CLUSTERS"]
 
-    def submit(self, request: Request, comment: str) -> str:
-        """Returns the job's id. Of two options sbatch takes the later."""
-        command = f"{request.sbatch} --open-mode=append --comment={comment}"
-        if request.minutes:
-            command += f" --time={request.minutes}"
-            if request.minutes <= 2:  # a warning may come a minute early, and so at the very start
-                command = re.sub(r"--signal[= ]\S+", "", command)
-        if request.megabytes:
-            command += f" {request.memory_option}={request.megabytes}"
-        answer = self._call(command, request.script)
-        if not (found := re.findall(r"(?m)^(?:Submitted batch job )?(\d+)(?:;\S+)?\s*$", answer)):
+    @property
+    def withheld(self) -> list[str]:
+        """The caller's variables for sbatch and srun that are not passed on."""
+        gone = os.environ.keys() - self.environment.keys()
+        return sorted(key for key in gone if key.startswith(("SBATCH_", "SRUN_")))
+
+    def place(self, request: Request) -> Place:
+        clusters = request.option("-M", "--clusters?") or self.environment.get("SBATCH_CLUSTERS")
+        names = request.option("-p", "--partition") or self.environment.get("SBATCH_PARTITION")
+        return Place(tuple((clusters or "").split(",")), tuple((names or "").split(",")))
+
+    def submit(self, request: Request, comment: str) -> JobId:
+        self.clusters.update(self.place(request).clusters)
+        answer = self._call(f"{request.command} --comment={comment}", request.script).stdout
+        pattern = r"(?m)^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*$"
+        found = [JobId(*each) for each in re.findall(pattern, answer)]
+        if len(found) != 1:  # a site's wrapper may print numbers of its own, or none
+            queued = (self.queue(cluster).items() for cluster in sorted(self.clusters))
+            found = [job for jobs in queued for job, entry in jobs if entry.comment == comment]
+        if not found:
             raise SlurmError(f"sbatch gave no job id: {answer.strip()!r}")
-        return str(found[-1])
+        self.clusters.add(found[0].cluster)
+        return found[0]
 
-    def queue(self) -> dict[str, Entry]:
-        """By id, with those that ended lately. Without --all, hidden partitions are left out."""
-        options = f"--all --states=all --noheader --format='%i|%T|%k|%r' {self._ours()}"
-        rows = [line.strip().split("|", 3) for line in self._call(f"squeue {options}").splitlines()]
-        return {row[0]: Entry(*row[1:]) for row in rows if len(row) == 4}
+    def rehearse(self, request: Request) -> tuple[int, str]:
+        """Ask what such a job would get, and submit nothing: its processors, and their node."""
+        empty = replace(request, log=os.devnull)
+        said = self._call(f"{empty.command} --test-only", "#!/bin/sh\n").stderr
+        found = re.findall(r"to start at .* using (\d+) processors on nodes (\S+)", said)
+        return (int(found[-1][0]), found[-1][1]) if found else (request.cores, "")
 
-    def time_limit(self, partitions: list[str]) -> int | None:
-        """In minutes: the shortest of these partitions', or the default partition's."""
-        limits = []
-        for line in self._call("scontrol --all --oneliner show partition").splitlines():
-            keys = dict(re.findall(r"(\w+)=(\S*)", line))
-            named = keys.get("PartitionName") in partitions
-            meant = named if partitions else keys.get("Default") == "YES"
-            limit = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d+):\d+", keys.get("MaxTime", ""))
-            if meant and limit:
-                days, hours, minutes = map(int, limit.groups("0"))
-                limits.append(1440 * days + 60 * hours + minutes)
-        return min(limits, default=None)
+    def threads_per_core(self, cluster: str, node: str) -> int:
+        options = f"--all --noheader --format=%Z --nodes={shlex.quote(node)} {_on(cluster)}"
+        counts = re.findall(r"(?m)^(\d+)", self._call(f"sinfo {options}").stdout)
+        return max(map(int, counts), default=1)
 
-    def cancel(self, job: str) -> None:
-        self._call(f"scancel {job} {self._on_clusters()}")
+    def partitions(self, place: Place) -> list[dict[str, str]]:
+        """The settings of each partition to which a job may go."""
+        found = []
+        for cluster in place.clusters:
+            shown = self._call(f"scontrol {_on(cluster)} --all --oneliner show partition").stdout
+            for line in shown.splitlines():
+                keys = dict(re.findall(r"(\w+)=(\S*)", line))
+                by_default = keys.get("Default") == "YES" and "" in place.partitions
+                found += [keys] * (by_default or keys.get("PartitionName") in place.partitions)
+        return found
 
-    def cancel_all(self, seconds: float) -> None:
-        Slurm(self.name, Event())._call(f"scancel {self._ours()}", seconds=seconds)
+    def queue(self, cluster: str) -> dict[JobId, Entry]:
+        """The user's jobs there, with those that ended lately.
 
-    def _ours(self) -> str:
-        return f"--user={os.getuid()} --name={self.name} {self._on_clusters()}"
+        All of them, since a site may rename ours. A job that a federation has moved is followed.
+        """
+        records = self._records(cluster)
+        moved = {job.number: job for job, entry in records if entry.outcome is Outcome.ELSEWHERE}
+        if cluster and moved:  # --sibling does not work together with --clusters
+            with suppress(SlurmError):
+                everywhere = self._records("all")
+                records += [(moved[j.number], e) for j, e in everywhere if j.number in moved]
+        return dict(sorted(records, key=lambda record: _weight(record[1])))
 
-    def _on_clusters(self) -> str:
-        return f"--clusters={shlex.quote(','.join(sorted(self.clusters)))}" if self.clusters else ""
+    def _records(self, cluster: str) -> list[tuple[JobId, Entry]]:
+        """Without --all, hidden partitions are left out."""
+        options = f"--all --states=all --format='%i|%T|%r|%k' --user={os.getuid()}"
+        shown = self._call(f"squeue {options} {_on(cluster) or '--sibling'}").stdout
+        records, is_one = [], cluster != "all"
+        for line in shown.splitlines():
+            number, *fields = line.strip().split("|", 3)
+            if line.startswith("CLUSTER: ") and not is_one:
+                cluster = line.split()[1]
+            elif number[:1].isdecimal() and len(fields) == 3:
+                records.append((JobId(number, cluster), Entry(*fields)))
+        return records
 
-    def _call(self, command: str, text: str = "", seconds: float = PATIENCE_SECONDS) -> str:
-        pipe, deadline = subprocess.PIPE, time.monotonic() + seconds
+    def shorten(self, job: JobId, minutes: int) -> None:
+        self._call(f"scontrol {_on(job.cluster)} update JobId={job.number} TimeLimit={minutes}")
+
+    def cancel(self, job: JobId) -> None:
+        self._call(f"scancel {_on(job.cluster)} {job.number}")
+
+    def cancel_all(self, jobs: list[JobId], seconds: float) -> list[str]:
+        """Returns the commands that failed. The name also finds jobs whose id we never learnt."""
+        failed, unstopped = [], Slurm(self.name, Event())
+        for cluster in sorted(self.clusters):
+            by_name = f"scancel {_on(cluster)} --user={os.getuid()} --name={self.name}"
+            try:
+                unstopped._call(by_name, seconds=seconds)
+            except SlurmError:
+                failed.append(" ".join(by_name.split()))
+                continue
+            if numbers := " ".join(job.number for job in jobs if job.cluster == cluster):
+                with suppress(SlurmError):  # all have ended, unless the site renamed them
+                    unstopped._call(f"scancel {_on(cluster)} {numbers}", seconds=seconds)
+        return failed
+
+    def _call(
+        self, command: str, text: str = "", seconds: float = PATIENCE_SECONDS
+    ) -> subprocess.CompletedProcess[str]:
+        pipe, deadline, name = subprocess.PIPE, time.monotonic() + seconds, command.split()[0]
         try:
             process = subprocess.Popen(
                 command,
@@ -196,7 +211,7 @@ class Slurm:
                 errors="replace",
             )
         except OSError as error:  # a login node may be out of processes or memory
-            raise SlurmError(f"{error.strerror}; will try again") from error
+            raise SlurmError(f"{name} could not be started: {error.strerror}") from error
         unsent: str | None = text
         with process:
             while not self.stop.is_set() and time.monotonic() < deadline:
@@ -206,8 +221,21 @@ class Slurm:
                     unsent = None
                     continue
                 if process.returncode:
-                    raise SlurmError(" ".join(err.split()) or f"{command.split()[0]} failed")
-                return out
+                    raise SlurmError(f"{out if name == 'sbatch' else ''}{err}" or f"{name} failed")
+                return subprocess.CompletedProcess(command, 0, out, err)
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
-        raise SlurmError(f"{command.split()[0]} got no answer")
+        raise SlurmError(f"{name} got no answer")
+
+
+def _on(cluster: str) -> str:
+    return f"--clusters={shlex.quote(cluster)}" if cluster else ""
+
+
+def _weight(entry: Entry) -> tuple[int, bool]:
+    """Of the records of one job on the clusters of a federation, the heaviest tells its state.
+
+    If it is held up on all, that is the obstacle which we can remove.
+    """
+    ranks = {Outcome.ELSEWHERE: 0, Outcome.HELD: 2, Outcome.WAIT: 3}
+    return ranks.get(entry.outcome, 1), entry.asks_too_long

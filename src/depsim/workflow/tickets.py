@@ -1,11 +1,13 @@
 """One job on its way through the queue: what it asks for, and what follows a submission."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
-from depsim.workflow.slurm import Outcome, Request
+from depsim.workflow.answers import Outcome
+from depsim.workflow.slurm import Request
 
 # So many submissions in a row may be cut short by the cluster before they get anywhere.
 MAX_INTERRUPTIONS = 20
@@ -23,6 +25,12 @@ class Task(Protocol):
 
     number: int
     priority: float
+
+    @property
+    def is_simulation(self) -> bool: ...
+
+    @property
+    def seconds(self) -> float: ...
 
     @property
     def log(self) -> Path: ...
@@ -44,14 +52,15 @@ class Ticket:
     reached: float = 0.0
     log_start: int = 0  # where the latest submission's part of the log begins
     unseen: int = 0  # polls in a row that have not shown it
+    may_be_queued: bool = False  # although sbatch failed
+    ended: float = math.inf  # when it was first seen to have completed
     failures: int = 0  # like the next, since it last made progress
     interruptions: int = 0
     doublings: int = 0
 
-    @property
-    def comment(self) -> str:
-        """By this its latest submission is known, if sbatch's answer was lost."""
-        return f"depsim-{self.task.number}-{self.submissions}"
+    def begin(self, request: Request) -> None:
+        self.request, self.unseen, self.ended = request, 0, math.inf
+        self.submissions += 1
 
     def next_request(self) -> Request:
         request = self.task.request()
@@ -72,8 +81,8 @@ class Ticket:
 
     def judge(self, state: str, outcome: Outcome, retries: int) -> tuple[bool, str]:
         """After a submission that left the job unfinished: whether to go on, and what happened."""
-        words = self.last_words()
-        if progressed := self.task.progress() > self.reached:
+        words, progress = self.last_words(), self.task.progress()
+        if progressed := progress > self.reached:
             self.failures = self.interruptions = 0
         memory = [line for line in words if _MEMORY.search(line)]
         if outcome is Outcome.OUT_OF_MEMORY or (memory and state != "PREEMPTED"):
@@ -82,7 +91,7 @@ class Ticket:
             cause = f"ran out of memory at {had} MB ({memory[0] if memory else state})"
             return self.doublings <= MAX_DOUBLINGS, cause
         if progressed:
-            return True, f"ended as {state} at {self.task.progress():.0%}"
+            return True, f"ended as {state} at {progress:.0%}"
         if outcome is Outcome.INTERRUPTED or any(map(_NO_LAUNCH.search, words)):
             self.interruptions += 1
             again, times = self.interruptions < MAX_INTERRUPTIONS, self.interruptions

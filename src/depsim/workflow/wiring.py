@@ -16,7 +16,7 @@ from depsim.jobs import Job
 from depsim.steps.catalogue import KINDS
 from depsim.steps.stamps import is_current
 from depsim.store.paths import search_round_path
-from depsim.workflow import patches
+from depsim.workflow import patches, profile
 
 if TYPE_CHECKING:
     from depsim.config.study import Study
@@ -39,7 +39,16 @@ def configure(workflow: Any) -> tuple[Path, dict[str, "Sweep"], "Study | None"]:
         if workflow.remote_exec and _RESULTS_VARIABLE in os.environ:
             return Path(os.environ[_RESULTS_VARIABLE]), {}, None
         patches.use_our_executor()
+        profile.refuse_what_is_not_honoured()
         return _study(workflow)
+    except DepsimError as error:
+        sys.exit(f"Error: {error}")
+
+
+def longest_minutes(workflow: Any) -> int | None:
+    """The wall time that the profile allows a simulation. Call this before any rule is defined."""
+    try:
+        return profile.read_times(workflow)
     except DepsimError as error:
         sys.exit(f"Error: {error}")
 
@@ -73,6 +82,10 @@ def start(workflow: Any, results: Path) -> None:
     workflow.overwrite_configfiles.clear()
     patches.keep_no_records(workflow)
     patches.let_the_scheduler_rest(workflow)
+    if not workflow.local_exec:
+        patches.outlast_faults_of_the_file_system()
+        patches.keep_to_local_cores(workflow)
+        patches.let_one_ctrl_c_finish()
     patches.gather_in_linear_time("runs", "search", *(k.steps[0].name for k in KINDS.values()))
 
 
