@@ -18,6 +18,7 @@ dependencies:
   - pyyaml>=6.0
   - scipy>=1.14
   - snakemake-minimal>=9.27,<9.28
+  - snakemake-executor-plugin-cluster-generic>=1.0.9,<1.1
   - snakemake-executor-plugin-slurm>=2.8,<2.9
   - snakemake-interface-executor-plugins>=9.4,<9.5
   - tabulate>=0.9
