@@ -176,11 +176,18 @@ def test_whole_nodes_stop_the_campaign_with_what_they_would_waste(cluster, start
     assert campaign.told == []
 
 
-def test_neither_a_second_thread_nor_a_node_that_was_asked_for_is_waste(cluster, start, tmp_path):
+@pytest.mark.parametrize(("processors", "sinfo"), [(4, "echo 4; exit"), (2, "exit 1")])
+def test_the_threads_of_one_core_are_no_waste(cluster, start, tmp_path, processors, sinfo):
     sbatch = 'case "$*" in *--test-only) echo "sbatch: Job 9 to start at 2030-01-01T00:00:00 using '
-    sbatch += '2 processors on nodes localhost in partition main" >&2; exit;; esac'
-    environment = wrapped(tmp_path, cluster, sbatch=sbatch, sinfo="echo 2; exit")
-    assert start("", "-p whole --exclusive", environment=environment).finish() == [None, None]
+    sbatch += f'{processors} processors on nodes localhost in partition main" >&2; exit;; esac'
+    environment = wrapped(tmp_path, cluster, sbatch=sbatch, sinfo=sinfo)
+    assert start("", environment=environment).finish() == [None]
+
+
+def test_a_node_that_was_asked_for_is_no_waste(start):
+    campaign = start("-p whole --exclusive", "-p whole -c 16")
+    campaign.tasks[1].wanted = replace(campaign.tasks[1].wanted, cores=16)
+    assert campaign.finish() == [None, None]
 
 
 @pytest.mark.parametrize(

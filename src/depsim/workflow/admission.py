@@ -108,8 +108,7 @@ class Site:
                 return self._cores_of_an_exclusive_node(place) or request.cores
             threads = 1
             if processors > request.cores:  # a core's second thread is of no use to a simulation
-                with suppress(SlurmError):
-                    threads = self.slurm.threads_per_core(place.clusters[0], node)
+                threads = self.slurm.threads_per_core(place.clusters[0], node)
             self._cores[place] = math.ceil(processors / threads)
         return self._cores[place]
 

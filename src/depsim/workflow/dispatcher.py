@@ -142,7 +142,7 @@ class Dispatcher:
                 f"{len(tasks)} jobs need about {hours:.3g} core-hours, and would waste "
                 f"{hours * (cores - 1):.3g} more. Set a slurm_partition that shares its nodes, or "
                 "fill one node with jobs: sbatch --exclusive --wrap 'snakemake --cores all'. "
-                "To accept the waste, add --exclusive to slurm_extra."
+                f"To accept the waste, put cpus_per_task: {cores} under default-resources."
             )
 
     def _on_acceptance(self, job: JobId, ticket: Ticket) -> None:

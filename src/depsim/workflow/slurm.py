@@ -133,9 +133,12 @@ class Slurm:
         return (int(found[-1][0]), found[-1][1]) if found else (request.cores, "")
 
     def threads_per_core(self, cluster: str, node: str) -> int:
+        """The usual two, where a site keeps its nodes private."""
         options = f"--all --noheader --format=%Z --nodes={shlex.quote(node)} {_on(cluster)}"
-        counts = re.findall(r"(?m)^(\d+)", self._call(f"sinfo {options}").stdout)
-        return max(map(int, counts), default=1)
+        counts = []
+        with suppress(SlurmError):
+            counts = re.findall(r"(?m)^(\d+)", self._call(f"sinfo {options}").stdout)
+        return max(map(int, counts), default=2)
 
     def partitions(self, place: Place) -> list[dict[str, str]]:
         """The settings of each partition to which a job may go."""
