@@ -8,6 +8,7 @@ from depsim.model import Model
 FULL = 126
 # Fewer batches keep the lanes full for longer, and more give better errors.
 SPREADING_BATCHES = 8
+_LARGE = 20_000
 # Each stage of a spreading may keep 64 lattices waiting. Their sites add up to this many: 128 MB.
 _WAITING_SITES = 1_000_000
 # The times of a curve, ten a decade, that the stages should span at least.
@@ -15,8 +16,11 @@ _STAGED_TIMES = 40
 
 
 def deal_time(model: Model) -> float:
-    """Slots are dealt anew after this time. Sooner costs passes, and later gathers surplus."""
-    return 2 * model.tick
+    """Slots are dealt anew after this time. Sooner costs passes, and later gathers surplus.
+
+    A job can stop only then, which on a large lattice must not take long.
+    """
+    return model.tick * (2 if model.sites <= _LARGE else 0.5)
 
 
 def fullest(model: Model) -> float:

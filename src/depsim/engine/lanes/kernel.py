@@ -34,8 +34,9 @@ from numba import int64, uint64
 from numpy.typing import NDArray
 
 from depsim.engine import slots
-from depsim.engine.intrinsics import keep_apart, prefetch, read, unlikely
+from depsim.engine.intrinsics import is_wide, keep_apart, prefetch, read, unlikely
 from depsim.engine.jit import jit, leaf, tight
+from depsim.engine.lanes.large import fetch_for_growth, spell_out
 from depsim.engine.lanes.replicas import Replicas, get, put
 from depsim.engine.lanes.tables import (
     BATCH,
@@ -122,6 +123,10 @@ def _run(
     for taken in range(0, steps, BATCH):
         count = min(BATCH, steps - taken)
         draw_steps(replicas.generators, work.draws, count, scales)
+        if is_wide(work.slots):
+            spell_out(work, count)
+            for i in range(LOOKAHEAD):
+                _fetch(replicas.rows, work.limit, work.slots, work.draws[SLOT, i])
         done = int64(0)
         while True:
             done = _steps(
@@ -135,6 +140,9 @@ def _run(
                 int64(work.slots[slot, OTHER]) // SITE,
             )
             done += 1
+            if is_wide(work.slots):
+                fetch_for_growth(work, one)
+                fetch_for_growth(work, other)
             # Both sites must grow, so this is no `and`.
             fits = _grow(work, replicas.rows, one) & _grow(work, replicas.rows, other)
             short = work.used[PARTICLE] > work.total[PARTICLE] or work.used[PAIR] > work.total[PAIR]
@@ -163,10 +171,21 @@ def _steps(
     for i in range(uint64(first), uint64(end)):
         one, other, table = ahead
         ahead = _read_slot(slots, draws[SLOT, i + uint64(1)])
-        prefetch(slots, draws[SLOT, i + uint64(LOOKAHEAD)] * uint64(4))
+        soon = draws[SLOT, i + uint64(LOOKAHEAD)]
+        if is_wide(slots):  # such a lattice outgrows the fast caches
+            _fetch(rows, limit, slots, soon)
+        else:
+            prefetch(slots, soon * uint64(4))
         if unlikely(step(rows, limit, tables, one, other, table + draws[PART, i], draws[SIDES, i])):
             return int64(i)
     return end
+
+
+@leaf
+def _fetch(rows: NDArray[np.uint8], limit: NDArray[np.uint64], slots: NDArray[Any], slot: int) -> None:
+    for end in _read_slot(slots, slot)[:TABLE]:
+        prefetch(rows, end * uint64(REPLICAS // SITE))
+        prefetch(limit, end // uint64(SITE // 2))
 
 
 @leaf

@@ -15,6 +15,7 @@ from depsim.engine.rows import aligned
 from depsim.lanes import FULL, REPLICAS, floor_for, pairs_at_most, particle_rate
 from depsim.lattice import neighbours
 from depsim.model import Model
+from depsim.network import Network
 
 # The two kinds of slot.
 PARTICLE, PAIR = range(2)
@@ -28,7 +29,7 @@ THRESHOLD, AT_SOURCE, AT_TARGET = range(3)
 # A threshold that no byte exceeds; and what one more A, or one more B, adds to 16 n + b.
 _NEVER, _ONE_A, _ONE_B = 255, 16, 17
 # Steps whose random numbers are drawn at once, and how far the loop reads beyond them.
-BATCH, LOOKAHEAD = 256, 16
+BATCH, LOOKAHEAD = 256, 56
 # A slot holds its two sites times SITE, and its level times TABLE_BYTES. The processor can use
 # those numbers in addresses as they are.
 ONE, OTHER, TABLE = range(3)
@@ -50,7 +51,8 @@ class Workspace(NamedTuple):
     floor: tuple[int, int]  # every site has slots for so many particles, and so many pairs
     tables: NDArray[np.uint8]  # by part, level, row, and 16 * quarter + b
     neighbours: NDArray[np.int32]
-    slots: NDArray[Any]  # by slot: ONE, OTHER and TABLE
+    L: int
+    slots: NDArray[Any]  # by slot: ONE, OTHER and TABLE. The last BATCH are for `large.py`
     first: NDArray[np.int64]  # for each kind: where its slots begin, like the next three
     base: NDArray[np.int64]  # how many the floor takes
     used: NDArray[np.int64]
@@ -73,22 +75,23 @@ def build(model: Model) -> Workspace:
     bonds = model.sites * model.dim
     # Pages that no slot ever reaches take no memory.
     room = np.array([FULL, pairs_at_most(FULL)]) * bonds + spare_slots(bonds)
-    slots = np.zeros((room.sum(), 4), np.uint16 if SITE * model.sites < 2**16 else np.uint32)
+    is_small = SITE * model.sites < 2**16
+    slots = aligned((room.sum() + BATCH, 4), np.uint16 if is_small else np.uint32)
     first, counts = np.array([0, room[PARTICLE]]), np.array(floor)
-    ends = SITE * np.stack(
-        [np.repeat(np.arange(model.sites), model.dim), around[:, 1::2].ravel()], 1
-    )
-    for kind, first_level in [(PARTICLE, 0), (PAIR, FIRST_PAIR_LEVEL)]:
-        for level in range(counts[kind]):
-            start = first[kind] + level * bonds
-            slots[start : start + bonds, [ONE, OTHER]] = ends
-            slots[start : start + bonds, TABLE] = TABLE_BYTES * (first_level + level)
+    if is_small:
+        ends = SITE * Network.of_lattice(model).ends
+        for kind, first_level in [(PARTICLE, 0), (PAIR, FIRST_PAIR_LEVEL)]:
+            for level in range(counts[kind]):
+                start = first[kind] + level * bonds
+                slots[start : start + bonds, [ONE, OTHER]] = ends
+                slots[start : start + bonds, TABLE] = TABLE_BYTES * (first_level + level)
     rates, tables = _tabulate(model, floor)
     return Workspace(
         rates,
         floor,
         tables,
         around,
+        model.L,
         slots,
         first,
         counts * bonds,

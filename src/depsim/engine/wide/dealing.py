@@ -10,7 +10,7 @@ import numpy as np
 from numba import int64, uint64
 from numpy.typing import NDArray
 
-from depsim.engine.intrinsics import unlikely
+from depsim.engine.intrinsics import prefetch, unlikely
 from depsim.engine.jit import leaf, tight
 from depsim.engine.wide.draws import FIRST, LAST, POOLS, SKEWED, START, STRETCH
 from depsim.engine.wide.replicas import Replicas, fullest, spill, take_back
@@ -113,6 +113,14 @@ def _round_up_A(work: Workspace, site: int) -> None:
     """To what whole slots cover anyway. More B would cost slots for their recovery too."""
     grain, at = work.pools[A].grain, uint64(site)
     work.covered[at, A] = grain * np.ceil(work.covered[at, A] / grain)
+
+
+@leaf
+def fetch_for_growth(work: Workspace, site: int) -> None:
+    """Ask for it all at once, where `grow` would wait for one array after the other."""
+    prefetch(work.covered, uint64(POOLS * site))
+    prefetch(work.dealt, uint64(PAIRS * work.dealt.shape[1] + site))
+    prefetch(work.first_link, uint64(site))
 
 
 @leaf

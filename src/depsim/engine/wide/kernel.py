@@ -39,7 +39,7 @@ from depsim.engine.intrinsics import keep_apart, prefetch, read, unlikely
 from depsim.engine.jit import leaf, tight
 from depsim.engine.random import order_statistic, poisson
 from depsim.engine.rows import GENERATORS
-from depsim.engine.wide.dealing import add_idle_slots, deal, finish_growth, grow, has_room
+from depsim.engine.wide.dealing import add_idle_slots, deal, fetch_for_growth, finish_growth, grow, has_room
 from depsim.engine.wide.draws import COINS, FRACTION, SLOT, draw_steps, read_slots
 from depsim.engine.wide.replicas import Replicas, read_row, write_row
 from depsim.engine.wide.vector import (
@@ -60,7 +60,7 @@ from depsim.lanes import REPLICAS
 
 Counts = NDArray[np.int32]
 # Slots are read so many steps at a time, and rows are fetched so many steps early.
-_CHUNK, _EARLY = 64, 16
+_CHUNK, _EARLY = 32, 40
 # From so many rows on they outgrow the fast caches, and are fetched ahead.
 _MANY_ROWS = 4000
 
@@ -91,7 +91,7 @@ def _run(work: Workspace, replicas: Replicas, steps: int) -> int:
         done, count = int64(0), min(BATCH, steps - taken)
         while done < count:
             ends = _rows_of(work, done)
-            if not _meets_spilled_site(replicas, ends):
+            if not _meets_spilled_site(work, ends):
                 done = _steps(
                     replicas.rows,
                     work.limits,
@@ -105,9 +105,12 @@ def _run(work: Workspace, replicas: Replicas, steps: int) -> int:
                 if done == count:
                     break
                 ends = _rows_of(work, done)
-            if unlikely(_meets_spilled_site(replicas, ends)):
+            if unlikely(_meets_spilled_site(work, ends)):
                 _spilled_step(work, replicas, ends, done)
             done += 1
+            if len(replicas.rows) > _MANY_ROWS:
+                for row in ends:
+                    fetch_for_growth(work, row >> 1)
             for row in ends:
                 grow(work, replicas, row >> 1)
             if not finish_growth(work):
@@ -171,10 +174,9 @@ def _rows_of(work: Workspace, column: int) -> tuple[int, int]:
 
 
 @leaf
-def _meets_spilled_site(replicas: Replicas, rows: tuple[int, int]) -> bool:
-    one, other = uint64(rows[0] >> 1), uint64(rows[1] >> 1)
-    # Idle slots lie beyond the sites.
-    return one < len(replicas.spilled) and replicas.spilled[one] | replicas.spilled[other]
+def _meets_spilled_site(work: Workspace, rows: tuple[int, int]) -> bool:
+    one, other = uint64(ROW_STEP * rows[0]), uint64(ROW_STEP * rows[1])
+    return (count_limit(work.limits, one) | count_limit(work.limits, other)) & SPILLED != 0
 
 
 @leaf

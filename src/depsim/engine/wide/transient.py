@@ -28,8 +28,12 @@ from depsim.engine.wide import replicas as bank
 from depsim.engine.wide.groups import Leg, Schedule, run
 from depsim.jobs import Job, Spreading, Transient, curve_times
 from depsim.lanes import REPLICAS
+from depsim.model import Model
 
 _NEVER = 2**62
+# Young clusters lie apart, to be independent. After so many more ticks they are moved to one origin:
+# they have grown unlike by then, and where they overlap they share their steps.
+_TICKS_APART = 4
 
 
 @dataclass
@@ -186,6 +190,10 @@ class WideSimulation(Simulation):
     def _queue_survivors(self, batch: Batch, stage: int) -> None:
         alive = bank.living(self.replicas)
         counts, origins = bank.columns(self.replicas, alive), self.origins[alive]
+        if self.stages[stage] >= self.schedule.brief + _TICKS_APART:
+            for column in np.flatnonzero(origins):
+                counts[:, column] = _shifted_back(counts[:, column], origins[column], self.job.model)
+            origins[:] = 0
         if before := batch.waiting.get(stage):
             counts = np.hstack([before.counts, counts])
             origins = np.hstack([before.origins, origins])
@@ -232,6 +240,13 @@ class WideSimulation(Simulation):
 
     def rows(self) -> Arrays:
         return curve_rows(self.times, self.runs, self.sums.transpose(1, 0, 2))
+
+
+def _shifted_back(counts: NDArray[np.integer], origin: int, model: Model) -> NDArray[np.integer]:
+    """The rows of one realization, on a lattice that is shifted so that `origin` is site 0."""
+    shape = (model.L,) * model.dim
+    back = [-int(x) for x in np.unravel_index(origin, shape)]
+    return np.roll(counts.reshape(*shape, 2), back, tuple(range(model.dim))).ravel()
 
 
 def _under(prefix: str, state: Arrays) -> Arrays:
