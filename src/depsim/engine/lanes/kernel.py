@@ -168,7 +168,8 @@ def _steps(
     """
     keep_apart()
     ahead = _read_slot(slots, draws[SLOT, uint64(first)])
-    for i in range(uint64(first), uint64(end)):
+    i = uint64(first)
+    while i < uint64(end):  # a range would keep a second counter
         one, other, table = ahead
         ahead = _read_slot(slots, draws[SLOT, i + uint64(1)])
         soon = draws[SLOT, i + uint64(LOOKAHEAD)]
@@ -178,6 +179,7 @@ def _steps(
             prefetch(slots, soon * uint64(4))
         if unlikely(step(rows, limit, tables, one, other, table + draws[PART, i], draws[SIDES, i])):
             return int64(i)
+        i += uint64(1)
     return end
 
 

@@ -142,7 +142,8 @@ def _steps(
         wanted = (stop + far * _EARLY + GENERATORS - 1) // GENERATORS * GENERATORS
         read_slots(draws, slots, spans, steps, ready, wanted, ones)
         ready = wanted
-        for i in range(uint64(start), uint64(stop)):
+        i = uint64(start)
+        while i < uint64(stop):  # a range would keep a second counter
             prefetch(slots, _cell(draws, SLOT, i + uint64(LOOKAHEAD - 1)) * uint64(4))
             if far:
                 for end_row in (ONE, OTHER):
@@ -152,6 +153,7 @@ def _steps(
                 return int64(i)
             if unlikely(take_step(rows, limits, steps, i, _cell(draws, COINS, i))):
                 return int64(i)
+            i += uint64(1)
     return end
 
 
