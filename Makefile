@@ -46,6 +46,7 @@ bench: setup $(YARDSTICK)
 	-$(PIP) ecell4-base==2.1.2
 	$(BIN)/python benchmarks/kernels.py --yardstick $(YARDSTICK)
 	$(BIN)/python benchmarks/lanes.py
+	$(BIN)/python benchmarks/wide.py
 
 # All tables and figures of results/reference again, from its points, into results/reanalysed.
 reference: setup

@@ -19,6 +19,9 @@ CRITICAL = {
     "(0.25, 0.5)": {"D_A": 0.25, "D_B": 0.5, "r": 0.1585},
 }
 SLOW_B = CRITICAL["(0.5, 0.25)"]
+# Near the transition, where sites hold many particles.
+CROWDED = {"D_A": 2, "D_B": 1, "lambda": 0.2, "r": 1, "rho": 6.765}
+VERY_SLOW_B = {"D_A": 0.5, "D_B": 0.02, "r": 0.6}
 # A process inherits the peak memory of its parent, so a small one stands in between.
 _PEAK = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)

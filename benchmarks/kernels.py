@@ -16,7 +16,7 @@ from statistics import median
 
 from common import CRITICAL, cpu_seconds, job, processor, show, vector_unit
 
-from depsim import cost, lanes
+from depsim import cost
 from depsim.running.compile_cache import started
 from depsim.store.checkpoints import write_checkpoint
 from depsim.store.header import Header
@@ -24,11 +24,9 @@ from depsim.store.header import Header
 CASES = {
     **{
         f"{name}, L = {L}": keys | {"L": L}
-        for L in (256, 1024, 4096, 10**6)
+        for L in (256, 1024, 4096)
         for name, keys in CRITICAL.items()
     },
-    "rho = 6.765": {"D_A": 2, "D_B": 1, "lambda": 0.2, "r": 1, "rho": 6.765, "L": 4096},
-    "D_B = 0.02": {"D_A": 0.5, "D_B": 0.02, "r": 0.5, "L": 4096},
     "dim 2": {"D_A": 0.5, "D_B": 0.5, "r": 0.35, "dim": 2, "L": 64},
 }
 SLICE_SECONDS, SETTLE_SECONDS, CHECKPOINT_SECONDS = 0.25, 2.0, 300
@@ -82,9 +80,8 @@ def compare(keys, options, with_ecell4):
     slots = job(**keys, relax=0)
     model, state = slots.model, settled_state(slots)
     timers = {"slots": kernel_timer(slots, state)}
-    if not lanes.obstacle(model):
-        vector = replace(slots, kernel="lanes")
-        timers["lanes"] = kernel_timer(vector, settled_state(vector))
+    vector = replace(slots, kernel="lanes")
+    timers["lanes"] = kernel_timer(vector, settled_state(vector))
     if not options.quick:
         timers["site_lists"] = kernel_timer(replace(slots, kernel="site_lists"), state)
     if with_ecell4:

@@ -12,7 +12,7 @@ from common import CRITICAL, SLOW_B, cpu_seconds, job, show, vector_unit
 
 from depsim import lanes
 from depsim.analysis.pooling.points import summarise
-from depsim.engine.lanes.replicas import INFECTED
+from depsim.engine.rows import INFECTED
 from depsim.notation import with_error
 from depsim.running.compile_cache import started
 
@@ -126,7 +126,10 @@ def crowding(L=256):
         {"D_B": D_B, "r": r} for D_B, r in [(0.25, 0.23), (0.1, 0.3), (0.05, 0.35), (0.02, 0.5)]
     ]
     for keys in [*cases, {"rho": 5, "r": 3}, {"rho": 7, "r": 4.5}]:
-        simulation, outside = started(job(**SLOW_B | keys, L=L, kernel="lanes", relax=1e9)), []
+        simulation, outside = (
+            started(replace(job(**SLOW_B | keys, L=L, relax=1e9), kernel="lanes")),
+            [],
+        )
         for _ in range(100):
             simulation.advance(50)
             outside.append(simulation.replicas.outside.mean())

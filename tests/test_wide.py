@@ -1,16 +1,12 @@
 """What is special to the wide layout. test_kernels.py has the tests that all kernels pass."""
 
-import os
-import shutil
 from dataclasses import replace
 
-import llvmlite.binding as llvm
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import (
     FALSE_ALARM,
-    FIXTURES,
     assert_agrees,
     assert_same_rows,
     job,
@@ -18,19 +14,17 @@ from helpers import (
     point_of,
     rows_of,
     runs_of,
-    spawn,
 )
 from hypothesis import given
 from hypothesis import strategies as st
-from llvmlite import ir
 from scipy import stats
 from scipy.sparse.linalg import expm_multiply
 
 from depsim import lanes, wide
 from depsim.analysis.pooling import curves, points
-from depsim.engine import layouts, rows
+from depsim.engine import layouts
 from depsim.engine.jit import jit
-from depsim.engine.wide import dealing, kernel, vector, workspace
+from depsim.engine.wide import dealing, kernel, workspace
 from depsim.engine.wide import replicas as bank
 from depsim.errors import DepsimError
 from depsim.jobs import Job
@@ -38,8 +32,7 @@ from depsim.lanes import REPLICAS
 from depsim.model import Model
 from depsim.network import Network
 from depsim.running.compile_cache import prepare, started
-from depsim.store.runs import read_run
-from depsim.theory.exact import MasterEquation, evolution, quasi_stationary
+from depsim.theory.exact import MasterEquation, evolution
 
 RATES = ("D_A", "D_B", "r", "lam")
 CROWDED = {"D_A": 2, "D_B": 1, "lambda": 0.2, "r": 1, "rho": 6.765}
@@ -207,23 +200,32 @@ def test_transients_are_exact_to_one_percent_in_every_rate(keys):
     names = [name for name in ("rho_B", "survival", "R2") if name in found]
 
     def worst(model):
-        deviations = found[names].to_numpy() - evolution(model, list(found["t"]), first.method)[names]
+        deviations = (
+            found[names].to_numpy() - evolution(model, list(found["t"]), first.method)[names]
+        )
         return np.abs(deviations.to_numpy() / found[[f"{n}_err" for n in names]].to_numpy()).max()
 
     allowed = limit(found[names].size, curves.MAX_BATCHES)
     assert worst(first.model) < allowed
     for rate in RATES:
-        assert worst(replace(first.model, **{rate: 1.01 * getattr(first.model, rate)})) > allowed, rate
+        assert worst(replace(first.model, **{rate: 1.01 * getattr(first.model, rate)})) > allowed, (
+            rate
+        )
 
 
-@pytest.mark.parametrize("lattice", [{"L": 7, "rho": 3 / 7}, {"L": 3, "dim": 2, "rho": 3 / 9}], ids=str)
+@pytest.mark.parametrize(
+    "lattice", [{"L": 7, "rho": 3 / 7}, {"L": 3, "dim": 2, "rho": 3 / 9}], ids=str
+)
 def test_survivors_keep_their_origin_through_all_stages(lattice):
     """With slow hops, R2 still tells where a cluster began when it is moved back to site 0."""
     keys = {"kind": "spreading", "D_A": 0.003, "D_B": 0.002, "r": 0.002, "lambda": 2, "time": 400}
     first, runs = runs_of(4, **keys, **lattice, runs=4000, kernel="wide")
     assert started(first).stages[7] < started(first).end
     found = curves.summarise([(first, runs)], "spreading")["curves"].iloc[-16::3]
-    expected, names = evolution(first.model, list(found["t"]), first.method), ["survival", "N_B", "R2"]
+    expected, names = (
+        evolution(first.model, list(found["t"]), first.method),
+        ["survival", "N_B", "R2"],
+    )
     errors = found[[f"{name}_err" for name in names]]
     assert_agrees(found[names], errors, expected[names].to_numpy(), curves.MAX_BATCHES)
 
@@ -233,7 +235,9 @@ def test_spreading_keeps_its_lanes_full_although_most_runs_die():
     alive = simulation.finish()["alive"][-wide.SPREADING_BATCHES :]
     assert 0 < alive.sum() < 40_000 / REPLICAS  # less than one of each first group
     last = np.searchsorted(simulation.stages, simulation.end) - 1
-    entered = simulation.sums[:, np.searchsorted(simulation.schedule.due, simulation.stages[last]), 0]
+    entered = simulation.sums[
+        :, np.searchsorted(simulation.schedule.due, simulation.stages[last]), 0
+    ]
     formed = [batch.formed[last] for batch in simulation.batches]
     assert formed == np.ceil(entered / REPLICAS).tolist()
 

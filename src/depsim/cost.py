@@ -30,21 +30,30 @@ def nanoseconds(model: Model, kernel: str) -> float:
     steps = model.pace * model.rho * activity + 0.5 / model.tick
     # Hops across the boundary take the general path, and large lattices miss the caches.
     geometry = (1 + 16 / model.L) * (1.7 if model.sites > 100_000 else 1)
-    return _STEP_NS[kernel] * steps * geometry + _TICK_NS / (model.tick * model.sites)
+    # Very slow B pile up in a cluster, whose sites are beyond the tables. It fills a small lattice.
+    piles = 1 + 3 * wide.slowness_of_B(model) ** 8 * min(1, (256 / model.L) ** 0.6)
+    return _STEP_NS[kernel] * steps * geometry * piles + _TICK_NS / (model.tick * model.sites)
 
 
 @lru_cache(maxsize=1024)
 def _lane_nanoseconds(model: Model) -> float:
     particles, pairs = lanes.floor_for(model)
     steps = particles * lanes.particle_rate(model) + pairs * model.lam
-    # Some slots lie above the floor or are idle, and large lattices miss the caches.
-    steps *= (1.15 + 16 / model.sites) * (2 if model.sites * model.dim > 20_000 else 1)
+    # Some slots lie above the floor or are idle.
+    steps *= (1.15 + 16 / model.sites) * _cache_misses(model)
     shared = _LANE_STEP_NS * steps + _LANE_DEAL_NS / (lanes.deal_time(model) * model.sites)
-    return shared / lanes.REPLICAS + lanes.share_outside(model) * nanoseconds(model, "slots")
+    # A cluster of B crowds its sites more often than chance would, most of all where that is rare.
+    outside: float = lanes.share_outside(model) ** 0.6
+    return shared / lanes.REPLICAS + outside * nanoseconds(model, "slots")
+
+
+def _cache_misses(model: Model) -> float:
+    """The factor by which a vector step slows on a large lattice."""
+    return 1 + 0.18 * max(math.log2(model.sites / 2048), 0)
 
 
 def _wide_nanoseconds(model: Model) -> float:
-    step = _WIDE_STEP_NS * (2 if model.sites * model.dim > 20_000 else 1)
+    step = _WIDE_STEP_NS * _cache_misses(model)
     step += _SPILLED_STEP_NS * wide.share_spilled(model)
     sampling = _WIDE_SAMPLE_NS / (lanes.interval(model) * model.sites)
     return (step * wide.steps(model) + sampling) / lanes.REPLICAS

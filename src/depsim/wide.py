@@ -33,14 +33,18 @@ def share_spilled(model: Model) -> float:
     return min(max((fullest(model) - FULL) / 20 + 0.75, 0), 1)
 
 
+def slowness_of_B(model: Model) -> float:
+    """From 0, if B hops at least as fast as A, to 1 if it stands still."""
+    return max(1 - model.D_B / model.D_A, 0) if model.D_A else 0
+
+
 def steps(model: Model) -> float:
     """For each site and unit of time, near the transition. The numbers are from measurements."""
     most_A = fullest(model)
     hops_of_A = model.D_A * (most_A + 1.4 * math.sqrt(most_A))
     most_B = 3.5 + 2.9 * math.sqrt(model.rho)
     # Slow B gather in a few clusters, which leave most of a large lattice without any.
-    slowness = max(1 - model.D_B / model.D_A, 0) if model.D_A else 0
-    infected_share = (200 / model.L) ** (0.45 * slowness**2)
+    infected_share = (200 / model.L) ** (0.45 * slowness_of_B(model) ** 2)
     return float(hops_of_A + infected_share * most_B * (3.2 * model.r + model.D_B + model.lam))
 
 

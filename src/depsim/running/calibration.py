@@ -1,35 +1,72 @@
 """How this machine compares with the cost model."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from statistics import mean
 
 from depsim import cost
+from depsim.engine.initial import placement
 from depsim.jobs import Job, QuasiStationary
+from depsim.model import Model
 from depsim.running.compile_cache import started
+from depsim.running.pilot import fly
 
 _MAX_SITES = 4096
 _MAX_SETS = 5
 _SECONDS = 0.15
+_MAX_PILOTS = 9
+# In seconds, if no run of a job died.
+_WORTH_A_PILOT = 5
+Key = tuple[float | str, ...]
 
 
 def calibrated_seconds(jobs: list[Job]) -> list[float]:
     """Each job's CPU time on this machine.
 
     A few parameter sets are timed, each at its largest L and middle r. The others get their mean.
+    A spreading is taken to lose no run, unless it is among the few that get a pilot.
     """
-    sets: dict[tuple[float, ...], list[Job]] = {}
-    for job in jobs:
-        sets.setdefault(_rates(job), []).append(job)
+    sets = _grouped(jobs, _rates)
     factors = {
         key: slowness(_typical(sets[key])) for key in list(sets)[:: 1 + len(sets) // _MAX_SETS]
     }
     usual = mean(factors.values()) if factors else 1.0
-    return [cost.seconds(job) * factors.get(_rates(job), usual) for job in jobs]
+    seconds = {job: cost.seconds(job) * factors.get(_rates(job), usual) for job in jobs}
+    points = _grouped([job for job in jobs if job.method.kind == "spreading"], _point)
+    dearest = sorted(points.values(), key=lambda alike: -sum(seconds[job] for job in alike))
+    for alike in dearest[:_MAX_PILOTS]:
+        largest = max(alike, key=lambda job: (job.model.L, job.time))
+        small = replace(largest, model=_small(largest.model))
+        if (
+            seconds[largest] > _WORTH_A_PILOT
+            and small.model.particles >= placement(small).at_origin
+        ):
+            pilot = fly(small)
+            seconds |= {job: min(seconds[job], pilot.seconds(job)) for job in alike}
+    return [seconds[job] for job in jobs]
 
 
-def _rates(job: Job) -> tuple[float, ...]:
-    return (job.model.D_A, job.model.D_B, job.model.rho, job.model.lam)
+def _grouped(jobs: list[Job], key: Callable[[Job], Key]) -> dict[Key, list[Job]]:
+    groups: dict[Key, list[Job]] = {}
+    for job in jobs:
+        groups.setdefault(key(job), []).append(job)
+    return groups
+
+
+def _point(job: Job) -> Key:
+    return (*_rates(job), job.model.r)
+
+
+def _small(model: Model) -> Model:
+    """On at most _MAX_SITES, if they would hold a particle."""
+    if model.sites > _MAX_SITES and model.rho * _MAX_SITES >= 1:
+        return replace(model, L=round(_MAX_SITES ** (1 / model.dim)))
+    return model
+
+
+def _rates(job: Job) -> Key:
+    return (job.model.D_A, job.model.D_B, job.model.rho, job.model.lam, job.kernel)
 
 
 def _typical(jobs: list[Job]) -> Job:
@@ -40,9 +77,7 @@ def _typical(jobs: list[Job]) -> Job:
 
 def slowness(job: Job) -> float:
     """Measured over modelled time, from a brief run of the job's model on at most _MAX_SITES."""
-    model = job.model
-    if model.sites > _MAX_SITES and model.rho * _MAX_SITES >= 1:
-        model = replace(model, L=round(_MAX_SITES ** (1 / model.dim)))
+    model = _small(job.model)
     method = QuasiStationary.for_model(model, job.kernel, relax=0, saved_configs=10)
     simulation = started(Job(model, method, 0, 1e15 * model.tick, job.kernel))
     ticks = 1

@@ -184,7 +184,9 @@ def _steps(
 
 
 @leaf
-def _fetch(rows: NDArray[np.uint8], limit: NDArray[np.uint64], slots: NDArray[Any], slot: int) -> None:
+def _fetch(
+    rows: NDArray[np.uint8], limit: NDArray[np.uint64], slots: NDArray[Any], slot: int
+) -> None:
     for end in _read_slot(slots, slot)[:TABLE]:
         prefetch(rows, end * uint64(REPLICAS // SITE))
         prefetch(limit, end // uint64(SITE // 2))

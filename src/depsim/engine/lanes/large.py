@@ -5,10 +5,10 @@ memory, and each would cost a trip to it.
 """
 
 import numpy as np
-from numba import int32, int64, uint32, uint64
+from numba import int32, int64, uint64
 
-from depsim.engine.jit import leaf, tight
 from depsim.engine.intrinsics import prefetch
+from depsim.engine.jit import leaf, tight
 from depsim.engine.lanes.tables import (
     BATCH,
     FIRST_PAIR_LEVEL,
@@ -51,7 +51,9 @@ def spell_out(work: Workspace, count: int) -> None:
         at = uint64(4) * i
         cells[at + uint64(ONE)] = int32(SITE * site)
         cells[at + uint64(OTHER)] = int32(SITE * other)
-        cells[at + uint64(TABLE)] = int32(TABLE_BYTES * (level + (FIRST_PAIR_LEVEL if is_pair else 0)))
+        cells[at + uint64(TABLE)] = int32(
+            TABLE_BYTES * (level + (FIRST_PAIR_LEVEL if is_pair else 0))
+        )
         cells[at + uint64(3)] = 0
         drawn[i] = uint64(spare) + i if place < (pairs if is_pair else particles) else drawn[i]
     for i in range(uint64(count)):

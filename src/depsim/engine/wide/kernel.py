@@ -39,7 +39,14 @@ from depsim.engine.intrinsics import keep_apart, prefetch, read, unlikely
 from depsim.engine.jit import leaf, tight
 from depsim.engine.random import order_statistic, poisson
 from depsim.engine.rows import GENERATORS
-from depsim.engine.wide.dealing import add_idle_slots, deal, fetch_for_growth, finish_growth, grow, has_room
+from depsim.engine.wide.dealing import (
+    add_idle_slots,
+    deal,
+    fetch_for_growth,
+    finish_growth,
+    grow,
+    has_room,
+)
 from depsim.engine.wide.draws import COINS, FRACTION, SLOT, draw_steps, read_slots
 from depsim.engine.wide.replicas import Replicas, read_row, write_row
 from depsim.engine.wide.vector import (

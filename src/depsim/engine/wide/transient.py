@@ -31,7 +31,7 @@ from depsim.lanes import REPLICAS
 from depsim.model import Model
 
 _NEVER = 2**62
-# Young clusters lie apart, to be independent. After so many more ticks they are moved to one origin:
+# Young clusters lie apart, to be independent. So many ticks later they are moved to one origin:
 # they have grown unlike by then, and where they overlap they share their steps.
 _TICKS_APART = 4
 
@@ -192,7 +192,9 @@ class WideSimulation(Simulation):
         counts, origins = bank.columns(self.replicas, alive), self.origins[alive]
         if self.stages[stage] >= self.schedule.brief + _TICKS_APART:
             for column in np.flatnonzero(origins):
-                counts[:, column] = _shifted_back(counts[:, column], origins[column], self.job.model)
+                counts[:, column] = _shifted_back(
+                    counts[:, column], origins[column], self.job.model
+                )
             origins[:] = 0
         if before := batch.waiting.get(stage):
             counts = np.hstack([before.counts, counts])
