@@ -24,7 +24,7 @@ from common import (
     vector_unit,
 )
 
-from depsim import cost, lanes
+from depsim import cost, lanes, wide
 from depsim.engine.rows import INFECTED
 from depsim.running.calibration import calibrated_seconds
 from depsim.running.compile_cache import started
@@ -77,11 +77,11 @@ def stationary(rounds=15):
         settling = min(jobs[0].model.mixing_time, 3e4)
         simulations = [settled(replace(each, time=1e12), settling) for each in jobs]
         found = [list(map(nanoseconds, simulations)) for _ in range(rounds)]
-        slots, wide = np.mean(found, axis=0)  # one history's activity wanders, so no median
-        row = {"case": name, "L": L, "slots": slots, "wide": wide, "faster by": slots / wide}
+        slots, vector = np.mean(found, axis=0)  # one history's activity wanders, so no median
+        row = {"case": name, "L": L, "slots": slots, "wide": vector, "faster by": slots / vector}
         if L == 512:
             shared = correlation(simulations[1], 200)
-            gain = slots * jobs[0].duration / (wide * jobs[1].duration * shared)
+            gain = slots * jobs[0].duration / (vector * jobs[1].duration * shared)
             row |= {"variance": shared, "gain": gain}
         yield row
 
@@ -99,17 +99,19 @@ def side_by_side(jobs):
     return [simulation.rows() for simulation in simulations], seconds
 
 
-# L, and runs that give the job about a hundred survivors at t = 1e5.
-SPREADING = {"crowded": (512, 16_384), "(0.5, 0.02)": (1024, 524_288)}
+# L, and the runs of one batch that leave about 30 survivors at t = 1e5.
+SPREADING = {"crowded": (1024, 4096), "(0.5, 0.02)": (1024, 229_376)}
 
 
 def spreading(time=1e5, share=8):
     """The gain in the variance of the survival at t = 1e5, times CPU time.
 
+    A job's batches are alike and independent, so one stands for all.
     `slots` takes one in `share` of the runs. Its cost follows its few survivors, so it is scaled to
     the other job by the time that their runs lived. A few batches give a variance only roughly, so
     `shared_clock` measures it over the binomial one, which is that of `slots`.
     """
+    usual, wide.SPREADING_BATCHES = wide.SPREADING_BATCHES, 1
     for name, (L, runs) in SPREADING.items():
         keys = CASES[name] | {"kind": "spreading", "L": L, "time": time}
         jobs = [job(**keys, runs=runs // share), job(**keys, runs=runs, kernel="lanes")]
@@ -125,6 +127,7 @@ def spreading(time=1e5, share=8):
             "slots over plan": seconds[0] / planned[0],
             "lanes over plan": seconds[1] / planned[1],
         }
+    wide.SPREADING_BATCHES = usual
 
 
 def shared_clock(L=128, time=2000, seeds=40):

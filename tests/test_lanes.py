@@ -1,19 +1,13 @@
 """What is special to the packed layout. test_kernels.py has the tests that all kernels pass."""
 
-import os
-import subprocess
-import sys
 from dataclasses import replace
 
-import llvmlite.binding as llvm
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import (
     FALSE_ALARM,
-    FIXTURES,
     assert_agrees,
-    assert_same_rows,
     job,
     limit,
     point_of,
@@ -22,18 +16,15 @@ from helpers import (
 )
 from hypothesis import given
 from hypothesis import strategies as st
-from llvmlite import ir
 from scipy import stats
 
 from depsim import lanes
 from depsim.analysis.pooling import curves
 from depsim.analysis.pooling.points import summarise
 from depsim.engine import rows
-from depsim.engine.lanes import tables, vector
-from depsim.jobs import Job
+from depsim.engine.lanes import tables
 from depsim.lanes import FULL, REPLICAS
 from depsim.running.compile_cache import started
-from depsim.store.runs import read_run
 from depsim.theory.exact import evolution, quasi_stationary
 
 # With 26 particles on two sites, one has more than FULL most of the time.
@@ -217,61 +208,11 @@ def test_the_tables_give_every_state_exactly_its_rates(D_A, D_B, r, lam):
             assert found == pytest.approx(expected, abs=1e-13, rel=1e-12)
 
 
-PROCESSORS = {
-    "avx2": ("haswell", "+avx2,+avx,+ssse3,+sse4.2"),
-    "ssse3": ("core2", "+ssse3"),
-    "plain": ("x86-64", ""),
-}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("path", PROCESSORS)
-def test_a_run_resumes_on_another_processor_with_the_same_rows(path, tmp_path):
-    """The stored run was made with AVX-512. test_reproducibility.py repeats it natively."""
-    host, (name, features) = llvm.get_host_cpu_features(), PROCESSORS[path]
-    if "sse2" not in host or not host.get(path, True):
-        pytest.skip(f"this processor cannot run {path}")
-    assert rows.path_for("x86_64", features).feature == path
-    stored = read_run(FIXTURES / "format_1" / "lanes.parquet")
-    (tmp_path / "r.checkpoint").write_bytes(
-        (FIXTURES / "format_1" / "lanes.checkpoint").read_bytes()
-    )
-    keys = Job.from_name(stored.header.name).keys()
-    flags = [f"--{key.replace('_', '-')}={value}" for key, value in keys.items()]
-    command = [
-        sys.executable,
-        "-m",
-        "depsim",
-        "simulate",
-        *flags,
-        "--output",
-        tmp_path / "r.parquet",
-    ]
-    target = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features}
-    subprocess.run(command, env=os.environ | target, check=True)
-    assert_same_rows(read_run(tmp_path / "r.parquet").rows, stored.rows)
-
-
 @pytest.mark.parametrize(
-    ("triple", "features", "instruction"),
-    [
-        ("aarch64-unknown-linux-gnu", "", "tbl"),
-        ("x86_64-unknown-linux-gnu", "+avx512bw", "zmm"),
-        ("x86_64-unknown-linux-gnu", "+avx2", "vpshufb"),
-    ],
+    ("keys", "N_B"),
+    [({"L": 9001}, 276729), ({"L": 91, "dim": 2}, 280442), ({"L": 21, "dim": 3}, 320869)],
+    ids=str,
 )
-def test_the_step_compiles_for_each_vector_unit(triple, features, instruction):
-    module, byte = ir.Module(), rows.I8.as_pointer()
-    arguments = [*[rows.ROW.as_pointer()] * 2, byte, byte, byte, vector.I64]
-    step = ir.Function(module, ir.FunctionType(ir.IntType(1), arguments), "step")
-    builder, path, given = (
-        ir.IRBuilder(step.append_basic_block()),
-        rows.path_for(triple, features),
-        step.args,
-    )
-    builder.ret(vector.emit_step(builder, path, given[:2], given[2:4], *given[4:]))
-    llvm.initialize_all_targets()
-    llvm.initialize_all_asmprinters()
-    llvm.initialize_native_asmparser()
-    machine = llvm.Target.from_triple(triple).create_target_machine(features=features)
-    assert instruction in machine.emit_assembly(llvm.parse_assembly(str(module)))
+def test_large_lattices_give_the_rows_that_a_table_of_all_slots_gave(keys, N_B):
+    """The numbers are from the released version."""
+    assert rows_of(job(**keys, kind="decay", kernel="lanes", runs=64, time=10))["N_B"][-1] == N_B

@@ -95,7 +95,10 @@ def test_blocks_cover_the_time_and_stay_few():
     assert MAX_BLOCKS / 2 <= len(np.unique(rows["block"])) <= MAX_BLOCKS
 
 
-@pytest.mark.parametrize("name", ["qs", "site_lists", "decay", "spreading", "lanes", "lanes_decay"])
+STORED = ["qs", "site_lists", "decay", "spreading", "lanes", "lanes_decay"]
+
+
+@pytest.mark.parametrize("name", [*STORED, "wide", "wide_decay", "wide_spreading"])
 def test_stored_files_of_format_1_open_resume_and_repeat(name, tmp_path):
     """If only the rows differ, the engine has changed: raise ENGINE_VERSION, or undo the change."""
     stored = read_run(FIXTURES / "format_1" / f"{name}.parquet")

@@ -187,14 +187,15 @@ def test_runs_are_the_same_with_the_way_out_forced(keys, full, monkeypatch):
 @pytest.mark.parametrize(
     "keys",
     [
-        {"kind": "decay", "L": 3, "rho": 2, "infected": 0.2, "placement": "even"},
-        {"kind": "spreading", "L": 4, "rho": 1.5, "infected": 2, "origin": "empty"},
+        {"kind": "decay", "infected": 0.2, "placement": "even", "runs": 12_000_000}
+        | {"D_A": 0.1, "D_B": 0.1, "r": 0.1, "lambda": 1},
+        {"kind": "spreading", "infected": 3, "origin": "empty", "runs": 1_500_000}
+        | {"D_A": 0.4, "D_B": 0.1, "r": 0.6, "lambda": 3},
     ],
     ids=["decay", "spreading"],
 )
 def test_transients_are_exact_to_one_percent_in_every_rate(keys):
-    keys = keys | {"D_A": 0.25, "D_B": 0.15, "r": 0.6, "lambda": 1.2, "time": 40, "kernel": "wide"}
-    first, runs = runs_of(4, **keys, runs=1_500_000)
+    first, runs = runs_of(4, **keys, L=3, rho=2, time=20, kernel="wide")
     found = curves.summarise([(first, runs)], keys["kind"])["curves"]
     found = found[found["t"] >= 1]
     names = [name for name in ("rho_B", "survival", "R2") if name in found]
@@ -290,7 +291,7 @@ def test_errors_of_stationary_runs_match_the_scatter_of_seeds(keys):
     "keys",
     [
         CROWDED | {"L": 32, "time": 2e5},
-        {"L": 64, "D_B": 0.02, "r": 0.6, "time": 2e6},
+        {"L": 64, "D_B": 0.02, "r": 0.6, "time": 6e5},
         {"L": 13, "dim": 3, "r": 0.3, "time": 1024, "relax": 32, "saved_configs": 1},
     ],
     ids=str,

@@ -69,7 +69,7 @@ Counts = NDArray[np.int32]
 # Slots are read so many steps at a time, and rows are fetched so many steps early.
 _CHUNK, _EARLY = 32, 40
 # From so many rows on they outgrow the fast caches, and are fetched ahead.
-_MANY_ROWS = 4000
+_MANY_ROWS = 16_000
 
 
 @tight

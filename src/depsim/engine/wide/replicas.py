@@ -185,7 +185,10 @@ def count(replicas: Replicas) -> None:
     sums[:] = 0
     for first in range(0, sites, MAX_SUMMED):
         add_up(replicas.rows, first, min(first + MAX_SUMMED, sites), sums)
-    for site in range(sites):
+    spilled = 0
+    for site in range(sites):  # with no branch, this loop is vectorized
+        spilled += replicas.spilled[site]
+    for site in range(sites if spilled else 0):
         if replicas.spilled[site]:
             for lane in range(REPLICAS):
                 sums[INFECTED, lane] += large[2 * site + 1, lane]

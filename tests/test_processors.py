@@ -1,0 +1,82 @@
+"""Both vector layouts give the same rows with every instruction set."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import llvmlite.binding as llvm
+import pytest
+from helpers import FIXTURES, assert_same_rows
+from llvmlite import ir
+
+from depsim.engine import rows
+from depsim.engine.intrinsics import I64
+from depsim.engine.lanes import vector as packed
+from depsim.engine.wide import vector as wide
+from depsim.store.runs import read_run
+
+PROCESSORS = {
+    "avx2": ("haswell", "+avx2,+avx,+ssse3,+sse4.2"),
+    "ssse3": ("core2", "+ssse3"),
+    "plain": ("x86-64", ""),
+}
+RESUME = """
+import sys
+from pathlib import Path
+from depsim.running.runner import run_job
+from depsim.store.checkpoints import read_header
+
+for checkpoint in sorted(Path(sys.argv[1]).glob("*.checkpoint")):
+    run_job(read_header(checkpoint).job, checkpoint.with_suffix(".parquet"))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", PROCESSORS)
+def test_runs_resume_on_another_processor_with_the_same_rows(path, tmp_path):
+    """The stored runs were made with AVX-512. test_reproducibility.py repeats them natively."""
+    host, (processor, features) = llvm.get_host_cpu_features(), PROCESSORS[path]
+    if "sse2" not in host or not host.get(path, True):
+        pytest.skip(f"this processor cannot run {path}")
+    assert rows.path_for("x86_64", features).feature == path
+    names, stored = ["lanes", "wide", "wide_spreading"], FIXTURES / "format_1"
+    for name in names:
+        shutil.copy(stored / f"{name}.checkpoint", tmp_path)
+    target = {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": features}
+    subprocess.run([sys.executable, "-c", RESUME, tmp_path], env=os.environ | target, check=True)
+    for name in names:
+        resumed, expected = (read_run(folder / f"{name}.parquet") for folder in (tmp_path, stored))
+        assert_same_rows(resumed.rows, expected.rows)
+
+
+def packed_step(builder, path, pointers, words):
+    ends = [builder.bitcast(pointer, rows.ROW.as_pointer()) for pointer in pointers[:2]]
+    return packed.emit_step(builder, path, ends, pointers[2:4], pointers[4], words[0])
+
+
+def wide_step(builder, path, pointers, words):
+    return wide.emit_step(builder, path, *pointers[:2], wide.Step(*words[:5]), words[5])
+
+
+@pytest.mark.parametrize(
+    ("emit", "triple", "features", "instruction"),
+    [
+        (packed_step, "aarch64-unknown-linux-gnu", "", "tbl"),
+        (packed_step, "x86_64-unknown-linux-gnu", "+avx512bw", "zmm"),
+        (packed_step, "x86_64-unknown-linux-gnu", "+avx2", "vpshufb"),
+        (wide_step, "aarch64-unknown-linux-gnu", "", "uqsub"),
+        (wide_step, "x86_64-unknown-linux-gnu", "+avx512bw", "zmm"),
+        (wide_step, "x86_64-unknown-linux-gnu", "+avx2", "vpmaddubsw"),
+    ],
+)
+def test_the_step_compiles_for_each_vector_unit(emit, triple, features, instruction):
+    module, arguments = ir.Module(), [rows.I8.as_pointer()] * 5 + [I64] * 6
+    step = ir.Function(module, ir.FunctionType(ir.IntType(1), arguments), "step")
+    builder = ir.IRBuilder(step.append_basic_block())
+    builder.ret(emit(builder, rows.path_for(triple, features), step.args[:5], step.args[5:]))
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    llvm.initialize_native_asmparser()
+    machine = llvm.Target.from_triple(triple).create_target_machine(features=features)
+    assert instruction in machine.emit_assembly(llvm.parse_assembly(str(module)))
