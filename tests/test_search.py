@@ -15,6 +15,7 @@ from helpers import FIXTURES, assert_agrees, depsim
 from known_answers import summary
 
 from depsim import api, cost
+from depsim.analysis.paper.bracket import Bracket
 from depsim.config.study import load_study, parse_sweep, resolved_yaml
 from depsim.errors import DepsimError
 from depsim.jobs import Job
@@ -156,6 +157,15 @@ def test_scouts_are_not_misled_by_curvature_in_the_absorbing_phase(share):
         assert abs(state.centre - r_c) < state.width
     else:
         assert (state.scouting, 0.2 * state.centre < r_c < state.centre) == (True, True)
+
+
+@pytest.mark.parametrize("offset", [-0.001, 0.001])
+def test_a_grid_whose_middle_is_clearly_in_one_phase_moves_to_the_other(offset):
+    sweep = sweep_of(target_error=0.01)
+    planner, search = Strategy(sweep, *sweep.parameter_sets()), Search(0.3, 0.03, 3)
+    up = planner._further(search, Bracket(0.3 + offset, math.nan, True))
+    down = planner._further(search, Bracket(math.nan, 0.3 + offset, True))
+    assert (up.centre, down.centre) == pytest.approx((0.33, 0.27), abs=0.002)
 
 
 def test_a_dilute_system_gets_wider_scouts_and_no_endless_search_for_lambda(tmp_path):

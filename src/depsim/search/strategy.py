@@ -197,10 +197,11 @@ class Strategy:
             # The transition lies beyond the scouts' active end, or is hidden in their noise.
             centre = self.scouts.more_active(search.centre, 1 if math.isnan(absorbing) else _ONWARD)
             return replace(search, centre=centre, effort=2 * search.effort)
-        centre = search.centre
-        if math.isnan(high) and low > centre:
+        # The grid's middle value is the centre only to within its rounding.
+        centre, rounding = search.centre, search.width / 2
+        if math.isnan(high) and low > centre - rounding:
             centre = low + search.width
-        elif math.isnan(low) and high < centre:
+        elif math.isnan(low) and high < centre + rounding:
             centre = max(high - search.width, high / 2)
         elif search.sizes < len(self.ladder):
             return replace(search, sizes=search.sizes + 1)
