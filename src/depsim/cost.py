@@ -68,7 +68,7 @@ def memory_mb(job: Job) -> int:
     model, method = job.model, job.method
     # A stored configuration is 8 bytes a site, and as much again while a checkpoint is read.
     stored = 12 * model.sites * method.stored_configs(model)
-    runs = 200 * method.runs if isinstance(method, Transient) else 0
+    runs = 200 * method.runs if isinstance(method, Transient) and job.kernel != "wide" else 0
     if job.kernel == "wide":
         # Rows, and once more for a checkpoint; slots and links; and sites beyond their bytes.
         stored += (4 * job.replicas + 150 + 160 * model.dim) * model.sites
@@ -87,12 +87,10 @@ def disk_mb(job: Job) -> float:
     stored = 0.55 * model.sites * job.method.stored_configs(model) * max(model.rho, 1) ** 0.3
     histograms = 15_000 + 60 * min(model.particles, 20_000)
     if job.replicas > 1:
-        rows = (
-            0.4
-            * job.replicas
-            * model.sites
-            * (max(model.rho, 1) ** 0.3 if job.kernel == "wide" else 1)
-        )
+        groups = 1
+        if isinstance(job.method, Transient):
+            groups = min(math.ceil(job.method.runs / job.replicas), lanes.parked_groups(model))
+        rows = 0.4 * job.replicas * groups * model.sites * max(model.rho, 1) ** 0.3
         stored, histograms = stored + rows, 4 * histograms
     return (histograms + stored) / 1e6
 

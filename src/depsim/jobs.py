@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
-from depsim import lanes
+from depsim import lanes, wide
 from depsim.errors import DepsimError, require
 from depsim.model import Model
 
@@ -140,9 +140,10 @@ class Job:
         require(0 < self.time < math.inf, f"time must be positive and finite; got {self.time}")
         require(self.seed >= 0, f"seed must not be negative; got {self.seed}")
         self.method.check(self.time)
+        kinds = {"lanes": lanes.KINDS, "wide": wide.KINDS}.get(self.kernel, METHODS)
         require(
-            self.kernel != "lanes" or self.method.kind in lanes.KINDS,
-            f"the packed layout of lanes does not run {self.method.kind}; use kernel wide",
+            self.method.kind in kinds,
+            f"kernel {self.kernel} does not run {self.method.kind}; use kernel slots",
         )
 
     @classmethod

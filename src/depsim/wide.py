@@ -4,6 +4,7 @@ import math
 
 from depsim.model import Model
 
+KINDS = ("qs", "decay", "spreading")
 # The most particles of a kind in a byte. It has room for the one step that overfills it.
 FULL = 126
 # Fewer batches keep the lanes full for longer, and more give better errors.

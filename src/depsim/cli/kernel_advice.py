@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from depsim import cost, lanes
+from depsim import cost, lanes, wide
 from depsim.jobs import VECTOR_KERNELS, Job, QuasiStationary
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ _MUCH_CHEAPER, _WORTH_IT = 1.5, 60
 
 
 def kernel_advice(sweep: "Sweep") -> Iterator[str]:
-    if sweep.kind in ("qs", "decay", "spreading"):
+    if sweep.kind in wide.KINDS:
         for part in sweep.parts():
             if note := _cheaper_kernel(list(part.jobs()), getattr(part, "relax", None) is None):
                 yield note

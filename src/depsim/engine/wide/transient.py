@@ -79,9 +79,11 @@ class WideSimulation(Simulation):
         later = [brief - 1 + times for times in wide.regroupings(model)] if spreads else []
         self.stages = [0, *(int(due[i]) if i < len(due) else _NEVER for i in later), _NEVER]
 
-        sizes = np.diff([*range(0, method.runs, REPLICAS), method.runs])
-        batch_of = np.arange(len(sizes)) % (wide.SPREADING_BATCHES if spreads else BATCHES)
-        self.runs = np.bincount(batch_of, sizes).astype(np.int64)
+        # The groups go to the batches in turn, and the last may be smaller.
+        batches = wide.SPREADING_BATCHES if spreads else BATCHES
+        rounds, rest = divmod(method.runs, batches * REPLICAS)
+        runs = rounds * REPLICAS + np.clip(rest - REPLICAS * np.arange(batches), 0, REPLICAS)
+        self.runs = runs[runs > 0]
         self.batches = [self._new_batch() for _ in self.runs]
         self.sums = np.zeros((len(self.runs), len(self.times), 2 + len(weights)))
         self.berths = math.ceil(lanes.parked_groups(model) / 2)  # they are twice as large
