@@ -108,6 +108,12 @@ GRAPH = Network(
 )
 
 
+def test_a_particle_picks_a_link_in_proportion_to_its_weight():
+    """The kernel and the master equation both take their hops from here."""
+    path = Network(3, np.array([[0, 1], [2, 1]]), 0, 0, 0, 0, weights=np.array([1.0, 3.0]))
+    np.testing.assert_allclose(path.hop_rates(np.array([5, 8, 7.0])), [[5, 2], [7, 6]])
+
+
 @pytest.mark.parametrize("infection", [1, 0.3], ids=["skewed coin", "fair coin"])
 def test_any_links_and_rates_match_the_master_equation_to_one_percent(infection):
     network, config = replace(GRAPH, lam=infection * GRAPH.lam), [[3, 0, 0, 1], [2, 1, 0, 0]]
@@ -235,12 +241,11 @@ def test_spreading_keeps_its_lanes_full_although_most_runs_die():
     simulation = started(job(kind="spreading", kernel="wide", runs=40_000, r=0.6, L=32, time=100))
     alive = simulation.finish()["alive"][-wide.SPREADING_BATCHES :]
     assert 0 < alive.sum() < 40_000 / REPLICAS  # less than one of each first group
-    last = np.searchsorted(simulation.stages, simulation.end) - 1
-    entered = simulation.sums[
-        :, np.searchsorted(simulation.schedule.due, simulation.stages[last]), 0
-    ]
-    formed = [batch.formed[last] for batch in simulation.batches]
-    assert formed == np.ceil(entered / REPLICAS).tolist()
+    for stage, begins in enumerate(simulation.stages[1:4], 1):
+        entered = simulation.sums[:, np.searchsorted(simulation.schedule.due, begins), 0]
+        formed = [batch.formed[stage] for batch in simulation.batches]
+        assert formed == np.ceil(entered / REPLICAS).tolist()
+        assert stage > 1 or min(formed) > 1
 
 
 @pytest.mark.parametrize("first_time", [3, 50, 100])
