@@ -13,7 +13,7 @@ START_SECONDS = 2.5
 _STEP_NS = {"slots": 7.0, "site_lists": 60.0}
 _TICK_NS = 1500.0
 _LANE_STEP_NS, _LANE_DEAL_NS = 8.0, 600.0
-_WIDE_STEP_NS, _SPILLED_STEP_NS, _WIDE_SAMPLE_NS = 9.0, 300.0, 1000.0
+_WIDE_STEP_NS, _SPILLED_STEP_NS, _WIDE_SAMPLE_NS = 9.0, 150.0, 1000.0
 # A job leaves its folder, its run file, its checkpoint and its log.
 _INODES_OF_A_JOB = 4
 
@@ -30,8 +30,8 @@ def nanoseconds(model: Model, kernel: str) -> float:
     steps = model.pace * model.rho * activity + 0.5 / model.tick
     # Hops across the boundary take the general path, and large lattices miss the caches.
     geometry = (1 + 16 / model.L) * (1.7 if model.sites > 100_000 else 1)
-    # Very slow B pile up in a cluster, whose sites are beyond the tables. It fills a small lattice.
-    piles = 1 + 3 * wide.slowness_of_B(model) ** 8 * min(1, (256 / model.L) ** 0.6)
+    # The sites of a pile are beyond the tables. One pile is much of a small lattice.
+    piles = 1 + 3 * _piling(model) * min(1, 512 / model.L)
     return _STEP_NS[kernel] * steps * geometry * piles + _TICK_NS / (model.tick * model.sites)
 
 
@@ -42,9 +42,15 @@ def _lane_nanoseconds(model: Model) -> float:
     # Some slots lie above the floor or are idle.
     steps *= (1.15 + 16 / model.sites) * _cache_misses(model)
     shared = _LANE_STEP_NS * steps + _LANE_DEAL_NS / (lanes.deal_time(model) * model.sites)
-    # A cluster of B crowds its sites more often than chance would, most of all where that is rare.
-    outside: float = lanes.share_outside(model) ** 0.6
+    # Sites are crowded by chance, or by a pile.
+    outside = (1 - _piling(model)) * lanes.share_outside(model)
+    outside += _piling(model) * 0.4 * min(1, 256 / model.L) ** 0.8
     return shared / lanes.REPLICAS + outside * nanoseconds(model, "slots")
+
+
+def _piling(model: Model) -> float:
+    """From 0 to 1: how much very slow B pile up on a few sites. Its uses are fits to timings."""
+    return wide.slowness_of_B(model) ** 8
 
 
 def _cache_misses(model: Model) -> float:

@@ -14,7 +14,7 @@ from depsim.running.pilot import fly
 
 _MAX_SITES = 4096
 _MAX_SETS = 5
-_SECONDS = 0.15
+_SECONDS = 0.3
 _MAX_PILOTS = 9
 # In seconds, if no run of a job died.
 _WORTH_A_PILOT = 5
