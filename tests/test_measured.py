@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from depsim.analysis.measured import Measured, correlation, generator, resample, stack
 
-# The central 68% of 1,000 replicas gives an error to 3%.
+# The central 68% of 1,000 copies gives an error to 3%.
 ROUGHLY = {"rel": 0.12}
 seeds = st.integers(0, 999)
 
@@ -41,3 +41,20 @@ def test_one_part_has_no_error_and_one_event_no_infinity():
     assert np.isnan(resample(lambda s: s[0] / s[1], np.ones((2, 1))).error)
     once = resample(lambda s: s[0] / s[1], np.array([[1.0] * 8, [1.0] + [0] * 7]))
     assert (once.value, once.error) == pytest.approx((8, 8), rel=1e-3)
+
+
+def mean_of(x):
+    return resample(lambda sums: sums[0] / sums[1], np.stack([x, np.ones(len(x))]))
+
+
+@given(seeds)
+def test_independent_values_do_not_share_their_noise(seed):
+    """Each pair has the same deviations, and so would cancel if its noise were the same."""
+    x = np.sort(np.random.default_rng(seed).standard_normal(1000))
+    for one, other in [
+        (Measured.normal(1, 0.1), Measured.normal(2, 0.1)),
+        (Measured.normal(1, 0.1, generator()), Measured.normal(1, 0.1, generator())),
+        (Measured.from_draws(x), Measured.from_draws(x + 1)),
+        (mean_of(x[::50]), mean_of(x[::50] + 1)),
+    ]:
+        assert (one - other).error == pytest.approx(np.sqrt(2) * one.error, rel=0.2)

@@ -1,12 +1,12 @@
 """A measured value that carries its error through any formula.
 
-Besides its value it holds replicas: what other runs of the same experiment might have given. A
-formula is applied to the value and to each replica, so correlations are kept without any gradient.
+Besides its value it holds copies: what other runs of the same experiment might have given. A
+formula is applied to the value and to each copy, so correlations are kept without any gradient.
 """
 
+import hashlib
 import math
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,90 +15,104 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 
-REPLICAS = 1000
+COPIES = 1000
+_UNUSED_STREAMS = np.random.SeedSequence(0)
 # The share of a part that `resample` leaves out. A small one never empties a denominator.
 _LEFT_OUT = 1e-4
 
 
 class Measured(NDArrayOperatorsMixin):
-    """A number or an array. `replicas` has the shape of `value`, and one more axis at the end."""
+    """A number or an array. `copies` has the shape of `value`, and one more axis at the end."""
 
-    def __init__(self, value: ArrayLike, replicas: Array, error: ArrayLike | None = None) -> None:
+    def __init__(self, value: ArrayLike, copies: Array, error: ArrayLike | None = None) -> None:
         self.value: Any = np.asarray(value, float)[()]
-        self.replicas = replicas
+        self.copies = copies
         self._error = None if error is None else np.asarray(error, float)
 
     @classmethod
-    def normal(cls, value: ArrayLike, error: ArrayLike, random: np.random.Generator) -> "Measured":
-        """Values with independent Gaussian errors."""
+    def normal(
+        cls, value: ArrayLike, error: ArrayLike, random: np.random.Generator | None = None
+    ) -> "Measured":
+        """Values with independent Gaussian errors. Without `random`, the same numbers are taken to
+        be the same measurement."""
         value, error = np.broadcast_arrays(value, error)
-        noise = random.standard_normal((*value.shape, REPLICAS))
+        random = random or generator(value, error)
+        noise = random.standard_normal((*value.shape, COPIES))
         return cls(value, value[..., None] + error[..., None] * noise, error)
 
     @classmethod
     def from_draws(cls, draws: Array) -> "Measured":
         """The mean and the standard deviation of draws from a posterior."""
-        return cls(draws.mean(), np.resize(draws, REPLICAS), draws.std())
+        copies = np.resize(generator(draws).permutation(draws), COPIES)
+        return cls(draws.mean(), copies, draws.std())
 
     @property
     def error(self) -> Any:
-        """The standard error. After a formula it is half the central 68% of the replicas, which
+        """The standard error. After a formula it is half the central 68% of the copies, which
         a few wild ones do not sway."""
         if self._error is None:
-            self._error = np.apply_along_axis(_spread, -1, self.replicas)
+            self._error = np.apply_along_axis(_spread, -1, self.copies)
         return self._error[()]
 
     def scaled(self, factor: float | Array) -> "Measured":
         """The same value with `factor` times the error."""
         centre, stretch = np.asarray(self.value)[..., None], np.asarray(factor)[..., None]
-        replicas = centre + stretch * (self.replicas - centre)
-        return Measured(self.value, replicas, factor * self.error)
+        copies = centre + stretch * (self.copies - centre)
+        return Measured(self.value, copies, factor * self.error)
 
     def widened(self, extra: float) -> "Measured":
         """With a further error added in quadrature."""
-        return self.scaled(math.hypot(1, extra / self.error)) if self.error > 0 else self
+        return self.at_least(math.hypot(self.error, extra))
 
     def at_least(self, error: float) -> "Measured":
         if self.error > 0:
             return self.scaled(max(error / self.error, 1))
-        return Measured.normal(self.value, error, generator())
+        return Measured.normal(self.value, error)
 
     def __getitem__(self, index: Any) -> "Measured":
         error = None if self._error is None else self._error[index]
-        return Measured(self.value[index], self.replicas[index], error)
+        return Measured(self.value[index], self.copies[index], error)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
             return NotImplemented
         if ufunc is np.matmul:
             weights, measured = inputs
-            return Measured(weights @ measured.value, weights @ measured.replicas)
+            return Measured(weights @ measured.value, weights @ measured.copies)
         values = [x.value if isinstance(x, Measured) else x for x in inputs]
-        replicas = [
-            x.replicas if isinstance(x, Measured) else np.asarray(x)[..., None] for x in inputs
-        ]
-        with np.errstate(all="ignore"):  # a replica may leave the formula's domain
-            return Measured(ufunc(*values), ufunc(*replicas))
+        copies = [x.copies if isinstance(x, Measured) else np.asarray(x)[..., None] for x in inputs]
+        with np.errstate(all="ignore"):  # a copy may leave the formula's domain
+            return Measured(ufunc(*values), ufunc(*copies))
 
     def __repr__(self) -> str:
         return f"Measured({self.value} +- {self.error})"
 
 
-def generator() -> np.random.Generator:
-    """For resampling. Its seed is fixed, so that the same table gives the same errors."""
-    return np.random.default_rng(0)
+def generator(*measurement: ArrayLike) -> np.random.Generator:
+    """The noise that belongs to these numbers; without any, noise that nothing else has had.
+
+    So the same table gives the same errors, and different measurements are independent.
+    """
+    if not measurement:
+        return np.random.default_rng(_UNUSED_STREAMS.spawn(1)[0])
+    digest = hashlib.sha256()
+    for numbers in measurement:
+        mantissa, exponent = np.frexp(np.nan_to_num(np.asarray(numbers, float)))
+        # Seven digits, on which processors agree.
+        digest.update(mantissa.astype(np.float32).tobytes() + exponent.tobytes())
+    return np.random.default_rng(list(digest.digest()))
 
 
 def stack(values: list[Measured]) -> Measured:
     """Single numbers as one array."""
-    replicas = np.reshape([x.replicas for x in values], (len(values), REPLICAS))
-    return Measured([x.value for x in values], replicas)
+    copies = np.reshape([x.copies for x in values], (len(values), COPIES))
+    return Measured([x.value for x in values], copies)
 
 
 def correlation(one: Measured, other: Measured) -> float:
     if not (one.error > 0 and other.error > 0):
         return math.nan
-    return float(np.corrcoef(one.replicas, other.replicas)[0, 1])
+    return float(np.corrcoef(one.copies, other.copies)[0, 1])
 
 
 def shares(function: Callable[[Array], Any], parts: Array) -> tuple[Any, Array]:
@@ -118,18 +132,14 @@ def shares(function: Callable[[Array], Any], parts: Array) -> tuple[Any, Array]:
 def resample(function: Callable[[Array], Any], parts: Array) -> Measured:
     """A function of sums over independent parts. Results from the same parts stay correlated."""
     value, deviations = shares(function, parts)
-    replicas = np.asarray(value)[..., None] + deviations @ _weights(parts.shape[-1])
-    return Measured(value, replicas, np.linalg.norm(deviations, axis=-1))
+    weights = generator(parts).standard_normal((parts.shape[-1], COPIES))
+    copies = np.asarray(value)[..., None] + deviations @ weights
+    return Measured(value, copies, np.linalg.norm(deviations, axis=-1))
 
 
-@lru_cache(maxsize=16)
-def _weights(parts: int) -> Array:
-    return generator().standard_normal((parts, REPLICAS))
-
-
-def _spread(replicas: Array) -> float:
-    finite = replicas[np.isfinite(replicas)]
-    if len(finite) < 0.68 * len(replicas):
+def _spread(copies: Array) -> float:
+    finite = copies[np.isfinite(copies)]
+    if len(finite) < 0.68 * len(copies):
         return math.nan
     low, high = np.quantile(finite, [0.15866, 0.84134])
     return float(high - low) / 2

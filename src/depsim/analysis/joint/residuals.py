@@ -3,7 +3,7 @@
 import numpy as np
 
 from depsim.analysis.joint.estimate import JointFit
-from depsim.analysis.measured import Measured, generator
+from depsim.analysis.measured import Measured
 from depsim.columns import Row
 
 
@@ -22,7 +22,7 @@ def residual_rows(fit: JointFit) -> list[Row]:
             error *= y
         rows.append(
             {"r": data.r[i], "L": data.size[i], "observable": observable.name, "x": x[i]}
-            | {"y": Measured.normal(y, error, generator()), "fit": fitted}
+            | {"y": Measured.normal(y, error), "fit": fitted}
             | {"pull": residuals[i] / sigma[i]}
         )
     return rows

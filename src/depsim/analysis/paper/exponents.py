@@ -1,4 +1,4 @@
-"""Power laws in L at one r_c. Each replica has its own r_c, so its error is carried along."""
+"""Power laws in L at one r_c. Each copy has its own r_c, so its error is carried along."""
 
 import math
 from typing import NamedTuple

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from depsim.analysis.grouping import table
-from depsim.analysis.measured import Array, Measured, generator, resample
+from depsim.analysis.measured import Array, Measured, resample
 from depsim.analysis.pooling.samples import Columns
 from depsim.columns import Row, Tables, with_errors
 from depsim.jobs import Job
@@ -65,7 +65,7 @@ def _means(sums: Batches, job: Job) -> Row:
         error = np.maximum(error, ratio(sums, "alive", "runs").error)
     columns = {
         "runs": runs,
-        "survival": Measured.normal(survival, error, generator()),
+        "survival": Measured.normal(survival, error),
         "N_B": ratio(sums, "N_B", "runs"),
         "rho_B": ratio(sums | {"sites": sites * sums["runs"]}, "N_B", "sites"),
     }

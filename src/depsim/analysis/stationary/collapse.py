@@ -71,7 +71,7 @@ class ScalingFit:
         undetermined = {"status": "the data do not determine the scaling form: add sizes"}
         if not fit.success or np.linalg.matrix_rank(fit.jac) < len(guess):
             return undetermined
-        noise = Measured.normal(np.zeros(len(self.r)), 1.0, generator())
+        noise = Measured.normal(np.zeros(len(self.r)), 1.0, generator(self.y))
         best = fit.x + np.linalg.pinv(fit.jac) @ noise
         p = {name: best[index] for index, name in enumerate(named)}
         if p["inverse_nu"].value <= 0:
@@ -94,5 +94,5 @@ class ScalingFit:
         """The rows as x = (r - r_c) L^(1/nu) and y = rho_B L^(beta/nu)."""
         x = (self.r - fit["r_c"].value) * self.L ** (1 / fit["nu_perp"].value)
         y = np.exp(self.y) * self.L ** fit["beta_over_nu"].value
-        y = Measured.normal(y, y * self.sigma, generator())
+        y = Measured.normal(y, y * self.sigma)
         return [{"r": self.r[i], "L": self.L[i], "x": x[i], "y": y[i]} for i in range(len(x))]

@@ -10,7 +10,7 @@ from depsim.analysis.grouping import for_each_set
 from depsim.analysis.joint import wording
 from depsim.analysis.joint.estimate import JointFit, Obstacle, fit_jointly
 from depsim.analysis.joint.residuals import residual_rows
-from depsim.analysis.measured import Array, Measured, generator
+from depsim.analysis.measured import Array, Measured
 from depsim.analysis.paper import method as paper_method
 from depsim.analysis.paper.bracket import Bracket
 from depsim.analysis.paper.curvature import locate, parabolas
@@ -210,7 +210,7 @@ def _curvature_rows(curves: Curves) -> list[Row]:
     for name, column in [("rho_B", "c2"), ("tau", "c2_tau")]:
         for fit in parabolas(curves[name]):
             row = rows.setdefault(fit.r, {"r": fit.r})
-            row[column] = Measured.normal(fit.c2, fit.c2_error, generator())
+            row[column] = Measured.normal(fit.c2, fit.c2_error)
     return [rows[r] for r in sorted(rows)]
 
 

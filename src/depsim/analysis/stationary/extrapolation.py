@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from depsim.analysis.fitting import POOR_FIT, fit_matrix, misfit, p_value
-from depsim.analysis.measured import Array, Measured, generator
+from depsim.analysis.measured import Array, Measured
 from depsim.analysis.stationary.surface import Curve
 from depsim.columns import Row
 
@@ -43,7 +43,7 @@ def extrapolate(
     if noise > FLAT * step:
         return {"status": "too noisy to tell whether rho_B levels off: add statistics"}
     errors = sigma * rho_B
-    measured = Measured.normal(rho_B, errors, generator())
+    measured = Measured.normal(rho_B, errors)
 
     def limit(first: int) -> Measured:
         return fit_matrix(1 / L[first:], errors[first:], 1)[0] @ measured[first:]

@@ -43,9 +43,7 @@ class Curve:
 
     @cached_property
     def measured(self) -> Measured:
-        """Each curve has its own seed, so that leaving out others does not change its replicas."""
-        random = np.random.default_rng([list(SCALE).index(self.name), round(self.L)])
-        return Measured.normal(self.y, self.sigma, random)
+        return Measured.normal(self.y, self.sigma)
 
     def covers(self, r: float) -> bool:
         margin = OVERHANG * (self.r[-1] - self.r[0])
@@ -130,7 +128,7 @@ class Surface:
             share = np.divide(left, left - right, out=np.full(len(cell), np.nan), where=found)
             return np.asarray(grid[cell] + share * (grid[1] - grid[0]))
 
-        return Measured(root(f.value[:, None]).item(), root(f.replicas))
+        return Measured(root(f.value[:, None]).item(), root(f.copies))
 
 
 def curves_of(points: pd.DataFrame, name: str) -> list[Curve]:
