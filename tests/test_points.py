@@ -49,6 +49,16 @@ def test_errors_agree_with_the_scatter_of_repeated_points(sound, seeds):
         assert low < found[name].var() / (found[f"{name}_err"] ** 2).mean() < high, name
 
 
+def test_errors_of_tau_in_brief_runs_of_lanes():
+    """Pieces miss most of the variance of N_B here, but hardly any of that of tau."""
+    first, runs = runs_of(200, L=32, r=0.23, kernel="lanes", time=20 * 32**2)
+    found = pd.DataFrame(point(first, [run]) for run in runs)
+    low, high = stats.f.interval(1 - FALSE_ALARM / 2, len(found) - 1, found["error_dof"].sum())
+    for name in ("tau", "tau_count"):
+        relative = found[f"{name}_err"] / found[name]
+        assert low < np.log(found[name]).var() / (relative**2).mean() < high, name
+
+
 def test_errors_from_four_seeds_are_steady_and_carry_the_correlations(sound):
     first, runs = sound
     found = pd.DataFrame(point(first, runs[i : i + 4]) for i in range(0, len(runs), 4))

@@ -77,9 +77,9 @@ def _lifetimes(samples: Samples) -> dict[str, Measured]:
     count, r = float(samples.total.absorptions), samples.job.model.r
     if not count:
         return {}
-    counted = visited = samples.measure(lambda s: s.time / s.absorptions)
+    counted = visited = samples.measure_events(lambda s: s.time / s.absorptions)
     if samples.total.alone:  # otherwise every visit to N_B = 1 fell between two ticks
-        visited = samples.measure(lambda s: s.time / (r * s.alone))
+        visited = samples.measure_events(lambda s: s.time / (r * s.alone))
     found = {"tau_count": counted, "tau": visited}
     if count < _FEW_EVENTS:
         return {name: x.at_least(x.value / math.sqrt(count)) for name, x in found.items()}

@@ -1,7 +1,8 @@
 """The runs of one point, reduced to sums over time blocks, and the errors that follow from them.
 
 Blocks are joined into pieces that are long against the autocorrelation time, and the pieces are
-resampled. The correlation that is left between them is known, and enlarges the errors.
+resampled. The correlation that is left between them is known, and enlarges the errors (Sokal, Monte
+Carlo Methods in Statistical Mechanics, 1997, section 3).
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from depsim.analysis.measured import Array, Measured, resample
+from depsim.analysis.measured import Array, Measured, resample, shares
 from depsim.jobs import Job, QuasiStationary
 
 Columns = dict[str, NDArray[Any]]
@@ -67,11 +68,25 @@ class Samples:
         """The observable with its error. It must be a ratio of the sums."""
         return self.from_pieces(observable, self.per_run).scaled(self.inflation)
 
+    def measure_events(self, observable: Observable) -> Measured:
+        """The same for one that rests on rare events. Most of its noise is their scatter, which
+        has no memory, so only the part that follows N_B is enlarged."""
+        own, N_B = (shares(_of_rows(each), self.blocks)[1] for each in (observable, mean_N_B))
+        slope = own @ N_B / (N_B @ N_B) if N_B @ N_B > 0 else 0.0
+        piece = self.piece_of_block(self.per_run)
+        own, N_B = (np.bincount(piece, each).astype(float) for each in (own, N_B))
+        found, mean = (self.from_pieces(each, self.per_run) for each in (observable, mean_N_B))
+        if not own @ own > 0:
+            return found
+        gain = (self.inflation - 1) * slope
+        error = found.error * np.linalg.norm(own + gain * N_B) / np.linalg.norm(own)
+        return Measured(found.value, found.copies + gain * (mean.copies - mean.value), error)
+
     def from_pieces(self, observable: Observable, per_run: int) -> Measured:
         """The same, but as if so many pieces of each run were independent."""
         piece = self.piece_of_block(per_run)
         pieces = np.stack([np.bincount(piece, row) for row in self.blocks], dtype=float)
-        return resample(lambda sums: observable(Sums(*sums)), pieces)
+        return resample(_of_rows(observable), pieces)
 
     def piece_of_block(self, per_run: int) -> NDArray[np.int64]:
         """Blocks joined into so many stretches of each run, numbered from 0 without gaps."""
@@ -151,6 +166,10 @@ class Samples:
         if seen >= longest * _captured(length / longest):
             return longest
         return float(optimize.brentq(lambda t: t * _captured(length / t) - seen, seen / 2, longest))
+
+
+def _of_rows(observable: Observable) -> Callable[[Array], Array]:
+    return lambda sums: observable(Sums(*sums))
 
 
 def _captured(length: float) -> float:
