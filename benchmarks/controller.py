@@ -11,9 +11,13 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 from common import show
 
+from depsim.store.header import Header
+from depsim.store.paths import job_at
+from depsim.store.runs import Run, write_run
 from depsim.workflow import study_folder
 
 CONFIG = """sweeps:
@@ -21,9 +25,10 @@ CONFIG = """sweeps:
      L: [50, 100, 200, 400, 800], seeds: 1000, time: 1e7}
 """
 SCRIPTS = {
-    "sbatch": "grep -o 'results/runs/.*parquet' >>submitted; wc -l <submitted",
-    "squeue": 'seq -f "%g|COMPLETED||None" $(cat ended); '
-    'seq -f "%g|PENDING||None" $(($(cat ended) + 1)) $(wc -l <submitted)',
+    "sbatch": 'case "$*" in *--test-only) exit;; esac; '
+    "grep -o 'results/runs/.*parquet' >>submitted; wc -l <submitted",
+    "squeue": 'seq -f "%g|COMPLETED|None|" $(cat ended); '
+    'seq -f "%g|PENDING|None|" $(($(cat ended) + 1)) $(wc -l <submitted)',
     "scontrol": "true",
     "scancel": "true",
 }
@@ -40,7 +45,8 @@ def share_of_a_core(process, folder, ending):
     began, cpu = time.monotonic(), sum(process.cpu_times()[:4])
     for ended in range(1, WATCH_SECONDS // 2 + 1):
         if ending:
-            (folder / (folder / "submitted").read_text().splitlines()[ended - 1]).touch()
+            run = folder / (folder / "submitted").read_text().splitlines()[ended - 1]
+            write_run(run, Run(Header(job_at(run).name, 1, 0), {"value": np.zeros(1)}))
             (folder / "ended").write_text(str(ended))
         time.sleep(2)
     return (sum(process.cpu_times()[:4]) - cpu) / (time.monotonic() - began)
