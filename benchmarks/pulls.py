@@ -1,6 +1,7 @@
 """Whether the errors of r_c and the exponents cover the truth, on data with known answers.
 
-A pull is (estimate - truth) / error. Its root mean square should be near 1.
+A pull is (estimate - truth) / error. Its root mean square should be near 1. The exit status is 1
+if one of the bounds that the manual promises fails.
 """
 
 import os
@@ -21,8 +22,12 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import known_answers
 import synthetic
+from known_answers import rms
 
 NAMES = list(synthetic.TRUTH)
+ORDINARY = [f"ordinary {name}" for name in NAMES]
+FAMILIES = {"ordinary": synthetic.family(), "slow": synthetic.slow_family()}
+PARTS = ["ordinary", "slow", "reference", "none"]
 
 
 def timed(points, truth):
@@ -30,9 +35,10 @@ def timed(points, truth):
     return known_answers.pulls(points, truth) | {"seconds": time.process_time() - start}
 
 
-def synthetic_campaign(number, seed):
-    points = synthetic.family()[number].campaign(np.random.default_rng([number, seed]))
-    return {"case": number} | timed(points, synthetic.TRUTH)
+def synthetic_campaign(family, number, seed):
+    case = FAMILIES[family][number]
+    points = case.campaign(np.random.default_rng([number, seed]))
+    return {"case": f"{number:2} {case}"} | timed(points, synthetic.TRUTH)
 
 
 def contact_process(campaign, L_max, columns):
@@ -44,7 +50,9 @@ def reference_window(sweep, L_min, L_max):
     """The committed points, against all their sizes and against what field theory knows."""
     truth = whole_result(sweep) | (known_answers.EQUAL_RATES if sweep == "equal" else {})
     points = known_answers.reference_points(sweep, L_min, L_max)
-    return {"case": f"{sweep} to {L_max}"} | timed(points, {name: truth[name] for name in NAMES})
+    return {"case": f"{sweep}, {L_min} to {L_max}"} | timed(
+        points, {name: truth[name] for name in NAMES}
+    )
 
 
 @functools.cache
@@ -57,52 +65,79 @@ def no_transition(number, seed):
     return known_answers.summary(points)
 
 
-def rms(values):
-    return np.sqrt((values**2).mean())
-
-
-def show(title, rows, labels=None):
-    rows = pd.DataFrame(rows)
-    cases = rows.groupby("case")
-    table = cases[NAMES].agg(rms).round(2)
-    table["r_c_err"] = cases["r_c_err"].median().map("{:.2g}".format)
-    table["/ curvature's"] = cases["widening"].median().round(1)
-    table = table.join(pd.crosstab(rows["case"], rows["verdict"]))
-    print(f"\n{title}: rms pulls\n{table.rename(index=labels or {}).to_string()}")
-    print("over all:", rows[NAMES].agg(rms).round(2).to_dict())
-    print(f"all estimates together: {rms(rows[NAMES].stack()):.2f}")
-    print("worst case:", table[NAMES].max().to_dict())
+def show(title, rows, columns):
+    """`columns` are the pulls that count. Whole errors promise nothing where there is no limit."""
+    rows = pd.DataFrame(rows).reindex(columns=["case", "verdict", "seconds", *NAMES, *ORDINARY])
+    rows.loc[rows["verdict"] == "unconverged", NAMES] = np.nan
+    table = np.sqrt((rows[columns] ** 2).groupby(rows["case"]).mean()).round(2)
+    print(f"\n{title}: rms pulls")
+    print(table.join(pd.crosstab(rows["case"], rows["verdict"])).to_string())
+    print("over all:", {name: round(rms(rows[name]), 2) for name in NAMES + ORDINARY})
+    print("worst case:", table.max().to_dict())
+    print("verdicts:", rows["verdict"].value_counts().to_dict())
     print(f"CPU seconds: median {rows['seconds'].median():.1f}, most {rows['seconds'].max():.1f}")
+    return rows
+
+
+def campaigns(pool, family, seeds):
+    tasks = [(family, number, seed) for number in range(len(FAMILIES[family])) for seed in seeds]
+    return pool.starmap(synthetic_campaign, tasks, 1)
+
+
+def ordinary(pool, seeds):
+    """Like the other parts, it yields each figure with its name and its bounds."""
+    made_up = show("Ordinary corrections", campaigns(pool, "ordinary", seeds), ORDINARY)
+    tasks = [
+        (campaign, L_max, columns)
+        for campaign, columns in enumerate([["rho_B", "m", "tau"]] * 3 + [["rho_B"]])
+        for L_max in (32, 64, 128, 256)
+    ]
+    real = show("Contact process", pool.starmap(contact_process, tasks, 1), ORDINARY)
+    rows = pd.concat([made_up, real])
+    for name in ORDINARY:
+        yield f"rms pull, {name}", rms(rows[name]), 0.8, 1.25
+    yield "share called unconverged", (rows["verdict"] == "unconverged").mean(), 0, 0.05
+    yield "share with no estimate", (rows["verdict"] == "none").mean(), 0, 0.01
+
+
+def slow(pool, seeds):
+    rows = show("Slow corrections", campaigns(pool, "slow", seeds), NAMES)
+    yield "rms pull under slow corrections", rms(rows[NAMES]), 0, 1.4
+
+
+def reference(pool, _):
+    windows = [(32, 128), (32, 256), (64, 256), (32, 512), (64, 512), (128, 512)]
+    tasks = [(sweep, *ends) for sweep in ("slow_b", "equal", "fast_b") for ends in windows]
+    rows = show("Small rings of results/reference", pool.starmap(reference_window, tasks, 1), NAMES)
+    yield "rms pull of small rings against large ones", rms(rows[NAMES]), 0, 1.4
+    for sweep in ("slow_b", "fast_b"):
+        yield f"{sweep} is unconverged", whole_result(sweep)["verdict"] == "unconverged", 1, 1
+    for column, limit in [("beta_over_nu_err_ordinary", 0.008), ("beta_over_nu_err", 0.018)]:
+        yield f"{column} at equal rates", whole_result("equal")[column], 0, limit
+
+
+def none(pool, seeds):
+    rows = pd.DataFrame(pool.starmap(no_transition, [(n, seeds[0]) for n in range(200)]))
+    yield "estimates in 200 campaigns with no transition", (rows["verdict"] != "none").sum(), 0, 0
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["synthetic", "contact", "reference", "none"])
-    parser.add_argument("--campaigns", type=int, default=8, help="for each synthetic case")
+    parser.add_argument("parts", nargs="*", default=PARTS, help=f"any of {', '.join(PARTS)}")
+    parser.add_argument("--campaigns", type=int, default=4, help="for each synthetic case")
     parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--cores", type=int)
     arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {min(unknown)}")
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.campaigns)
-    with multiprocessing.Pool() as pool:
-        if "synthetic" in arguments.parts:
-            cases = dict(enumerate(map(str, synthetic.family())))
-            tasks = [(number, seed) for number in cases for seed in seeds]
-            show("Synthetic campaigns", pool.starmap(synthetic_campaign, tasks, 1), cases)
-        if "contact" in arguments.parts:
-            tasks = [
-                (campaign, L_max, columns)
-                for campaign in [0, 1, 2, 3, None]
-                for L_max in (32, 64, 128, 256)
-                for columns in (["rho_B", "m", "tau"], ["rho_B"])
-            ]
-            show("Contact process", pool.starmap(contact_process, tasks, 1))
-        if "reference" in arguments.parts:
-            windows = [(32, 128), (32, 256), (64, 256), (32, 512), (64, 512), (128, 512)]
-            tasks = [(sweep, *ends) for sweep in ("slow_b", "equal", "fast_b") for ends in windows]
-            show("Small rings of results/reference", pool.starmap(reference_window, tasks, 1))
-        if "none" in arguments.parts:
-            rows = pd.DataFrame(pool.starmap(no_transition, [(n, seeds[0]) for n in range(200)]))
-            counts = rows.reindex(columns=["r_c", "r_c_curvature"]).count().to_dict()
-            print(f"\nEstimates in {len(rows)} campaigns with no transition: {counts}")
+    parts = [part for part in (ordinary, slow, reference, none) if part.__name__ in arguments.parts]
+    with multiprocessing.Pool(arguments.cores) as pool:
+        figures = [figure for part in parts for figure in part(pool, seeds)]
+    print()
+    for name, value, low, high in figures:
+        print(f"{'ok  ' if low <= value <= high else 'FAIL'} {name}: {value:.3g} ({low} to {high})")
+    sys.exit(not all(low <= value <= high for _, value, low, high in figures))
 
 
 if __name__ == "__main__":

@@ -4,37 +4,42 @@ python benchmarks/reanalyse.py SOURCE TARGET
 """
 
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 import pandas as pd
 
+from depsim.cli import commands
+from depsim.config import relations
 from depsim.config.study import load_sweep
-from depsim.steps.catalogue import KINDS
+from depsim.steps.catalogue import COMPARE, KINDS
 from depsim.store.tables import write_tables
 
 
 def step(*arguments):
-    subprocess.run([sys.executable, "-m", "depsim", "step", *map(str, arguments)], check=True)
+    commands(["step", *map(str, arguments)], standalone_mode=False)
 
 
 def main(source, target):
-    configs = []
-    for config in sorted(source.glob("*/config.yaml")):
-        folder = target / config.parent.name
-        folder.mkdir(parents=True, exist_ok=True)
-        configs.append(shutil.copy(config, folder))
-        first, *others = KINDS[load_sweep(config).kind].steps
-        for path in (config.with_name(f"{name}.csv") for name in first.tables):
+    sweeps = {path.parent.name: load_sweep(path) for path in sorted(source.glob("*/config.yaml"))}
+    configs = {name: target / name / "config.yaml" for name in sweeps}
+    for sweep in relations.lenders_first(sweeps):
+        kept, config = source / sweep.name, configs[sweep.name]
+        config.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(kept / "config.yaml", config)
+        first, *others = KINDS[sweep.kind].steps
+        for path in (kept / f"{name}.csv" for name in first.tables):
             if path.exists():
                 table = pd.read_csv(path, dtype={"warnings": str}).fillna({"warnings": ""})
-                write_tables(folder, {path.stem: table})
-        if first.name == "mean_field":  # its tables need no runs
-            step(first.name, configs[-1])
-        for name in [*(each.name for each in others), "figures"]:
-            step(name, configs[-1])
-    step("report", *configs)
+                write_tables(config.parent, {path.stem: table})
+        # The tables of mean-field theory need no runs.
+        step(others[0].name if others else first.name, config)
+    for name, sweep in sweeps.items():
+        if COMPARE in KINDS[sweep.kind].steps:
+            rivals = relations.rivals(sweep, sweeps)
+            step(COMPARE.name, *(configs[each] for each in [name, *rivals]))
+        step("figures", configs[name])
+    step("report", *configs.values())
     print((target / "table_II.md").read_text())
 
 

@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from depsim.analysis.grouping import flattened
@@ -34,8 +35,20 @@ def summary(points, options=None):
 
 
 def pulls(points, truth):
+    """(estimate - truth) / error for each estimate: by its name with the whole error, and with
+    "ordinary" before that with the ordinary one."""
     row = summary(points)
-    found = {n: (row[n] - truth[n]) / row[f"{n}_err"] if n in row else math.nan for n in truth}
-    error = row.get("r_c_err", math.nan)
-    widening = error / row.get("r_c_curvature_err", math.nan)
-    return found | {"verdict": str(row["verdict"]), "r_c_err": error, "widening": widening}
+    found = {"verdict": str(row["verdict"])}
+    for name in truth.keys() & row.keys():
+        found[name] = (row[name] - truth[name]) / row[f"{name}_err"]
+        found[f"ordinary {name}"] = (row[name] - truth[name]) / row[f"{name}_err_ordinary"]
+    return found
+
+
+def rms(values):
+    return float(np.sqrt(np.nanmean(np.asarray(values, float) ** 2)))
+
+
+def assert_calibrated(pulls):
+    """Within the manual's 0.8 to 1.25, and so far within that errors wrong by 1.5 would not be."""
+    assert 1.25 / 1.5 < rms(pulls) < 0.8 * 1.5

@@ -1,7 +1,7 @@
 """Campaigns with known answers."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,9 @@ import pandas as pd
 TRUTH = {"r_c": 0.3125, "beta_over_nu": 0.35, "z": 1.9, "nu_perp": 2.1, "m": 1.12}
 SIZES = (200, 500, 1000, 2000, 4000)
 RATES = (0.309, 0.311, 0.313, 0.315, 0.317)
+# The design of a real campaign.
+PRECISE = {"sizes": (32, 64, 128, 256, 512, 1024), "noise": 4e-4, "noise_power": 0.8}
+PRECISE |= {"correlation": 0.7}
 PARAMETERS = {"D_A": 0.7, "D_B": 0.3, "rho": 1.0, "lambda": 1.0, "dim": 1}
 
 
@@ -101,18 +104,80 @@ class Case:
         data += ", precise" if self.noise_power else ""
         return f"{self.shapes.__name__}; {correction if self.size else 'no correction'}; {data}"
 
-    def campaign(self, random):
-        spread = (SIZES[-1] / self.sizes[-1]) ** (1 / TRUTH["nu_perp"])
-        r, L = grid(TRUTH["r_c"] + (np.array(RATES) - TRUTH["r_c"]) * spread, self.sizes)
+    def values(self, r, L):
         x, size = (r - TRUTH["r_c"]) * L ** (1 / TRUTH["nu_perp"]), L / L.min()
         change = self.size * FORMS[self.form](size**-self.omega, x, size)
         values = exact(r, L, shapes=self.shapes)
         for name, share in zip(values, REACHES[self.reach], strict=True):
             values[name] = values[name] * (1 + share * change)
+        return values
+
+    def campaign(self, random):
+        spread = (SIZES[-1] / self.sizes[-1]) ** (1 / TRUTH["nu_perp"])
+        r, L = grid(TRUTH["r_c"] + (np.array(RATES) - TRUTH["r_c"]) * spread, self.sizes)
+        values, size = self.values(r, L), L / L.min()
         noise = self.noise * size**self.noise_power
         table = measured(random, r, L, values, self.seeds, noise, self.correlation)
         absent = [name for name in values if name not in self.columns]
         return table.drop(columns=[name + end for name in absent for end in ("", "_err")])
+
+
+def with_factors(r, L, shapes, rho_B, tau, x, m):
+    """The exact values, with a factor on each power of L and a term added to m."""
+    values = exact(TRUTH["r_c"] + (r - TRUTH["r_c"]) * x, L, shapes=shapes)
+    return {"rho_B": values["rho_B"] * rho_B, "tau": values["tau"] * tau, "m": values["m"] + m}
+
+
+@dataclass(frozen=True)
+class Logarithms(Case):
+    """As at an upper critical dimension: each power of L has a power of ln L beside it."""
+
+    def __str__(self):
+        return f"{self.shapes.__name__}; (ln L)^{self.size:+g}; from {self.sizes[0]}"
+
+    def values(self, r, L):
+        factor = (np.log(L) / np.log(L.max())) ** self.size
+        return with_factors(
+            r, L, self.shapes, factor, factor**-2, factor, self.size / 2 / np.log(L)
+        )
+
+
+# What small lattices show before a crossover to TRUTH.
+EARLY = {"beta_over_nu": 0.2, "z": 2.1, "nu_perp": 1.8, "m": 1.08}
+
+
+@dataclass(frozen=True)
+class Crossover(Case):
+    """Halfway at `size` times the largest L. What is left of it falls as L^-omega."""
+
+    def __str__(self):
+        where = f"crossover at {self.size:g} of the largest L, omega {self.omega}"
+        return f"{self.shapes.__name__}; {where}; from {self.sizes[0]}"
+
+    def values(self, r, L):
+        left = (self.size * L.max() / L) ** self.omega
+        early = (1 + left) ** (-1 / self.omega)  # proportional to L at first, and 1 in the end
+        return with_factors(
+            *(r, L, self.shapes),
+            rho_B=early ** (TRUTH["beta_over_nu"] - EARLY["beta_over_nu"]),
+            tau=early ** (EARLY["z"] - TRUTH["z"]),
+            x=early ** (1 / EARLY["nu_perp"] - 1 / TRUTH["nu_perp"]),
+            m=(EARLY["m"] - TRUTH["m"]) * left / (1 + left),
+        )
+
+
+def slow_family():
+    """Each case once evenly measured, and once precise on small rings."""
+    powers = itertools.product((0.1, -0.1, 0.3, -0.3), (0.1, 0.2, 0.3))
+    turns = map(itertools.cycle, (["power", "shift", "two powers", "power"], REACHES))
+    cases = [
+        Case(size=size, omega=omega, form=form, reach=reach)
+        for (size, omega), form, reach in zip(powers, *turns, strict=False)
+    ]
+    cases += [Logarithms(size=power) for power in (0.125, -0.125, 0.33, -0.33)]
+    cases += [Crossover(size=at, omega=omega) for at in (0.03, 0.2, 1) for omega in (0.5, 1)]
+    shapes = itertools.cycle([levelling, lopsided, saturating, lopsided, levelling])
+    return [replace(case, shapes=next(shapes), **data) for case in cases for data in ({}, PRECISE)]
 
 
 def family():
@@ -148,9 +213,8 @@ def _precise_on_small_rings():
     """As in a real campaign. Such data may see a correction of 2%, or take it for none."""
     corrections = [(0.0, 1.0), *itertools.product((0.02, -0.02, 0.2, -0.2), (0.4, 1.0))]
     turns = map(itertools.cycle, ([levelling, lopsided, saturating], FORMS, ["all", "together"]))
-    common = {"sizes": (32, 64, 128, 256, 512, 1024), "noise": 4e-4, "noise_power": 0.8}
     return [
-        Case(shapes, size, omega, form, reach, correlation=0.7, **common)
+        Case(shapes, size, omega, form, reach, **PRECISE)
         for (size, omega), shapes, form, reach in zip(corrections, *turns, strict=False)
     ]
 

@@ -9,7 +9,16 @@ import pandas as pd
 import pytest
 import synthetic
 from helpers import FALSE_ALARM, assert_agrees
-from known_answers import CONTACT, EQUAL_RATES, contact_points, pulls, reference_points, summary
+from known_answers import (
+    CONTACT,
+    EQUAL_RATES,
+    assert_calibrated,
+    contact_points,
+    pulls,
+    reference_points,
+    rms,
+    summary,
+)
 from scipy import stats
 
 from depsim.analysis.joint import posterior
@@ -18,26 +27,28 @@ from depsim.analysis.transients import dynamics
 NAMES = list(synthetic.TRUTH)
 
 
-def rms(table):
-    return np.sqrt(np.nanmean(table[NAMES].to_numpy(float) ** 2))
-
-
-def test_synthetic_campaigns_with_corrections():
-    cases = list(enumerate(synthetic.family()))[::3]
-    found = pd.DataFrame(
+def campaigns(cases):
+    return pd.DataFrame(
         pulls(case.campaign(np.random.default_rng(number)), synthetic.TRUTH)
         for number, case in cases
     )
+
+
+@pytest.mark.slow
+def test_ordinary_errors_under_ordinary_corrections():
+    found = campaigns(enumerate(synthetic.family()))
     assert found["r_c"].notna().all()
-    # The estimates of one campaign move together, so only the campaigns count as independent.
-    low, high = np.sqrt(np.array(stats.chi2.interval(1 - FALSE_ALARM, len(found))) / len(found))
-    assert 0.6 * low < rms(found) < high
+    assert_calibrated(found[[f"ordinary {name}" for name in NAMES]])
+    unconverged = (found["verdict"] == "unconverged").sum()
+    assert unconverged <= stats.binom.isf(FALSE_ALARM, len(found), 0.05)
 
 
-def test_the_price_without_corrections():
-    """The error of r_c is at most twice the statistical one of the paper's method."""
-    tables = (synthetic.points(np.random.default_rng(seed)) for seed in range(3))
-    assert np.median([pulls(table, synthetic.TRUTH)["widening"] for table in tables]) < 2
+@pytest.mark.slow
+def test_whole_errors_under_slow_corrections():
+    found = campaigns(enumerate(synthetic.slow_family())).query("verdict != 'unconverged'")
+    # Errors that were 1.5 times as large would fall below this range, and smaller ones above it.
+    assert 1.4 / 1.5 < rms(found[NAMES]) < 1.4
+    assert rms(found[[f"ordinary {name}" for name in NAMES]]) > 2
 
 
 @pytest.mark.parametrize("L_max", [32, 64, 128, 256])
@@ -57,26 +68,29 @@ def test_small_rings_cover_the_exact_exponents_of_equal_rates(sweep):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sweep", ["slow_b", "equal", "fast_b"])
-def test_small_rings_cover_the_result_of_large_ones(sweep):
-    whole = summary(reference_points(sweep))
-    for L_max in (256, 512):
-        row = summary(reference_points(sweep, L_max=L_max))
-        assert_agrees(
-            [row[n] for n in NAMES], [row[f"{n}_err"] for n in NAMES], [whole[n] for n in NAMES]
-        )
-
-
-@pytest.mark.slow
-def test_errors_hardly_depend_on_the_seed_of_the_sampler(monkeypatch):
-    """Slow B is the hard case: its draws disagree about what the corrections do to r_c."""
-    errors = []
-    for seed in range(6):
-        monkeypatch.setattr(posterior, "generator", lambda seed=seed: np.random.default_rng(seed))
-        row = summary(reference_points("slow_b"))
-        errors.append([row[f"{name}_err"] for name in NAMES])
-    # The manual allows the sampler a tenth of an error. Six seeds know that to a third.
-    assert np.log(errors).std(axis=0, ddof=1).max() < 0.1 * (1 + 2 / 3)
+@pytest.mark.parametrize(
+    ("sweep", "verdict", "trend"),
+    [
+        ("slow_b", "unconverged", "rising"),
+        ("equal", "settled", "level"),
+        ("fast_b", "unconverged", "falling"),
+    ],
+)
+def test_the_reference_under_any_seed_of_the_sampler(monkeypatch, sweep, verdict, trend):
+    rows = []
+    for seed in range(3):
+        monkeypatch.setattr(posterior, "SEED", seed)
+        rows.append(summary(reference_points(sweep)))
+    rows = pd.DataFrame(rows)
+    assert set(zip(rows["verdict"], rows["beta_over_nu_trend"], strict=True)) == {(verdict, trend)}
+    assert (rows["m"] > 1).all()
+    for name in NAMES:
+        assert rows[name].std() < rows[f"{name}_err"].mean() / 4, name
+    if sweep == "equal":
+        assert (rows["beta_over_nu_err_ordinary"] < 0.008).all()
+        assert (rows["beta_over_nu_err"] < 0.018).all()
+    else:
+        assert "more unequal" in rows["advice"][0]
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import synthetic
 from helpers import assert_agrees
+from known_answers import FOLDER
 from synthetic import TRUTH
 
 from depsim.analysis.paper import method as paper_method
@@ -114,21 +115,86 @@ def test_one_odd_size_is_named_and_covered():
         assert abs(row[name] - 0.2) < 2 * row[f"{name}_err"]
 
 
-def test_an_estimate_that_moves_with_the_sizes_is_drifting():
-    """A crossover: from L = 1000 on, the transition moves to higher r."""
+def test_slow_corrections_leave_the_running_estimates():
+    case = synthetic.Case(
+        size=-0.5, omega=0.15, reach="together", **synthetic.PRECISE | {"noise": 1e-4}
+    )
+    row = critical(case.campaign(np.random.default_rng(0)))
+    assert set(row.filter(like="verdict")) == {"unconverged"}
+    assert (row["beta_over_nu_running_at"], row["beta_over_nu_trend"]) == (1024, "rising")
+    assert "add L = 2048" in row["advice"]
+    assert row["beta_over_nu_err"] > 2 * row["beta_over_nu_err_ordinary"]
+
+
+def test_no_estimate_leaves_its_physical_range():
+    """As at a discontinuous transition, whose beta/nu and m lie on their bounds."""
     r, L = synthetic.grid(synthetic.RATES, synthetic.SIZES)
-    values = synthetic.exact(r - 0.0005 * (L / 4000) ** 2, L)
-    row = critical(synthetic.measured(np.random.default_rng(0), r, L, values))
-    assert row["r_c_verdict"] in ("drifting", "poor fit")
-    assert row["r_c_err"] > critical(points())["r_c_err"]
-    for r_c in synthetic.TRUTH["r_c"] + np.array([0, 0.0005]):  # at the smallest and largest L
-        assert abs(row["r_c"] - r_c) < 3 * row["r_c_err"]
+    values = synthetic.exact(r, L)
+    values["rho_B"] *= L ** (TRUTH["beta_over_nu"] + 0.003) / 2
+    values["m"] = 0.995 + (values["m"] - TRUTH["m"]) / 4 + 0.3 * L**-0.3
+    tables = analyse(synthetic.measured(np.random.default_rng(0), r, L, values))
+    row, fits = (
+        tables["critical"].iloc[0],
+        tables["stability"].query("method.str.contains('joint')"),
+    )
+    assert (fits["beta_over_nu"] > 0).all()
+    assert (fits["m"] > 1).all()
+    assert_agrees(row["beta_over_nu"], row["beta_over_nu_err"], 0)
+    assert row["beta_over_nu_curvature"] < 0
+    assert "beta_over_nu" in row["contradicted_curvature"]
+
+
+def ratio(shape, low, high, sizes=(16, 32, 64, 128)):
+    """Around r_c = 1 with nu = 1, from x = low to high."""
+    r, L = synthetic.grid(lambda L: 1 + np.arange(low, high, 0.5) / L, sizes)
+    m = shape((r - 1) * L) + 0.002 * np.random.default_rng(0).standard_normal(len(r))
+    return pd.DataFrame({"r": r, "L": L, "m": m, "m_err": 0.002})
+
+
+def peaked(x):
+    return 2.25 + 0.75 * np.tanh(x / 2 - 1) + 0.7 * np.exp(-((x - 4) ** 2) / 4)
+
+
+@pytest.mark.parametrize(("low", "high"), [(-5, 20), (-30, 4), (-40, 60)])
+def test_a_wide_or_off_centre_scan_of_a_ratio(low, high):
+    assert_true(critical(ratio(peaked, low, high)), ["r_c", "nu_perp"], {"r_c": 1, "nu_perp": 1})
+
+
+def test_a_wide_scan_of_an_order_parameter_that_is_flat_on_most_of_it():
+    r, L = synthetic.grid(np.linspace(0.4, 1.35, 15), (8, 12, 16))
+    x = (r - 1) * L
+    rho_B = (1 + np.logaddexp(0, x - 0.5) ** 2) ** -0.5
+    row = critical(pd.DataFrame({"r": r, "L": L, "rho_B": rho_B, "rho_B_err": 1e-3 * rho_B}))
+    assert_true(row, ["r_c", "nu_perp"], {"r_c": 1, "nu_perp": 1})
+
+
+def test_rows_deep_in_a_phase_do_not_pass_for_critical():
+    """Our own runs at equal rates and r = 0.1921, with lambda from 0.23 to 1.2."""
+    table = pd.read_csv(FOLDER.with_name("wide_scan_of_lambda.csv"))
+    row = critical(table, control=Control("lambda"))
+    assert_true(row, ["lambda_c", "z", "nu_perp"], {"lambda_c": 1, "z": 2, "nu_perp": 2})
+
+
+@pytest.mark.parametrize("alone", [True, False])
+def test_the_fit_of_a_ratio_does_not_depend_on_its_units(alone):
+    table = ratio(np.tanh, -3, 3.1) if alone else points()
+    usual = critical(table)
+    for factor, offset in [(100, 0), (-0.01, 0.5)]:
+        row = critical(
+            table.assign(m=factor * table["m"] + offset, m_err=abs(factor) * table["m_err"])
+        )
+        row[["m", "m_err"]] = (row["m"] - offset) / factor, row["m_err"] / abs(factor)
+        assert row["verdict"] == usual["verdict"]
+        for name in ("r_c", "nu_perp", "m"):
+            # Rounding sends the sampler elsewhere, and its noise is a tenth of an error.
+            assert_agrees(row[name], 0.14 * usual[f"{name}_err"], usual[name])
+            assert_agrees(np.log(row[f"{name}_err"] / usual[f"{name}_err"]), 0.1, 0)
 
 
 def test_three_sizes_are_untested_and_say_what_to_run():
     row = critical(points(sizes=(250, 1000, 4000)))
     assert_true(row)
-    assert (row["verdict"], row["advice"]) == ("untested", "To test for drift, add L = 8000.")
+    assert (row["verdict"], row["advice"]) == ("untested", "To test the corrections, add L = 8000.")
 
 
 def test_an_estimate_names_only_the_sizes_that_it_rests_on():

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import FALSE_ALARM, assert_agrees, job, runs_of
+from known_answers import assert_calibrated
 from scipy import stats
 
 from depsim.analysis.pooling import curves
@@ -13,29 +14,67 @@ from depsim.theory.mean_field import rate_equation
 T = np.array(curve_times(1e4))
 
 
-def campaign(random, rates=(0.29, 0.298, 0.306), batches=16, kind="decay", L=10**7):
+def campaign(
+    random,
+    rates=(0.29, 0.298, 0.306),
+    batches=16,
+    kind="decay",
+    L=10**7,
+    correction=1.0,
+    noise=0.01,
+):
     """Power laws that bend away from r = 0.3, with noise that wanders along ln t."""
     points = []
     for r in rates:
-        noise = np.exp(0.01 * random.standard_normal((len(T), batches)).cumsum(axis=0))
-        N_B = 1e4 * (T**-0.4 * np.exp((0.3 - r) * T**0.5))[:, None] * noise
+        wander = np.exp(noise * random.standard_normal((len(T), batches)).cumsum(axis=0))
+        N_B = 1e4 * (T**-0.4 * np.exp((0.3 - r) * T**0.5))[:, None] * wander
+        N_B *= np.reshape(correction, (-1, 1))
         N_B *= np.exp(-0.5 * np.sqrt(0.5 * T) / L)[:, None]  # as measured for slow B
         runs = np.full(N_B.size, 1e6)
         rows = {"t": np.repeat(T, batches), "runs": runs, "alive": runs, "N_B": N_B.ravel()}
         if kind == "spreading":
-            rows |= {"alive": runs * rows["t"] ** -0.2 / 2 * noise.ravel(), "rim": 0 * runs}
-            rows |= {"x2": rows["N_B"] * rows["t"] ** 1.1 * noise.ravel()}
+            rows |= {"alive": runs * rows["t"] ** -0.2 / 2 * wander.ravel(), "rim": 0 * runs}
+            rows |= {"x2": rows["N_B"] * rows["t"] ** 1.1 * wander.ravel()}
+            for name in ("alive", "x2"):
+                rows[name] *= np.repeat(np.sqrt(correction) * np.ones(len(T)), batches)
         points.append((job(kind=kind, r=r, time=1e4, L=L), [rows]))
     return dynamics.analyse(curves.summarise(points, kind)["batches"], kind)
 
 
-@pytest.mark.parametrize("L", [10**7, 400])
-def test_errors_cover_the_truth_although_times_are_correlated_and_feel_the_ring(L):
-    random = np.random.default_rng(0)
-    found = pd.concat(campaign(random, (0.296, 0.301, 0.305), L=L)["critical"] for _ in range(12))
-    for name, truth in [("r_c", 0.3), ("theta", 0.4), ("nu_parallel", 2)]:
-        pulls = (found[name] - truth) / found[f"{name}_err"]
-        assert 0 < (pulls**2).sum(skipna=False) < stats.chi2.isf(FALSE_ALARM / 3, len(found)), name
+def decay_pulls(campaigns, error, L):
+    """With corrections of up to a half at t = 3, and omega from 0.2 to 1."""
+    random, found = np.random.default_rng(0), []
+    for _ in range(campaigns):
+        size, omega = random.uniform(-0.5, 0.5), 0.2 * 5 ** random.random()
+        correction = np.exp(size * (T / 3) ** -omega)
+        found.append(
+            campaign(random, (0.296, 0.301, 0.305), L=L, correction=correction)["critical"]
+        )
+    found, truth = pd.concat(found), {"r_c": 0.3, "theta": 0.4, "nu_parallel": 2}
+    assert found["r_c"].notna().all()
+    return pd.DataFrame({x: (found[x] - truth[x]) / found[f"{x}_{error}"] for x in truth})
+
+
+@pytest.mark.slow
+def test_ordinary_errors_are_right_although_times_are_correlated():
+    pulls = decay_pulls(40, "err_ordinary", 10**7)
+    assert_calibrated(pulls)
+
+
+def test_errors_cover_the_shift_that_a_ring_gives():
+    pulls = decay_pulls(10, "err", 400)
+    assert ((pulls**2).sum() < stats.chi2.isf(FALSE_ALARM / 3, len(pulls))).all()
+
+
+@pytest.mark.parametrize("kind", ["decay", "spreading"])
+def test_a_slow_crossover_in_time_is_unconverged(kind):
+    tables = campaign(
+        np.random.default_rng(0), kind=kind, correction=np.exp(-3 * T**-0.1), noise=1e-3
+    )
+    row, name = tables["critical"].iloc[0], {"decay": "theta", "spreading": "eta"}[kind]
+    assert row["verdict"] == "unconverged"
+    assert row[f"{name}_trend"] == {"decay": "rising", "spreading": "falling"}[kind]
+    assert row[f"{name}_running"] in set(tables["scaling"][name])
 
 
 @pytest.mark.parametrize("rates", [(0.998, 1.002), (0.998, 0.999, 1.001, 1.002)])
@@ -60,6 +99,7 @@ def test_spreading_exponents_and_local_slopes():
     row, names = tables["critical"].iloc[0], ["r_c", "eta", "delta", "z_s"]
     assert (row["r_low"], row["r_high"]) == (0.298, 0.306)
     assert_agrees(row[names], row[[f"{n}_err" for n in names]], [0.3, -0.4, 0.2, 1.1], 16)
+    assert row[["radius", "radius_err"]].tolist() == (row[["z_s", "z_s_err"]] / 2).tolist()
     assert_agrees(tables["slopes"]["z_s"], tables["slopes"]["z_s_err"], 1.1, 16)
 
 

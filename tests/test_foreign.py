@@ -189,7 +189,7 @@ def test_errors_from_scatter_are_near_the_true_ones():
 def test_what_grows_with_size_is_no_order_parameter():
     table = synthetic.points(np.random.default_rng(0))[list(REQUIRED)]
     table[["rho_B", "rho_B_err"]] *= table[["L"]].to_numpy() ** 2
-    assert "no order parameter" in api.analyse(table)["critical"]["status"].item()
+    assert "rho_B grows with L" in api.analyse(table)["critical"]["status"].item()
 
 
 def test_assumptions_and_verdicts_reach_every_output(tmp_path):
@@ -198,8 +198,11 @@ def test_assumptions_and_verdicts_reach_every_output(tmp_path):
     row, _ = analysed(tmp_path, tmp_path / "t.csv", "--assume", "z=1.9")
     for name in ("table_II.csv", "table_II.md", "table_II.tex", "report.html"):
         text = re.sub(r"(?m)^%.*", "", (tmp_path / "out" / name).read_text())
-        for words in ("1.9 (assumed)", row["verdict"], "too short: raise time (25 points"):
-            assert words in text, name
+        assert "1.9 (assumed)" in text and row["verdict"] in text, name
+    for name in ("table_II.csv", "table_II.details.md", "report.html"):
+        assert "too short: raise time (25 points" in (tmp_path / "out" / name).read_text(), name
+    paragraph = r"at L = 200, 500, 1000, 2000 and 4000 to the scaling form.*We assume z = 1\.9\."
+    assert re.search(paragraph, (tmp_path / "out" / "report.html").read_text())
     refused = depsim(
         "analyse", tmp_path / "t.csv", "--assume", "zeta=2", "--output", tmp_path / "o"
     )
@@ -218,5 +221,5 @@ def test_the_command_gives_the_estimates_figures_and_a_safe_report(tmp_path):
     assert (tmp_path / "out" / "fig5_rho_B.pdf").read_bytes().startswith(b"%PDF")
     assert "=x&amp;&lt;script&gt;_1" in (page := (tmp_path / "out" / "report.html").read_text())
     assert "<script" not in page
-    assert r"=x\&$<$script$>$\_1" in (tmp_path / "out" / "table_II.tex").read_text()
+    assert r"=x\&\<script>\_1" in (tmp_path / "out" / "table_II.details.md").read_text()
     assert ",'=x&<script>_1," in (tmp_path / "out" / "table_II.csv").read_text()

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from depsim.notation import with_error
+from depsim.notation import value_and_error, with_error, with_errors
 from depsim.render.published import deviation, published
 
 
@@ -39,3 +39,19 @@ def test_published_values_belong_to_their_parameters_only():
     ring = {"D_A": 0.5, "D_B": 0.25, "rho": 1.0, "lambda": 1.0, "dim": 1}
     assert deviation(0.2375, 0.00075, published(ring)["r_c"]) == pytest.approx(4)
     assert published(ring | {"dim": 2}) == published(ring | {"D_B": 0.3}) == {}
+
+
+@pytest.mark.parametrize(
+    ("numbers", "text"),
+    [
+        ((0.188, 0.004, 0.014), "0.188(4)(14)"),
+        ((2.116, 0.025, 0.31), "2.116(25)(310)"),
+        ((12.3, 0.4, 1.5), "12.3(4)(1.5)"),
+        ((1234, 50, 120), "1230(50)(120)"),
+        ((0.5, 0.1, 0.1), "0.50(10)(10)"),
+        ((2, 0, 0), "2"),
+    ],
+)
+def test_two_errors_and_reading_them_back(numbers, text):
+    assert with_errors(*numbers) == text
+    assert value_and_error(text) == pytest.approx(numbers[::2], rel=0.01)

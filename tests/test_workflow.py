@@ -41,7 +41,16 @@ sweeps:
       seeds: 1, runs: 99, time: 30}}
   - {{name: theory, kind: mean_field, D_A: 0.25, D_B: [0.5, 1, 2], rho: [0.5, 1, 1.5], sites: 1}}
 """
-AFTER_THE_RUNS = {"points", "critical", "curves", "exponents", "mean_field", "figures", "report"}
+AFTER_THE_RUNS = {
+    "points",
+    "critical",
+    "compare",
+    "curves",
+    "exponents",
+    "mean_field",
+    "figures",
+    "report",
+}
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +97,7 @@ def test_results_reach_the_papers_tables_and_figures(finished):
     assert (found["status"], found["r_low"], found["r_high"]) == ("ok", 0.12, 0.22)
     assert "three sizes" in api.load_table("lone", "critical", results)["status"].item()
     assert pd.read_csv(results / "table_II.csv")["sweep"].tolist() == ["ring", "lone"]
-    for_people = (results / "table_II.md").read_text()
+    for_people = (results / "table_II.details.md").read_text()
     assert ("| ring" in for_people, "| lone" in for_people) == (True, False)
     assert "- lone, D_A = 0.25, D_B = 0.5: the fit needs three sizes" in for_people
     second = pd.read_csv(results / "table_II.csv").iloc[0]
@@ -96,7 +105,7 @@ def test_results_reach_the_papers_tables_and_figures(finished):
     assert second["r_c_published"] == "0.1585(3)"
     assert (found["verdict"], second["verdict"]) == ("untested", "untested")
     assert "the paper's method" in for_people
-    assert "the simulation has warnings" in (results / "table_I.md").read_text()
+    assert (results / "table_II.md").read_text().count("| untested") == 1
     first = pd.read_csv(results / "table_I.csv").iloc[0]
     assert (first["one_site"], first["simulation"]) == (0.5144, second["r_c"])
     for form in ("pdf", "png"):

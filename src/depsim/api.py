@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from depsim.analysis.stationary import critical
-from depsim.columns import OBSERVED, Control
+from depsim.columns import EXPONENTS, OBSERVED, Control
 from depsim.errors import require
 from depsim.options import Options
 from depsim.reading import mistaken
@@ -42,11 +42,18 @@ def load_run(path: Where) -> pd.DataFrame:
 def analyse(
     points: pd.DataFrame,
     L_min: float | None = None,
-    assume: Mapping[str, float] | None = None,
+    assume: Mapping[str, float | str] | pd.DataFrame | None = None,
     control: str | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """What `depsim analyse` writes, by the name of each table."""
-    options = Options(L_min, assume or {}, Control.of(points, control))
+    """What `depsim analyse` writes, by the name of each table.
+
+    `assume` is as in a config, or the table `critical` of a sweep that lends its exponents.
+    """
+    lenders = {}
+    if isinstance(assume, pd.DataFrame):
+        require(len(assume) == 1, f"assume needs one parameter set, and has {len(assume)}")
+        lenders["a table"], assume = dict(assume.iloc[0]), dict.fromkeys(EXPONENTS, "a table")
+    options = Options(L_min, assume or {}, Control.of(points, control), lenders)
     missing = [name for name in (options.control.name, "L") if name not in points]
     if not set(OBSERVED) & set(points):
         missing.append(" or ".join(OBSERVED))

@@ -1,6 +1,7 @@
 """Numbers as people read them."""
 
 import math
+import re
 
 
 def with_error(value: float, error: float) -> str:
@@ -21,6 +22,30 @@ def with_error(value: float, error: float) -> str:
         shown = shown.lstrip("-")
     # An error that straddles the decimal point shows it: 12.3(1.5).
     return f"{shown}({error:.1f})" if decimals == 1 and digits >= 10 else f"{shown}({digits})"
+
+
+def with_errors(value: float, ordinary: float, whole: float) -> str:
+    """0.188(4)(14): two errors, in units of the last digit that the smaller one calls for."""
+    first = with_error(value, ordinary)
+    if "(" not in first or not math.isfinite(whole):
+        return first
+    shown = first.partition("(")[0]
+    decimals = len(shown.partition(".")[2])
+    second = f"{whole:.1f}" if decimals == 1 and whole >= 0.95 else round(whole * 10**decimals)
+    return f"{first}({second})" if whole > ordinary else first + first[len(shown) :]
+
+
+def value_and_error(text: str) -> tuple[float, float] | None:
+    """Reads 2.0(1) or 12.3(1.5), and a plain number as exact. Of two errors it takes the last."""
+    number = r"(?:\d+\.?\d*|\.\d+)"
+    if re.fullmatch(rf"[-+]?{number}([eE][-+]?\d+)?|[-+]?(nan|inf)", text.strip()):
+        return float(text), 0.0
+    match = re.fullmatch(rf"([-+]?{number})(?: ?\(({number})\)){{1,2}}", text.strip())
+    if not match:
+        return None
+    value, error = match.groups()
+    decimals = 0 if "." in error else len(value.partition(".")[2])
+    return float(value), float(f"{error}e-{decimals}")
 
 
 def duration(seconds: float) -> str:

@@ -2,17 +2,50 @@
 
 from enum import StrEnum
 
+from depsim.columns import Row
+
+# The data demand slow corrections to scaling once they favour them by these odds. Kass and Raftery
+# call such evidence strong.
+DEMANDING_ODDS = 20
+# The exponent of slow corrections lies between the first two, and that of ordinary ones between the
+# last two. A correction L^-omega is t^(-omega / z) in time, and z is near 2.
+OMEGA, OMEGA_IN_TIME = (0.1, 0.4, 2.0), (0.05, 0.2, 1.0)
+# Two estimates disagree beyond so many combined whole errors. Sound ones do so once in 80 times.
+DISAGREEMENT = 2.5
+# Words of the warnings that tables and the report pick out.
+DISAGREEMENT_NOTE, WIDENED_NOTE = "the sweeps disagree about", "the errors are widened"
+
 
 class Verdict(StrEnum):
     """From the best to the worst."""
 
     ASSUMED = "assumed"  # given by the user, and not measured
-    SETTLED = "settled"  # stays put without the smallest size and without the largest
-    UNTESTED = "untested"  # too few sizes, or too weak a signal, to refit without them
-    DRIFTING = "drifting"  # moves with the sizes by more than chance allows
+    SETTLED = "settled"  # ordinary corrections to scaling describe the data
+    UNTESTED = "untested"  # too few sizes to show what the corrections are like
+    DRIFTING = "drifting"  # only in the tables of earlier releases
     POOR_FIT = "poor fit"  # the scaling form does not describe the data within their errors
+    DISPUTED = "disputed"  # another sweep puts the same critical point elsewhere
+    UNCONVERGED = "unconverged"  # the data demand slow corrections, so their limit is unknown
     NONE = "none"  # there is no estimate
 
     @property
     def rank(self) -> int:
         return list(Verdict).index(self)
+
+
+def capped(row: Row, best: Verdict, why: str) -> Row:
+    """A row of `critical` in which no measured estimate has a better verdict, and that says why."""
+    better = list(Verdict)[Verdict.SETTLED.rank : best.rank]
+    lowered = {name: best for name in row if name.endswith("verdict") and row[name] in better}
+    return row | lowered | {"warnings": "; ".join(filter(None, [row.get("warnings"), why]))}
+
+
+def precedence(row: Row) -> tuple[bool, float, bool, int]:
+    """Of several rows of `critical` for one parameter set, the least is the answer.
+
+    A stationary fit goes first, then the largest size or the longest time, then a fit that assumes
+    nothing, and then the most sizes. The errors have no say, since luck could make one small.
+    """
+    reach = row["L_max"] if "L_max" in row else row.get("t_max", 0)
+    sizes = len(row.get("sizes", "").split())
+    return "L_max" not in row, -reach, bool(row.get("assumed")), -sizes

@@ -8,6 +8,7 @@ for step in STEPS.values():
             what_precedes(step),
             OUTDATED.step(step.name),
             config=rules.resolve.output[0],
+            others=other_configs(step),
         output:
             tables(step),
         log:
@@ -20,4 +21,4 @@ for step in STEPS.values():
         params:
             step=step.name,
         shell:
-            "depsim step {params.step} -- {input.config:q} 2> {log:q}"
+            "depsim step {params.step} -- {input.config:q} {input.others:q} 2> {log:q}"

@@ -2,7 +2,7 @@ from itertools import count
 from pathlib import Path
 
 from depsim import cost
-from depsim.steps.catalogue import KINDS, STEPS
+from depsim.steps.catalogue import ALONE, KINDS, STEPS
 from depsim.store.paths import REPORT_FIGURES, run_path, search_round_path
 from depsim.workflow import requests, wiring
 
@@ -78,7 +78,17 @@ def what_precedes(step):
         steps = KINDS[SWEEPS[wildcards.sweep].kind].steps
         if step == steps[0]:
             return runs_of(wildcards.sweep)
-        return tables(steps[steps.index(step) - 1], f"{RESULTS}/{wildcards.sweep}")
+        own = tables(steps[steps.index(step) - 1], f"{RESULTS}/{wildcards.sweep}")
+        others = wiring.estimates_needed(SWEEPS, wildcards.sweep, step.name)
+        return own + [f"{RESULTS}/{name}/{ALONE}.parquet" for name in others]
+
+    return inputs
+
+
+def other_configs(step):
+    def inputs(wildcards):
+        others = wiring.compared_with(SWEEPS, wildcards.sweep, step.name)
+        return [f"{RESULTS}/{name}/config.yaml" for name in others]
 
     return inputs
 

@@ -32,6 +32,7 @@ rule report:
             [f"{RESULTS}/table_{n}.{form}" for n in ("I", "II") for form in ("csv", "md", "tex")],
             category="Summary",
         ),
+        report(f"{RESULTS}/table_II.details.md", category="Summary"),
         report(
             directory(f"{RESULTS}/{REPORT_FIGURES}"),
             patterns=["{figure}.png"],

@@ -14,6 +14,7 @@ _WHOLE = {"dim", "L", "L_min", "L_max", "L_small", "dof", "seeds", "runs", "site
 _WHOLE |= {"done", "batch", "saved_configs", "absorptions", "a_c", "b_c", "error_dof"}
 _TEXT = {"status", "warnings", "method", "errors_from", "advice", "assumed", "observable"}
 _TEXT |= {"observables", "status_curvature", "sizes_curvature", "warnings_curvature"}
+_TEXT |= {"contradicted_curvature"}
 
 
 def flattened(row: Row) -> Row:
@@ -35,7 +36,7 @@ def table(rows: Iterable[Row] | Row, layout: Layout) -> pd.DataFrame:
     cells = flattened(rows) if isinstance(rows, dict) else list(map(flattened, rows))
     frame = pd.DataFrame(cells, columns=[*PARAMETERS, *layout])
     for name in frame:
-        if name in _TEXT or name.endswith(("verdict", "sizes")):
+        if name in _TEXT or name.endswith(("verdict", "sizes", "trend")):
             frame[name] = frame[name].astype(object).where(frame[name].notna(), "").astype(str)
         elif frame[name].dtype != bool:
             values = frame[name].astype(float)

@@ -76,6 +76,10 @@ class Measured(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
             return NotImplemented
+        if ufunc is np.multiply and isinstance(inputs[1], float):  # its error is known exactly
+            measured, factor = inputs
+            error = abs(factor) * measured.error
+            return Measured(factor * measured.value, factor * measured.copies, error)
         if ufunc is np.matmul:
             weights, measured = inputs
             return Measured(weights @ measured.value, weights @ measured.copies)

@@ -76,12 +76,12 @@ def _print_running(running: list[tuple[str, "Standing"]]) -> None:
 @config_argument
 def partial(config: Path | None) -> None:
     """Make tables, figures and a report from the runs finished so far, in <results>/partial/."""
-    from depsim.render.summaries import table_II
+    from depsim.render import details
     from depsim.steps.outside_snakemake import partial_report
 
     study = load(config)
     root = study.results / "partial"
-    grid = table_II(partial_report(study, root))
+    grid = details.stationary(partial_report(study, root))
     if grid.rows:
         click.echo(grid.markdown())
     click.echo(f"Partial report: {root / 'report.html'}")

@@ -1,15 +1,17 @@
 """The commands that stand apart from any campaign."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
 from depsim.cli.simulate import FILE, model_options
-from depsim.columns import CONTROLS, Control
+from depsim.columns import CONTROLS, EXPONENTS, Control, Row
 from depsim.errors import require
 from depsim.jobs import Job
+from depsim.notation import value_and_error
 from depsim.options import Options
 from depsim.reading.text import number_text
 
@@ -25,7 +27,12 @@ _MAX_PIXELS = 50_000_000
 )
 @click.option("--sizes", metavar="16,32,64", help="L for each block of rows, or for each file.")
 @click.option("--L-min", "L_min", type=float, help="Leave smaller sizes out of the fits.")
-@click.option("--assume", multiple=True, metavar="NAME=VALUE", help="Fix an exponent, as in z=2.")
+@click.option(
+    "--assume",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="An exponent, as z=2 or 'z=2.0(1)'; or the folder of a sweep, to borrow its exponents.",
+)
 @click.option("--control", type=click.Choice(CONTROLS), help="The column that is scanned.")
 def analyse(
     tables: tuple[Path, ...],
@@ -44,7 +51,7 @@ def analyse(
     """
     from depsim.reading.foreign import read_points
     from depsim.reading.mistaken import check_meanings
-    from depsim.render.summaries import table_II
+    from depsim.render import details
     from depsim.steps.outside_snakemake import analyse_tables
 
     for pair in column:
@@ -52,6 +59,7 @@ def analyse(
     names = {ours: theirs for ours, _, theirs in (pair.partition("=") for pair in column)}
     foreign = read_points(tables, names, control or "r", _sizes(sizes))
     options = Options(L_min, _assumed(assume), Control.of(foreign.points, control))
+    options = replace(options, lenders={each: _lent(each) for each in options.borrowed.values()})
     notes = [*foreign.notes, *check_meanings(foreign, options.control.name, names)]
     settings: dict[str, Any] = {
         "tables": [path.name for path in tables],
@@ -64,7 +72,9 @@ def analyse(
     for note in notes:
         click.echo(f"Note: {note}.", err=True)
     text = "".join(f"{key}: {value}\n" for key, value in settings.items())
-    click.echo(table_II([analyse_tables(tables, foreign, options, text, output)]).markdown())
+    click.echo(
+        details.stationary([analyse_tables(tables, foreign, options, text, output)]).markdown()
+    )
     click.echo(f"Tables, figures and report.html are in {output}")
 
 
@@ -77,14 +87,29 @@ def _sizes(flag: str | None) -> list[int]:
     return list(map(int, words))
 
 
-def _assumed(flags: tuple[str, ...]) -> dict[str, float]:
-    assumed = {}
+def _assumed(flags: tuple[str, ...]) -> dict[str, float | str]:
+    assumed: dict[str, float | str] = {}
     for pair in ",".join(flags).split(",") if flags else []:
         name, _, text = pair.partition("=")
-        number = number_text(text)
-        require(number, f"--assume {pair}: write NAME=VALUE, as in z=2")
-        assumed[name.strip()] = float(str(number))
+        if Path(pair).is_dir():
+            assumed |= dict.fromkeys(EXPONENTS, pair)
+        elif ("(" in text and value_and_error(text)) or (text and Path(text).is_dir()):
+            assumed[name.strip()] = text
+        else:
+            number = number_text(text)
+            require(number, f"--assume {pair}: write NAME=VALUE as in z=2 or z=2.0(1), or a folder")
+            assumed[name.strip()] = float(str(number))
     return assumed
+
+
+def _lent(folder: str) -> Row:
+    from depsim.store.tables import read_table
+
+    table = read_table(Path(folder), "critical")
+    require(
+        len(table) == 1, f"--assume {folder}: it has {len(table)} parameter sets, and needs one"
+    )
+    return dict(table.iloc[0])
 
 
 @click.command()

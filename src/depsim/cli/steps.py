@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from depsim.cli.simulate import FILE
-from depsim.steps.catalogue import KINDS, STEPS, Step
+from depsim.steps.catalogue import COMPARE, KINDS, STEPS, Step
 from depsim.steps.stamps import stamping
 
 if TYPE_CHECKING:
@@ -60,7 +60,20 @@ def _add_table_step(table_step: Step) -> None:
 
 
 for _each in STEPS.values():
-    _add_table_step(_each)
+    if _each is not COMPARE:
+        _add_table_step(_each)
+
+
+@step.command(help=COMPARE.summary)
+@_config
+@click.argument("others", type=FILE, nargs=-1)
+def compare(config: Path, others: tuple[Path, ...]) -> None:
+    from depsim.steps import tables
+
+    context = tables.Context(_sweep(config), _results(config), config.parent)
+    context.others = list(map(_sweep, others))
+    with stamping(config.parent, COMPARE.name, [_text(each) for each in (config, *others)]):
+        tables.compare(context)
 
 
 @step.command()

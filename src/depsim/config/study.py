@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 from pydantic import field_validator
 
-from depsim.config import folder, limits
+from depsim.config import folder, limits, relations
 from depsim.config import values as v
 from depsim.config.messages import EXAMPLES, SETS, suggestion, validated
 from depsim.config.reading import read_yaml
@@ -80,6 +80,7 @@ def parse_study(data: dict[str, Any], source: str = "config") -> Study:
         limits.check(sweep, study.max_jobs, study.max_memory_mb, where)
         _check_sets(sweep, where)
         sweeps[sweep.name.lower()] = sweep
+    relations.check_lenders({sweep.name: sweep for sweep in sweeps.values()}, source)
     return study.model_copy(update={"sweeps": list(sweeps.values())})
 
 

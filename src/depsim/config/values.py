@@ -26,7 +26,7 @@ def _not_negative(value: Any) -> float:
     return float(number)
 
 
-def _positive(value: Any) -> float:
+def positive(value: Any) -> float:
     if (number := decimal(value)) <= 0:
         raise ValueError(f"{value} is not positive; give more than 0")
     return float(number)
@@ -116,19 +116,19 @@ def _per_size(parse: Parser) -> BeforeValidator:
     return _read_as(partial(_by_size, parse), _Number | dict[int, _Number])
 
 
-Positive = Annotated[float, _read_as(_positive, _Number)]
+Positive = Annotated[float, _read_as(positive, _Number)]
 Count = Annotated[int, _read_as(_count, _Number)]
 
 Rates = Annotated[list[float], _read_as(partial(_axis, _not_negative), _Axis)]
-Positives = Annotated[list[float], _read_as(partial(_axis, _positive), _Axis)]
+Positives = Annotated[list[float], _read_as(partial(_axis, positive), _Axis)]
 Counts = Annotated[list[int], _read_as(partial(_axis, _count), _Axis)]
 
 Scan = list[float] | dict[int, list[float]]
 RateScan = Annotated[Scan, _read_as(partial(_scan, _not_negative), _Axis | dict[int, _Axis])]
-PositiveScan = Annotated[Scan, _read_as(partial(_scan, _positive), _Axis | dict[int, _Axis])]
+PositiveScan = Annotated[Scan, _read_as(partial(_scan, positive), _Axis | dict[int, _Axis])]
 
 _Time = float | str | dict[int, float | str]
-TimeBySize = Annotated[_Time, _per_size(partial(_time, _positive))]
+TimeBySize = Annotated[_Time, _per_size(partial(_time, positive))]
 RelaxBySize = Annotated[_Time, _per_size(partial(_time, _not_negative))]
 CountBySize = Annotated[int | dict[int, int], _per_size(_count)]
-PositiveBySize = Annotated[float | dict[int, float], _per_size(_positive)]
+PositiveBySize = Annotated[float | dict[int, float], _per_size(positive)]

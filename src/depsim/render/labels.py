@@ -1,6 +1,7 @@
 """What quantities are called in figures, in tables and in the report."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -39,7 +40,20 @@ SYMBOLS = {
     "m": Symbol("m", "m"),
     "survival": Symbol("P_s", "survival"),
     "R2": Symbol("R^2", "R\u00b2"),
+    "radius": Symbol("z_s/2", "z_s/2"),
 }
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+
+
+def greek(char: str) -> str:
+    """The TeX command for a Greek letter; empty for any other, and for those that have none."""
+    name = unicodedata.name(unicodedata.normalize("NFKC", char)[0], "").replace("LAMDA", "LAMBDA")
+    letter = name.rpartition(" ")[2].lower()
+    command = letter.capitalize() if "CAPITAL" in name else letter
+    return f"\\{command}" if name.startswith("GREEK") and command in _GREEK.split() else ""
 
 
 def tex(name: str) -> str:
@@ -68,7 +82,8 @@ class Labels:
         if column == "r_c":
             return f"{{{self.tex('r')}}}_c"
         # Anything but letters and digits could mean something to TeX.
-        return r"\mathrm{" + re.sub(r"[^A-Za-z0-9]+", r"\\ ", word) + "}"
+        plain = re.sub(r"[^A-Za-z0-9]", lambda char: (greek(char[0]) or "\\") + " ", word)
+        return rf"\mathrm{{{plain}}}"
 
     def prose(self, text: str) -> str:
         """A sentence about our columns, with the user's names for them."""

@@ -9,8 +9,8 @@ from depsim.render import style
 from depsim.render.results import (
     SetResult,
     SweepResult,
-    best_simulated,
     file_tag,
+    leading,
     same_set,
     sets_of,
 )
@@ -28,7 +28,7 @@ def of_one_sweep(result: SetResult) -> Iterator[Plot]:
     series(ax, tables["extrapolated"], "r", "rho_B", **infinite)
     ax.set_ylim(bottom=0)
     caption = "Filled circles are extrapolations to infinite L, where the data support one."
-    if result.found and tables["extrapolated"]["rho_B"].count():
+    if result.found and not result.unconverged and tables["extrapolated"]["rho_B"].count():
         r_c, error = result.critical["r_c"], result.critical["r_c_err"]
         ax.errorbar(r_c, 0, xerr=error, color="black", marker="o", clip_on=False, zorder=3)
         caption += " The one on the axis is the critical point, with its whole error."
@@ -38,7 +38,7 @@ def of_one_sweep(result: SetResult) -> Iterator[Plot]:
 def across_sweeps(results: list[SweepResult]) -> Iterator[Plot]:
     """Where one sweep gives the critical point, and others extrapolate the active phase."""
     every, joined = sets_of(results, "qs"), []
-    for best in best_simulated(results):
+    for best in leading(results, "qs"):
         others = [each for each in every if _extends(each, best)]
         if others:
             joined.append(_joined(best, others))

@@ -4,9 +4,9 @@ They are shown for comparison only. All are for a ring with rho = lambda = 1.
 """
 
 import math
-import re
 
 from depsim.columns import Row
+from depsim.notation import value_and_error
 
 SOURCE = "Maia and Dickman"
 _COLUMNS = ("one_site", "two_site", "r_c", "beta_over_nu", "z", "nu_perp", "m")
@@ -26,7 +26,5 @@ def published(row: Row) -> dict[str, str]:
 
 def deviation(value: float, error: float, printed: str) -> float:
     """value less the printed one, in combined standard errors. NaN if that has no error."""
-    match = re.fullmatch(r"(\d+\.(\d+))\((\d+)\)", printed)
-    if not match:
-        return math.nan
-    return (value - float(match[1])) / math.hypot(error, int(match[3]) / 10 ** len(match[2]))
+    theirs, their_error = value_and_error(printed) or (math.nan, 0)
+    return (value - theirs) / math.hypot(error, their_error) if their_error else math.nan

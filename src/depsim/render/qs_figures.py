@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from depsim.render import order_parameter, style
+from depsim.render import order_parameter, running_figure, style
 from depsim.render.results import SetResult
-from depsim.render.style import Plot, family, finished, heading, look, panels, series, thinned
+from depsim.render.style import Plot, family, finished, heading, panels, series, thinned
 
 # Each observable's exponent, and the power of L that cancels it at r_c.
 _POWERS = {"rho_B": ("beta_over_nu", 1, r"\beta/\nu_\perp"), "tau": ("z", -1, "-z")}
@@ -17,14 +17,15 @@ _TAU_BENDS = 5
 
 
 def draw(result: SetResult) -> Iterator[Plot]:
+    """The first is the one that the report leads with."""
+    leading = [(joint_fit, "residuals"), (running_figure.draw, "scaling")]
     for figure, needs in [
-        (joint_fit, "residuals"),
+        *(leading[::-1] if result.unconverged else leading),
         (order_parameter.of_one_sweep, "points"),
         (rho_B_against_size, "points"),
         (lifetime_against_size, "points"),
         (curvature_and_crossings, "points"),
         (collapse, "collapse"),
-        (convergence, "scaling"),
         (distribution, "histograms"),
     ]:
         if len(result.tables.get(needs, ())):
@@ -43,6 +44,9 @@ def _scaled(result: SetResult, name: str) -> str:
 
 def joint_fit(result: SetResult) -> Iterator[Plot]:
     rows, x = thinned(result.tables["residuals"], "L"), _scaled_distance(result)
+    if "y_corrected" in rows:  # earlier releases lack it
+        fit = rows["fit"] + rows["y_corrected"] - rows["y"]
+        rows = rows.assign(x=rows["x_corrected"], y=rows["y_corrected"], fit=fit)
     names = list(dict.fromkeys(rows["observable"]))
     labels = [(x, _scaled(result, name)) for name in names]
     labels += [(x, r"(\mathrm{data} - \mathrm{fit})\ /\ \mathrm{error}")] * len(names)
@@ -58,9 +62,9 @@ def joint_fit(result: SetResult) -> Iterator[Plot]:
             series(bottom, own, "x", "pull", index, ls="none")
     row = result.critical
     caption = (
-        "Top: the data with the critical powers divided out, and the fit as lines. Without "
-        "corrections to scaling all sizes would fall on one curve. Bottom: what the fit leaves "
-        f"over; chi-squared is {row['chi2']:.0f} for {row['dof']:.0f} degrees of freedom."
+        "Top: the data with the critical powers divided out and the fitted corrections to scaling "
+        "taken off, and the fit as lines. Bottom: what the fit leaves over; chi-squared is "
+        f"{row['chi2']:.0f} for {row['dof']:.0f} degrees of freedom."
     )
     yield finished("joint_fit", "The joint fit", caption, figure)
 
@@ -149,28 +153,6 @@ def collapse(result: SetResult) -> Iterator[Plot]:
     quality = f"Chi-squared is {fit['chi2']:.1f} for {fit['dof']:.0f} degrees of freedom"
     title = "The order parameter alone, collapsed without corrections"
     yield finished("collapse", title, f"{quality} (p = {fit['p_value']:.2g}).", figure)
-
-
-def convergence(result: SetResult) -> Iterator[Plot]:
-    tex, scaling, fits = result.labels.tex, result.tables["scaling"], result.tables["stability"]
-    names = [name for name in ("beta_over_nu", "z", "inverse_nu") if scaling[name].notna().any()]
-    labels = [*((f"1/{tex('L')}", name) for name in names), (r"L_\mathrm{min}", tex("r_c"))]
-    figure, axes = panels(heading(result), *labels, rows=2 if len(labels) == 4 else 1)
-    for ax, name in zip(axes, names, strict=False):
-        series(ax, scaling.assign(inverse_L=1 / scaling["L"]), "inverse_L", name, color="black")
-        ax.set_xlim(left=0)
-        ax.locator_params("x", nbins=4)
-    fits = fits.dropna(subset=["r_c"])
-    for index, (method, rows) in enumerate(fits.groupby("method", sort=False)):
-        shifted = rows.assign(L_min=rows["L_min"] * 1.04**index)
-        series(axes[-1], shifted, "L_min", "r_c", label=method, ls="none", **look(index))
-    style.size_axis(axes[-1], fits["L_min"])
-    axes[-1].set_xlim(fits["L_min"].min() / 1.3, fits["L_min"].max() * 1.4)
-    caption = (
-        "Local exponents at the critical point, between each size and the one before; and the "
-        "critical point by method and smallest size. A trend is a correction to scaling."
-    )
-    yield finished("convergence", "Convergence with size", caption, figure)
 
 
 def distribution(result: SetResult) -> Iterator[Plot]:

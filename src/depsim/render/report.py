@@ -10,13 +10,13 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
-from depsim.columns import ESTIMATES
+from depsim.columns import DYNAMIC_ESTIMATES, ESTIMATES
 from depsim.model import PARAMETERS
-from depsim.render import summaries
+from depsim.render import cells, details, method
 from depsim.render.grids import Grid
 from depsim.render.labels import SYMBOLS
-from depsim.render.results import SetResult, SweepResult, describe, named_parameters
-from depsim.render.summaries import measured
+from depsim.render.published import published
+from depsim.render.results import SetResult, SweepResult, describe, leading, named_parameters
 
 _MAX_PLACES, _MAX_ROWS, _MAX_ANSWERS = 6, 60, 24
 
@@ -33,7 +33,7 @@ class Detail(NamedTuple):
 _DETAILS = [
     Detail(
         "stability",
-        "Other fits, and fits on fewer sizes",
+        "Other fits",
         ["method", "L_min", "L_max"],
         [*ESTIMATES, "omega", "p_value"],
     ),
@@ -72,6 +72,7 @@ class Answer(NamedTuple):
     verdict: str
     advice: str
     grid: Grid
+    method: str
     picture: Picture | None
 
 
@@ -91,19 +92,18 @@ def page(
         lstrip_blocks=True,
     )
     environment.filters["symbols"] = with_symbols
-    sets = [each for result in results for each in result.sets()]
-    sets = sorted(sets, key=lambda each: not each.found)[:_MAX_ANSWERS]
-    answers = [_answer(each, pictures.get(each.sweep, [])) for each in sets]
-    leading = [answer.picture for answer in answers]
+    answers = [_answer(each, pictures.get(each.sweep, [])) for each in _answered(results)]
+    shown = [answer.picture for answer in answers]
     sweeps = [
         {"result": result, "warnings": list(warnings(result)), "details": list(_details(result))}
         for result in results
     ]
     return environment.get_template("report.html.j2").render(
         answers=answers,
+        two_errors=cells.TWO_ERRORS,
         sweeps=sweeps,
         grids=[grid for grid in grids if grid.rows],
-        pictures={name: [p for p in each if p not in leading] for name, each in pictures.items()},
+        pictures={name: [p for p in each if p not in shown] for name, each in pictures.items()},
         cost=_cost(results),
         config=config,
         versions=versions,
@@ -123,22 +123,31 @@ def with_symbols(text: str) -> Markup:
     return Markup(re.sub(r"\w+", symbol, str(escape(text))))
 
 
+def _answered(results: list[SweepResult]) -> list[SetResult]:
+    """One for each parameter set and kind of study, and then the sweeps that have no estimate."""
+    kinds = dict.fromkeys(result.kind for result in results)
+    sets = [each for kind in kinds for each in leading(results, kind)]
+    sets += [each for result in results for each in result.sets() if not each.found]
+    return sets[:_MAX_ANSWERS]
+
+
 def _answer(result: SetResult, pictures: list[Picture]) -> Answer:
     """A set's first figure is the one that shows why."""
     row, heading = result.critical, describe(result.parameters)
-    names = dict.fromkeys([*ESTIMATES, *summaries.DYNAMIC_ESTIMATES])
-    published = summaries.lines(result)["_published"].cells if "z" in row else {}
-    header = ["", "estimate", "verdict", *(["published"] if any(published.values()) else [])]
+    printed = published(result.parameters) if result.kind == "qs" else {}
+    header = ["", "running estimate" if result.unconverged else "estimate"]
+    header += ["published"] * bool(printed)
     rows = [
-        [result.labels.word(n), measured(row, n), result.text(f"{n}_verdict"), published.get(n, "")]
-        for n in names
-        if measured(row, n)
+        [result.labels.word(name), cells.headline(result, name), printed.get(name, "")]
+        for name in dict.fromkeys([*ESTIMATES, *DYNAMIC_ESTIMATES])
+        if cells.measured(row, name)
     ]
-    grid = Grid("", header, [cells[: len(header)] for cells in rows], summaries.remarks(result))
+    grid = Grid("", header, [each[: len(header)] for each in rows], details.remarks(result))
     own = [picture for picture in pictures if picture.parameters == heading]
     picture = own[0] if own and result.found else None
     advice = result.text("advice") if result.found else ""
-    return Answer(heading, result.sweep, result.text("verdict"), advice, grid, picture)
+    verdict, paragraph = result.text("verdict"), method.paragraph(result)
+    return Answer(heading, result.sweep, verdict, advice, grid, paragraph, picture)
 
 
 def warnings(result: SweepResult) -> Iterator[str]:
@@ -175,7 +184,7 @@ def _details(result: SweepResult) -> Iterator[Grid]:
         rows = [
             [
                 *(_label(row[key]) for key in keys),
-                *(measured(row, name) for name in estimates),
+                *(cells.measured(row, name) for name in estimates),
                 labels.prose(row.get("status", "ok")),
             ]
             for row in found[:_MAX_ROWS]

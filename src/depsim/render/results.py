@@ -9,11 +9,9 @@ import pandas as pd
 from depsim.columns import Control, Row, Tables
 from depsim.model import PARAMETERS
 from depsim.render.labels import Labels
-from depsim.verdicts import Verdict
+from depsim.verdicts import Verdict, precedence
 
 DEFAULTS = {"rho": 1, "lambda": 1, "dim": 1}
-# Two estimates contradict each other beyond so many combined errors.
-_CONTRADICTION = 2
 
 
 @dataclass(frozen=True)
@@ -25,6 +23,16 @@ class SetResult:
     critical: Row
     tables: Tables
     labels: Labels
+    kind: str = "qs"
+
+    @property
+    def size(self) -> str:
+        """The column in which its estimates run."""
+        return "L" if self.kind == "qs" else "t"
+
+    @property
+    def unconverged(self) -> bool:
+        return self.critical.get("verdict") == Verdict.UNCONVERGED
 
     @property
     def found(self) -> bool:
@@ -63,7 +71,7 @@ class SweepResult:
             parameters = dict.fromkeys(PARAMETERS, math.nan)
             parameters |= {control.counterpart(key): row[key] for key in PARAMETERS}
             own = {name: matching(table, row) for name, table in tables.items()}
-            yield SetResult(self.name, parameters, row, own, self.labels)
+            yield SetResult(self.name, parameters, row, own, self.labels, self.kind)
 
 
 def matching(table: pd.DataFrame, row: Row, keys: list[str] = PARAMETERS) -> pd.DataFrame:
@@ -89,30 +97,17 @@ def same_set(one: Row, other: Row) -> bool:
     return named_parameters(one, _ANY_KEY) == named_parameters(other, _ANY_KEY)
 
 
-def best_simulated(results: list[SweepResult]) -> list[SetResult]:
-    """For each parameter set that has a quasi-stationary critical point, the best estimate.
+def leading(results: list[SweepResult], *kinds: str) -> list[SetResult]:
+    """For each parameter set that has an estimate, the one that `precedence` makes its answer."""
+    found = [
+        each for each in sets_of(results, *(kinds or ("qs", "decay", "spreading"))) if each.found
+    ]
 
-    Larger lattices overrule smaller ones that they contradict. Among the rest, measured exponents
-    go before assumed ones, tested fits before others, and then the smallest whole error wins.
-    """
-    found, best = [each for each in sets_of(results, "qs") if each.found], []
-    for each in found:
-        rivals = [other for other in found if same_set(each.parameters, other.parameters)]
-        standing = [r for r in rivals if not any(_overrules(other, r) for other in rivals)]
-        if each is min(standing, key=_rank):
-            best.append(each)
-    return best
+    def first(parameters: Row) -> SetResult:
+        rivals = [each for each in found if same_set(each.parameters, parameters)]
+        return min(rivals, key=lambda each: precedence(each.critical))
 
-
-def _overrules(larger: SetResult, smaller: SetResult) -> bool:
-    one, other = larger.critical, smaller.critical
-    allowed = _CONTRADICTION * math.hypot(one["r_c_err"], other["r_c_err"])
-    return bool(one["L_max"] > other["L_max"] and abs(one["r_c"] - other["r_c"]) > allowed)
-
-
-def _rank(each: SetResult) -> tuple[bool, bool, float]:
-    tested = each.critical.get("r_c_verdict") in (Verdict.SETTLED, Verdict.DRIFTING)
-    return bool(each.text("assumed")), not tested, each.critical["r_c_err"]
+    return [each for each in found if each is first(each.parameters)]
 
 
 _ANY_KEY = [*PARAMETERS, "r"]

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from depsim.columns import Row
 from depsim.model import PARAMETERS
 from depsim.render import order_parameter, style
-from depsim.render.results import SweepResult, best_simulated, describe, gathered, matching
+from depsim.render.results import SetResult, SweepResult, describe, gathered, leading, matching
 from depsim.render.style import Plot, finished, heading, look, panels, series, tex_parameters
 
 _CLUSTERS = {1: ("one site", "-"), 2: ("two sites", "--")}
@@ -72,8 +72,8 @@ def r_c_against_D_B(results: list[SweepResult]) -> Iterator[Plot]:
     title = tex_parameters(lines[0][0]) if len(lines) == 1 else ""
     figure, (ax,) = panels(title, ("D_B", "r_c"))
     minima = gathered(results, "mean_field", "minimum")
-    best = [each for each in best_simulated(results) if each.labels.control.name == "r"]
-    points = pd.DataFrame([each.critical for each in best], columns=[*PARAMETERS, "r_c", "r_c_err"])
+    best = [each for each in leading(results) if each.labels.control.name == "r"]
+    points = pd.DataFrame(map(_plotted, best), columns=[*PARAMETERS, "r_c", "r_c_err", "open"])
     for index, (key, rows) in enumerate(lines):
         prefix = "" if title else tex_parameters(key) + ", "
         for sites, line in rows.groupby("sites"):
@@ -82,18 +82,27 @@ def r_c_against_D_B(results: list[SweepResult]) -> Iterator[Plot]:
         if len(lowest := matching(minima, key, list(key))):
             label = "minimum" if title else None
             series(ax, lowest, "D_B", "r_c", index, marker="v", mfc="white", ls="none", label=label)
-        if len(simulated := matching(points, key, list(key))):
+        for is_open, simulated in matching(points, key, list(key)).groupby("open"):
             colour = "black" if title else look(index)["color"]
-            series(
-                ax, simulated, "D_B", "r_c", color=colour, ls="none", label=prefix + "simulation"
-            )
+            label = prefix + ("simulation, running" if is_open else "simulation")
+            filling = {"color": colour, "mfc": "white" if is_open else colour}
+            series(ax, simulated, "D_B", "r_c", ls="none", label=label, **filling)
     ax.set(xscale="log", ylim=(0, None))
     caption = "Error bars are whole errors, with corrections to scaling." if best else ""
+    if points["open"].any():
+        caption += " Open symbols have not converged, and are the running estimates."
     for each in best:
         if each.text("assumed"):
             caption += f" At {describe(each.parameters)} the fit assumes {each.text('assumed')}."
     title = "Figure 2. The critical recovery rate against the hopping rate of B"
     yield finished("fig2_r_c_against_D_B", title, caption, figure)
+
+
+def _plotted(result: SetResult) -> Row:
+    row = result.critical | {"open": result.unconverged}
+    if result.unconverged:
+        return row | {"r_c": row["r_c_running"], "r_c_err": row["r_c_running_err"]}
+    return row
 
 
 def occupancies(results: list[SweepResult]) -> Iterator[Plot]:
@@ -130,7 +139,7 @@ def _occupancy(ax: Axes, rows: pd.DataFrame, title: str) -> None:
 
 def moment_ratio(results: list[SweepResult]) -> Iterator[Plot]:
     """For the sets with the largest lattices."""
-    best = [each for each in best_simulated(results) if each.tables["scaling"]["m"].notna().any()]
+    best = [each for each in leading(results, "qs") if each.tables["scaling"]["m"].notna().any()]
     largest = max((each.critical["L_max"] for each in best), default=0)
     shown = [each for each in best if each.critical["L_max"] > largest / 3][: style.MAX_CURVES]
     if not shown:

@@ -1,5 +1,7 @@
 """What all figures share."""
 
+import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -66,9 +68,11 @@ def styled() -> Iterator[None]:
 
 def panels(title: str, *labels: tuple[str, str], rows: int = 1) -> tuple[Figure, list[Axes]]:
     """A panel for each (x, y), in TeX."""
-    columns = len(labels) // rows
+    columns = math.ceil(len(labels) / rows)
     figure = Figure((_NARROW if columns == 1 else _WIDE, 0.4 + _ROW * rows), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False).flat)
+    while len(axes) > len(labels):
+        axes.pop().remove()
     for ax, (x, y) in zip(axes, labels, strict=True):
         ax.set(xlabel=f"${tex(x)}$", ylabel=f"${tex(y)}$")
     figure.suptitle(title, fontsize="medium")
@@ -82,7 +86,7 @@ def tex_parameters(row: Row) -> str:
 
 def heading(result: SetResult) -> str:
     """The parameters, and whatever the estimates in a figure take for granted."""
-    assumed = [pair.split(" = ") for pair in result.text("assumed").split(", ") if pair]
+    assumed = re.findall(r"(\w+) = ([\d.()e+-]+)", result.critical.get("assumed", ""))
     parts = [tex_parameters(result.parameters)]
     parts += [f"${tex(name)} = {value}$ assumed" for name, value in assumed]
     return ", ".join(filter(None, parts))
@@ -163,5 +167,5 @@ def finished(name: str, title: str, caption: str, figure: Figure) -> Plot:
 def mark_r_c(ax: Axes, result: SetResult) -> None:
     if result.found:
         r_c, error = result.critical["r_c"], result.critical["r_c_err"]
-        label = f"${result.labels.tex('r_c')}$"
+        label = f"${result.labels.tex('r_c')}$" + ", extrapolated" * result.unconverged
         ax.axvspan(r_c - error, r_c + error, color="0.88", lw=0, label=label)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.axes import Axes
 
-from depsim.render import style
+from depsim.render import running_figure, style
 from depsim.render.results import SetResult
 from depsim.render.style import Plot
 
@@ -34,9 +34,11 @@ def _draw(result: SetResult, kind: str, curves: list[Curve]) -> Iterator[Plot]:
     """The largest size comes first, since the estimates are its own."""
     caption = (
         "At the critical point the curve is a power of time, and the local exponent levels off. "
-        "Bands are one standard error; the grey one is the estimate."
+        "Bands are one standard error; a grey one is the estimate."
     )
-    tables = result.tables
+    tables, running = result.tables, running_figure.draw(result)
+    if result.unconverged:
+        yield from running
     for L in sorted(set(tables["curves"]["L"]), reverse=True):
         means = style.thinned(tables["curves"].query(f"L == {L}"), "r", result.critical["r_c"])
         slopes, title = tables["slopes"].query(f"L == {L}"), f"{style.heading(result)}, $L = {L}$"
@@ -50,10 +52,11 @@ def _draw(result: SetResult, kind: str, curves: list[Curve]) -> Iterator[Plot]:
                 _band(right, slopes[slopes["r"] == r], exponent, index, label)
             if left.has_data():
                 left.set_yscale("log")
-            if result.found:
+            if result.found and not result.unconverged:
                 value, error = (result.critical[exponent + end] for end in ("", "_err"))
                 right.axhspan(value - error, value + error, color="0.88", lw=0, zorder=0)
             yield style.finished(f"{kind}_{column}_L{L}", words, caption, figure)
+    yield from running  # unless it has come first
 
 
 def _band(ax: Axes, rows: pd.DataFrame, y: str, index: int, label: str) -> None:

@@ -20,6 +20,7 @@ from depsim.config.sweeps import Parameters, QsSweep
 from depsim.config.values import at_size
 from depsim.errors import DepsimError
 from depsim.jobs import Job
+from depsim.options import Options
 from depsim.search.scouts import STEP, Scouts
 from depsim.search.spending import best_buys, seconds
 from depsim.search.state import OUT_OF_BUDGET, OUT_OF_SEEDS, OUT_OF_SIZES, Plan, Search
@@ -49,6 +50,13 @@ class Strategy:
         wanted = [L for L in sweep.L if (sweep.L_min or 0) <= L]
         self.ladder = sweep.L[-max(len(wanted), MIN_SIZES) :]
         self.scouts = Scouts(sweep, parameters)
+
+    @property
+    def _options(self) -> Options:
+        """Borrowed exponents stay out: a round must follow from its own runs alone."""
+        given = self.sweep.options
+        own = {name: each for name, each in given.assume.items() if name not in given.borrowed}
+        return Options(None, own, self.control)
 
     def begin(self) -> Plan:
         """A search that could not end in an estimate runs nothing, and its status says why."""
@@ -117,7 +125,7 @@ class Strategy:
         if phases and phases.none_is_active:
             centre = self.scouts.more_active(search.centre, _ONWARD)
             return self._with_grid(replace(search, centre=centre), jobs)
-        analysis = analyse_one(points, replace(self.sweep.options, L_min=None))
+        analysis = analyse_one(points, self._options)
         if not search.scouting and isinstance(analysis.joint, JointFit):
             return self._refined(search, jobs, analysis, analysis.joint)
         if phases and (rough := phases.boundary):

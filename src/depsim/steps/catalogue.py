@@ -13,7 +13,6 @@ class Step:
     summary: str
     function: str  # takes a `steps.tables.Context`
     tables: tuple[str, ...]  # those that it writes
-    package: str = "analysis"  # an edit there outdates its tables
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,14 @@ class Kind:
         return [table for step in self.steps for table in step.tables]
 
 
+# The table `critical` as a sweep's own data give it, before other sweeps have had their say.
+ALONE = "critical_alone"
+COMPARE = Step(
+    "compare",
+    "Judge the estimates by those of OTHERS, the configs of sweeps with the same parameters.",
+    "depsim.steps.tables:compare",
+    ("critical",),
+)
 _POINTS = Step(
     "points",
     "Pool quasi-stationary runs into points.",
@@ -37,7 +44,7 @@ _CRITICAL = Step(
     "Estimate r_c and the exponents from the points.",
     "depsim.steps.tables:critical",
     (
-        "critical",
+        ALONE,
         "extrapolated",
         "curvature",
         "scaling",
@@ -57,20 +64,21 @@ _EXPONENTS = Step(
     "exponents",
     "Estimate r_c and the exponents from the curves.",
     "depsim.steps.tables:exponents",
-    ("critical", "exponents", "slopes"),
+    (ALONE, "exponents", "slopes", "scaling"),
 )
 _MEAN_FIELD = Step(
     "mean_field",
     "Solve the mean-field equations.",
     "depsim.steps.tables:mean_field",
     ("mean_field", "occupancy", "minimum"),
-    "theory",
 )
 
 KINDS = {
-    "qs": Kind((_POINTS, _CRITICAL), "depsim.render.qs_figures:draw"),
-    "decay": Kind((_CURVES, _EXPONENTS), "depsim.render.transient_figures:draw_decay"),
-    "spreading": Kind((_CURVES, _EXPONENTS), "depsim.render.transient_figures:draw_spreading"),
+    "qs": Kind((_POINTS, _CRITICAL, COMPARE), "depsim.render.qs_figures:draw"),
+    "decay": Kind((_CURVES, _EXPONENTS, COMPARE), "depsim.render.transient_figures:draw_decay"),
+    "spreading": Kind(
+        (_CURVES, _EXPONENTS, COMPARE), "depsim.render.transient_figures:draw_spreading"
+    ),
     "mean_field": Kind((_MEAN_FIELD,)),
 }
 STEPS = {step.name: step for kind in KINDS.values() for step in kind.steps}

@@ -7,7 +7,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from depsim.config.sweeps import Sweep
-from depsim.render import study_figures, summaries
+from depsim.render import details, study_figures, summaries
 from depsim.render.report import page
 from depsim.render.results import SweepResult, describe, file_tag
 from depsim.render.style import Plot
@@ -19,6 +19,7 @@ from depsim.store.paths import REPORT_FIGURES
 from depsim.store.tables import read_tables
 
 MAX_DRAWN_SETS = 12
+DETAILS = "table_II.details.md"
 
 
 def result_in(folder: Path, sweep: Sweep) -> SweepResult:
@@ -34,13 +35,17 @@ def report(results: list[SweepResult], folders: dict[str, Path], config: str, ro
     partial = any(result.partial for result in results)
     save_all(study_figures.draw(results), root / "figures", partial)
     first, second = summaries.table_I(results), summaries.table_II(results)
-    flat = summaries.table_I(results, flat=True), summaries.table_II_flat(results)
+    flat = summaries.table_I(results, flat=True), details.flat(results)
     for number, grid, for_programs in zip(("I", "II"), (first, second), flat, strict=True):
         write_text(root / f"table_{number}.csv", for_programs.csv())
         write_text(root / f"table_{number}.md", grid.markdown())
         write_text(root / f"table_{number}.tex", grid.latex())
+    more = [details.stationary(results), details.in_time(results)]
+    write_text(
+        root / DETAILS, "\n".join(grid.markdown() for grid in more if grid is more[0] or grid.rows)
+    )
     shown = {name: pictures(path) for name, path in (folders | {"": root / "figures"}).items()}
-    grids = [second, first, summaries.dynamic_results(results)]
+    grids = [second, first, *more]
     used = versions("numpy", "numba", "scipy", "pandas", "pyarrow", "matplotlib", "snakemake")
     write_text(root / "report.html", page(results, grids, shown, config, used))
 

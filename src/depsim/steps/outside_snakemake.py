@@ -6,26 +6,32 @@ from pkgutil import resolve_name
 
 from depsim.analysis.stationary import critical
 from depsim.analysis.stationary.repeats import merge_repeats
+from depsim.config import relations
 from depsim.config.study import Study, resolved_yaml
 from depsim.errors import require
 from depsim.options import Options
 from depsim.reading.foreign import Foreign
 from depsim.render.results import SweepResult
 from depsim.steps import outputs
-from depsim.steps.catalogue import KINDS
+from depsim.steps.catalogue import COMPARE, KINDS
 from depsim.steps.tables import Context
 from depsim.store.tables import write_tables
 
 
 def partial_report(study: Study, root: Path) -> list[SweepResult]:
     """Everything that the finished runs allow. Nothing is written outside `root`."""
-    results = []
-    for sweep in study.sweeps:
-        context = Context(sweep, study.results, root / sweep.name, partial=True)
-        for step in KINDS[sweep.kind].steps:
-            resolve_name(step.function)(context)
-        results.append(outputs.result_in(context.folder, sweep))
-        outputs.figures(results[-1], context.folder / "figures")
+    sweeps = {sweep.name: sweep for sweep in study.sweeps}
+    contexts = [
+        Context(sweep, study.results, root / sweep.name, partial=True)
+        for sweep in relations.lenders_first(sweeps)
+    ]
+    work = [(step, context) for context in contexts for step in KINDS[context.sweep.kind].steps]
+    for step, context in sorted(work, key=lambda each: each[0] is COMPARE):
+        context.others = [sweeps[name] for name in relations.rivals(context.sweep, sweeps)]
+        resolve_name(step.function)(context)
+    results = [outputs.result_in(root / name, sweep) for name, sweep in sweeps.items()]
+    for result in results:
+        outputs.figures(result, root / result.name / "figures")
     folders = {result.name: root / result.name / "figures" for result in results}
     outputs.report(results, folders, resolved_yaml(study.sweeps), root)
     return results

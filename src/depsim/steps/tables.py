@@ -2,11 +2,13 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from depsim.analysis.agreement import compared
 from depsim.analysis.grouping import table
 from depsim.analysis.joint.wording import no_estimate
 from depsim.analysis.pooling import curves as transients
@@ -15,10 +17,12 @@ from depsim.analysis.stationary import critical as scaling
 from depsim.analysis.transients import dynamics
 from depsim.columns import Tables
 from depsim.config.limits import merged_densities
+from depsim.config.relations import lenders
 from depsim.config.sweeps import LatticeSweep, Sweep
 from depsim.jobs import Job
 from depsim.model import particles_on
 from depsim.search.rounds import known_jobs, latest_round
+from depsim.steps.catalogue import ALONE
 from depsim.store.paths import run_path
 from depsim.store.runs import Columns, read_run
 from depsim.store.tables import read_table, write_tables
@@ -36,6 +40,14 @@ class Context:
     def __init__(self, sweep: Sweep, results: Path, folder: Path, partial: bool = False) -> None:
         self.sweep, self.results, self.folder, self.partial = sweep, results, folder, partial
         self.costs: list[dict[str, float]] = []
+        self.others: list[Sweep] = []  # to compare with
+
+    def estimates_of(self, name: str) -> pd.DataFrame:
+        return read_table(self.folder.absolute().parent / name, ALONE)
+
+    def write_estimates(self, tables: Tables, critical: pd.DataFrame) -> None:
+        """`critical` is written too, for whoever runs this step by hand. `compare` replaces it."""
+        self.write(tables | {"critical": critical} | {ALONE: critical})
 
     def points(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, list[Columns]]]:
         """The runs point by point, so that only one point's are in memory."""
@@ -86,7 +98,11 @@ def points(context: Context) -> None:
 
 def critical(context: Context) -> None:
     sweep, found = context.sweep, read_table(context.folder, "points")
-    each = [scaling.analyse(_rows_of(part, found), part.options) for part in sweep.parts()]
+    lent = {name: context.estimates_of(name).iloc[0].to_dict() for name in lenders(sweep)}
+    each = [
+        scaling.analyse(_rows_of(part, found), replace(part.options, lenders=lent))
+        for part in sweep.parts()
+    ]
     tables = _joined(each)
     rows = _for_every_set(tables["critical"], context)
     if sweep.searches and (state := latest_round(context.results, sweep)):
@@ -97,7 +113,13 @@ def critical(context: Context) -> None:
             _ending(next(endings), error, part.target_error) if part.searches else ""
             for part, error in zip(parts, errors, strict=True)
         ]
-    context.write(tables | {"critical": rows})
+    context.write_estimates(tables, rows)
+
+
+def compare(context: Context) -> None:
+    sweep = context.sweep
+    others = {(each.name, each.kind): context.estimates_of(each.name) for each in context.others}
+    context.write({"critical": compared(read_table(context.folder, ALONE), sweep.kind, others)})
 
 
 def _ending(status: str, error: float, target: float | None) -> str:
@@ -115,7 +137,7 @@ def curves(context: Context) -> None:
 def exponents(context: Context) -> None:
     sweep, batches = context.sweep, read_table(context.folder, "batches")
     tables = dynamics.analyse(batches, sweep.kind, sweep.parts()[0].scan)
-    context.write(tables | {"critical": _for_every_set(tables["critical"], context)})
+    context.write_estimates(tables, _for_every_set(tables["critical"], context))
 
 
 def mean_field(context: Context) -> None:

@@ -12,6 +12,7 @@ _OUR_WORDS = {
     "report.html": b"<title>Diffusive epidemic process",
     "table_*.csv": b"D_A,D_B,rho,lambda,dim,",
     "table_*.md": b"Critical ",
+    "table_*.details.md": b"Critical ",
     "table_*.tex": b"Critical ",
 }
 

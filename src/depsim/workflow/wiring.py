@@ -13,7 +13,7 @@ from snakemake_interface_common.exceptions import WorkflowError
 
 from depsim.errors import DepsimError
 from depsim.jobs import Job
-from depsim.steps.catalogue import KINDS
+from depsim.steps.catalogue import COMPARE, KINDS
 from depsim.steps.stamps import is_current
 from depsim.store.paths import search_round_path
 from depsim.workflow import patches, profile
@@ -151,12 +151,27 @@ class Outdated:
     def step(self, name: str) -> Any:
         def inputs(wildcards: Any) -> list[str]:
             sweep = wildcards.sweep
-            return self._unless(is_current(self.results / sweep, name, [self.texts[sweep]]))
+            texts = [self.texts[each] for each in [sweep, *compared_with(self.sweeps, sweep, name)]]
+            return self._unless(is_current(self.results / sweep, name, texts))
 
         return inputs
 
     def report(self, wildcards: Any) -> list[str]:
         return self._unless(is_current(self.results, "report", list(self.texts.values())))
+
+
+def compared_with(sweeps: dict[str, "Sweep"], sweep: str, step: str) -> list[str]:
+    """The other sweeps whose configs this step is given."""
+    from depsim.config.relations import rivals
+
+    return rivals(sweeps[sweep], sweeps) if step == COMPARE.name else []
+
+
+def estimates_needed(sweeps: dict[str, "Sweep"], sweep: str, step: str) -> list[str]:
+    """The other sweeps whose estimates this step reads."""
+    from depsim.config.relations import lenders
+
+    return lenders(sweeps[sweep]) if step == "critical" else compared_with(sweeps, sweep, step)
 
 
 def check_search(study: "Study", sweep: "Sweep") -> None:

@@ -1,6 +1,8 @@
 """What the joint fit is given: numbers that should scale, with their covariance."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,8 @@ _DOUBTING_PLACES = 3
 FINEST = 1e-6
 # A slope of so many errors is known well enough to set a scale.
 _CLEAR = 30
-_UNIT_RANGE = 2
+# An observable keeps this share of its usual unit: it may hardly vary with r, yet have corrections.
+_LEAST_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,8 @@ class Observable:
     sign: int
     # How much y usually changes while ln rho_B changes by 1. All priors are in this unit.
     unit: float
-    # The factor on the priors of its corrections.
-    corrections: float = 1.0
+    # The physical range of its estimate.
+    limits: tuple[float, float] = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Data:
     def sizes(self) -> Array:
         return np.unique(self.size)
 
-    @property
+    @cached_property
     def sigma(self) -> Array:
         return np.sqrt(self.covariance.diagonal())
 
@@ -95,23 +98,25 @@ class Data:
         covariance = sparse.csr_array(matrix * np.outer(self.sigma, self.sigma))
         return replace(self, covariance=covariance, correlated=True)
 
-    def in_own_units(self, centre: float) -> "Data":
-        """With each unit measured, as the observable's response to r over that of the first one.
-
-        It stays within a factor _UNIT_RANGE of the usual one, as a response may vanish by chance.
-        """
-        observables = list(self.observables)
+    def in_own_units(self) -> "Data":
+        """With each further observable's unit measured: how much it varies with r, over how much
+        the first one does at the same places. So no fit depends on the units of a ratio."""
+        _, place = np.unique([self.r, self.size], axis=1, return_inverse=True)
+        first, observables = self.which == 0, list(self.observables)
         for index, observable in enumerate(self.observables[1:], 1):
-            first = np.array([self.response(size, centre)[0] for size in self.sizes])
-            own, error = np.array([self.response(size, centre, index) for size in self.sizes]).T
-            known = np.isfinite(first + own)
-            first, own = first[known] / error[known], own[known] / error[known]
-            if first.any():
-                ratio = abs(first @ own) / (first @ first)
-                factor = float(np.clip(ratio, 1 / _UNIT_RANGE, _UNIT_RANGE))
-                observables[index] = replace(observable, unit=factor * observable.unit)
+            own = (self.which == index) & np.isin(place, place[first])
+            reference = self._variation(first & np.isin(place, place[own]))
+            if reference > 0:
+                measured = self.observables[0].unit * self._variation(own) / reference
+                unit = max(measured, _LEAST_SHARE * observable.unit)
+                observables[index] = replace(observable, unit=unit)
         return replace(self, observables=tuple(observables))
 
+    def _variation(self, rows: NDArray[np.bool_]) -> float:
+        """The sum over the sizes of how far y ranges."""
+        return sum(np.ptp(self.y[rows & (self.size == size)]) for size in set(self.size[rows]))
+
+    @cached_property
     def whitening(self) -> sparse.csc_array:
         """The matrix that turns the entries' errors into independent ones of size 1."""
         return sparse.csc_array(np.linalg.inv(np.linalg.cholesky(self.covariance.toarray())))

@@ -1,176 +1,151 @@
-"""From data to estimates: choose the rows, fit, and test the fit.
+"""From data to estimates: one fit for ordinary corrections, one for slow ones, and a test.
 
-Whatever a test finds goes into the errors, and not only into the verdict.
+The estimate and its ordinary error are the mean and the standard deviation of the first. The whole
+error is the root mean square distance from that estimate over both, each with the weight that the
+data give it (Kass and Raftery, J. Am. Stat. Assoc. 90, 773, 1995).
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from depsim.analysis.fitting import Misfit
+from depsim.analysis.joint.assumptions import NOTHING, Assumptions
 from depsim.analysis.joint.data import MIN_SIZES, Data
-from depsim.analysis.joint.form import Form, Priors
-from depsim.analysis.joint.odd_size import find_odd_size
-from depsim.analysis.joint.posterior import CHECK, FULL, ROUGH, Effort, Posterior
-from depsim.analysis.joint.remainder import remainder
-from depsim.analysis.joint.selection import Response, near_r_c
-from depsim.analysis.measured import Measured
-from depsim.verdicts import Verdict
+from depsim.analysis.joint.form import Form
+from depsim.analysis.joint.odd_size import find_odd_size, might_be_odd
+from depsim.analysis.joint.pilot import Obstacle, find_transition, obstacle_of
+from depsim.analysis.joint.posterior import THOROUGH, USUAL, Posterior
+from depsim.analysis.joint.priors import Hypotheses
+from depsim.analysis.measured import Array, Measured
+from depsim.verdicts import DEMANDING_ODDS, Verdict
 
-# At a transition the response to r grows as a power of the size. The data must show a power above
-# this one, by so many errors. A saturating response, as within one phase, does not.
-_SLOWEST_GROWTH, _CLEAR_GROWTH = 0.1, 3.5
-# An r_c whose error is a larger share of the range of r says less than that range did.
-_VAGUE = 0.4
-# A refit drifts if it moves by so many times what chance would give.
-_DRIFT = 2.5
-# No form of the corrections is exact, so this share of what it extrapolates is an error.
-_DOUBTED_SHARE = 0.5
-# In errors of the fit that assumes nothing.
+# Within this distance of its threshold, the logarithm of the odds is measured more closely.
+_CLOSE_CALL = 1.2
+# The data dispute an assumption from so many combined errors.
 _DISPUTED = 3
-_MAX_SELECTIONS = 3
 
 
-class Obstacle(Enum):
-    """Why there is no estimate."""
-
-    FEW_SIZES = auto()
-    ONE_VALUE = auto()
-    NO_TRANSITION = auto()
-    NO_ORDER_PARAMETER = auto()  # what should fall with the size grows
-    BELOW = auto()  # r_c lies below the data
-    ABOVE = auto()
-    VAGUE = auto()
+class Estimate(NamedTuple):
+    value: Measured  # with the whole error
+    ordinary_error: float
 
 
 @dataclass(frozen=True)
-class Estimate:
-    value: Measured  # with the whole error
-    systematic: float  # the part of that error which is owed to corrections to scaling
-    verdict: Verdict
+class Pair:
+    """The same data, fitted under each hypothesis."""
+
+    ordinary: Posterior
+    slow: Posterior
+
+    @property
+    def log_odds(self) -> float:
+        """Of slow corrections against ordinary ones."""
+        return self.slow.log_evidence - self.ordinary.log_evidence
+
+    @property
+    def weight_of_slow(self) -> float:
+        return float(special.expit(self.log_odds))
+
+    @property
+    def demands_slow(self) -> bool:
+        return self.log_odds > math.log(DEMANDING_ODDS)
+
+    @property
+    def likelier(self) -> Posterior:
+        return self.slow if self.log_odds > 0 else self.ordinary
+
+    def mixed(self, ordinary: Array, slow: Array) -> Array:
+        """Draws from both fits, in the shares of their weights."""
+        count = round(self.weight_of_slow * len(slow))
+        return np.concatenate([slow[:count], ordinary[count:]])
+
+    def measured(self, ordinary: Array, slow: Array) -> Measured:
+        """With the whole error, from the draws of one quantity."""
+        value, weight = ordinary.mean(), self.weight_of_slow
+        variance = (1 - weight) * ordinary.var() + weight * np.mean((slow - value) ** 2)
+        return Measured(value, self.mixed(ordinary, slow), math.sqrt(max(variance, ordinary.var())))
+
+    def estimate(self, name: str) -> Estimate:
+        draws = self.ordinary.draws[name]
+        return Estimate(self.measured(draws, self.slow.draws[name]), float(draws.std()))
 
 
 @dataclass(frozen=True)
 class JointFit:
-    posterior: Posterior
-    estimates: dict[str, Estimate]
+    pair: Pair
+    free: Pair  # with nothing assumed
     misfit: Misfit  # of the form that trusts the data, also where a loose one gave the estimates
-    refits: list[Posterior]  # without the smallest size, and without the largest
     odd_size: float | None  # a size that is out of line with all the others
-    disputed: dict[str, Measured]  # where the data alone put exponents that were assumed elsewhere
+
+    @property
+    def posterior(self) -> Posterior:
+        return self.pair.ordinary
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        found, given = {}, self.posterior.form.assumed.given
+        for name in self.posterior.draws:
+            own, alone = self.pair.estimate(name), self.free.estimate(name)
+            if name in given:
+                own = Estimate(given[name], float(given[name].error))
+            elif not self.disputed:
+                # On average, knowing more makes no estimate worse (the law of total variance).
+                whole = min(own.value.error, alone.value.error)
+                ordinary = min(own.ordinary_error, alone.ordinary_error)
+                own = Estimate(own.value.scaled(whole / own.value.error), ordinary)
+            found[name] = own
+        return found
+
+    @cached_property
+    def disputed(self) -> dict[str, Measured]:
+        """Where the data alone put exponents that were assumed to lie elsewhere."""
+        found = {}
+        for name, given in self.posterior.form.assumed.given.items():
+            alone = self.free.estimate(name).value if name in self.posterior.draws else given
+            if abs(alone.value - given.value) > _DISPUTED * math.hypot(alone.error, given.error):
+                found[name] = alone
+        return found
 
     @property
     def verdict(self) -> Verdict:
-        return max((each.verdict for each in self.estimates.values()), key=lambda v: v.rank)
+        if self.pair.demands_slow:
+            return Verdict.UNCONVERGED
+        if self.posterior.form.loose:
+            return Verdict.POOR_FIT
+        tested = len(self.posterior.data.sizes) > MIN_SIZES and self.misfit.dof >= 1
+        return Verdict.SETTLED if tested else Verdict.UNTESTED
 
 
 def fit_jointly(
-    data: Data, centre: float, priors: Priors, assume: Mapping[str, float]
+    data: Data, guess: float, hypotheses: Hypotheses, assumed: Assumptions = NOTHING
 ) -> JointFit | Obstacle:
-    """`centre` is a first guess of r_c."""
-    pilot = _pilot(data, centre, priors)
+    """`guess` is a first one of r_c."""
+    pilot = find_transition(data, guess, hypotheses.ordinary)
     if isinstance(pilot, Obstacle):
         return pilot
-    near = pilot.data.with_correlations(pilot.typical.residuals()).in_own_units(pilot.r_c.value)
-    response = Response(near, pilot.r_c.value)
+    near = pilot.data.with_correlations(pilot.residuals.mean(axis=0))
 
-    def fit(rows: Data, effort: Effort, loose: bool = False) -> Posterior:
-        slope = response.at(rows.sizes[-1])
-        return Posterior(Form(rows, priors, slope, assume, loose=loose), effort)
+    def fit(given: Assumptions, loose: bool) -> Pair:
+        forms = [
+            Form(near, expected, pilot.form.slope, given, loose=loose) for expected in hypotheses
+        ]
+        pair = Pair(*(Posterior(form, USUAL, pilot) for form in forms))
+        if abs(pair.log_odds - math.log(DEMANDING_ODDS)) < _CLOSE_CALL:
+            return Pair(*(Posterior(form, THOROUGH, pilot) for form in forms))
+        return pair
 
-    def refitted(whole: Posterior) -> list[Posterior]:
-        return [fit(rows, CHECK, loose=whole.form.loose) for rows in _without_an_end(whole.data)]
-
-    strict = fit(near, FULL)
-    posterior = fit(near, FULL, loose=True) if strict.poor else strict
-    refits, odd_size = refitted(posterior), None
-    if strict.poor or any(_excess_shift(posterior.r_c, refit.r_c) for refit in refits):
-        odd_size = find_odd_size(strict)
-        if odd_size is not None and not strict.poor:
-            posterior = fit(near, FULL, loose=True)
-            refits = refitted(posterior)
-    if obstacle := _obstacle(posterior):
-        return obstacle
-    return JointFit(
-        posterior,
-        {name: _judged(name, posterior, refits) for name in posterior.estimates},
-        Misfit(strict.typical.chi2, strict.typical.dof),
-        refits,
-        odd_size,
-        _disputed(assume, pilot),
+    pair = strict = fit(assumed, loose=False)
+    poor, odd_size = strict.likelier.poor, None
+    if poor or strict.demands_slow or might_be_odd(strict.ordinary):
+        odd_size = find_odd_size(strict.likelier)
+    if loose := poor or odd_size is not None:
+        pair = fit(assumed, loose=True)
+    free = fit(NOTHING, loose) if assumed.names else pair
+    return obstacle_of(pair.likelier, data) or JointFit(
+        pair, free, strict.likelier.misfit, odd_size
     )
-
-
-def _pilot(data: Data, centre: float, priors: Priors) -> Posterior | Obstacle:
-    """A rough fit that assumes nothing, repeated until the rows near its r_c stay the same."""
-    pilot = None
-    for _ in range(_MAX_SELECTIONS):
-        if len(data.sizes) < MIN_SIZES:
-            return Obstacle.FEW_SIZES
-        response = Response(data, centre)
-        if not len(response.size):
-            return Obstacle.ONE_VALUE
-        near = near_r_c(data, response)
-        if len(near.sizes) < MIN_SIZES or not np.ptp(near.r):
-            return Obstacle.NO_TRANSITION
-        if pilot is not None and np.array_equal(near.y, pilot.data.y):
-            break
-        pilot = Posterior(Form(near, priors, response.at(near.sizes[-1]), {}), ROUGH)
-        centre = float(np.clip(pilot.r_c.value, data.r.min(), data.r.max()))
-    assert pilot is not None
-    if Response(pilot.data, centre).excess_growth(_SLOWEST_GROWTH) < _CLEAR_GROWTH:
-        return Obstacle.NO_TRANSITION
-    return pilot
-
-
-def _obstacle(posterior: Posterior) -> Obstacle | None:
-    r_c, r = posterior.r_c, posterior.data.r
-    fall = posterior.estimates.get("beta_over_nu")
-    if fall is not None and fall.value < -_DISPUTED * fall.error:
-        return Obstacle.NO_ORDER_PARAMETER
-    if r_c.value < r.min():
-        return Obstacle.BELOW
-    if r_c.value > r.max():
-        return Obstacle.ABOVE
-    return Obstacle.VAGUE if r_c.error > _VAGUE * np.ptp(r) else None
-
-
-def _without_an_end(data: Data) -> list[Data]:
-    fewer = [data.where(data.size != size) for size in data.sizes[[0, -1]]]
-    return [rows for rows in fewer if len(rows.sizes) >= MIN_SIZES and np.ptp(rows.r)]
-
-
-def _judged(name: str, posterior: Posterior, refits: list[Posterior]) -> Estimate:
-    value = posterior.estimates[name]
-    if name in posterior.form.assume:
-        return Estimate(value, 0.0, Verdict.ASSUMED)
-    others = [refit.estimates[name] for refit in refits if name in refit.estimates]
-    excess = max((_excess_shift(value, other) for other in others), default=0.0)
-    value = value.widened(excess).widened(_DOUBTED_SHARE * remainder(posterior, name))
-    if posterior.form.loose:
-        verdict = Verdict.POOR_FIT
-    elif excess:
-        verdict = Verdict.DRIFTING
-    else:
-        tested = len(others) == 2 and posterior.typical.dof >= 1
-        verdict = Verdict.SETTLED if tested else Verdict.UNTESTED
-    statistical = posterior.typical.statistical_error(name)
-    return Estimate(value, math.sqrt(max(value.error**2 - statistical**2, 0.0)), verdict)
-
-
-def _excess_shift(whole: Measured, part: Measured) -> float:
-    """How much of the shift from all the data to a part of them chance does not explain.
-
-    The variance of that shift is the difference of the two variances. Half an error is always
-    allowed, since that difference may vanish.
-    """
-    chance = math.sqrt(max(part.error**2 - whole.error**2, (whole.error / 2) ** 2))
-    return math.sqrt(max((part.value - whole.value) ** 2 - (_DRIFT * chance) ** 2, 0.0))
-
-
-def _disputed(assume: Mapping[str, float], pilot: Posterior) -> dict[str, Measured]:
-    free = {name: pilot.estimates[name] for name in assume if name in pilot.estimates}
-    return {n: x for n, x in free.items() if abs(x.value - assume[n]) > _DISPUTED * x.error}

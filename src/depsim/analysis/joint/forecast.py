@@ -6,7 +6,11 @@ import numpy as np
 import pandas as pd
 
 from depsim.analysis.joint.estimate import JointFit
+from depsim.analysis.joint.tangent import Tangent
 from depsim.analysis.measured import Array
+
+# So many draws stand for the posterior.
+_TANGENTS = 12
 
 
 class Forecast:
@@ -14,18 +18,19 @@ class Forecast:
 
     def __init__(self, fit: JointFit, points: pd.DataFrame) -> None:
         """`points` are those of the fit, with the `time` that each was measured for."""
-        self.data, self.tangents = fit.posterior.data, fit.posterior.tangents
+        self.data, pair = fit.posterior.data, fit.pair
+        slow = round(pair.weight_of_slow * _TANGENTS)
+        self.tangents = [
+            Tangent(pair.slow if i < slow else pair.ordinary, i) for i in range(_TANGENTS)
+        ]
         self.time = points.set_index(["r", "L"])["time"]
         self.covariance = np.stack([tangent.covariance for tangent in self.tangents])
         self.direction = self.tangents[0].direction("r_c")
-        spread, whole = fit.posterior.r_c.error, fit.estimates["r_c"].value.error
-        self.scale = spread**2 / self._variance(self.covariance)
-        # What is added for drift and extrapolation stays, however long the runs are.
-        self.floor = math.sqrt(max(whole**2 - spread**2, 0.0))
+        self.scale = fit.estimates["r_c"].value.error ** 2 / self._variance()
 
     @property
     def error(self) -> float:
-        return math.sqrt(self.scale * self._variance(self.covariance) + self.floor**2)
+        return math.sqrt(self.scale * self._variance())
 
     def information(self, r: float, L: float) -> Array:
         """By draw: the whitened gradient of what one unit of time at this point measures.
@@ -61,5 +66,5 @@ class Forecast:
         expected = information @ self.covariance @ information.transpose(0, 2, 1)
         return np.asarray(expected + np.eye(information.shape[1]) / time)
 
-    def _variance(self, covariance: Array) -> float:
-        return float((covariance @ self.direction @ self.direction).mean())
+    def _variance(self) -> float:
+        return float((self.covariance @ self.direction @ self.direction).mean())

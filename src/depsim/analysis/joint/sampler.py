@@ -1,8 +1,12 @@
-"""Draws from a posterior by sequential Monte Carlo.
+"""Draws from a posterior, and its evidence.
 
-A cloud of points starts as the prior, and the likelihood is switched on in small steps. After each
-step the cloud is resampled by weight, and stirred by Metropolis moves that take their size from the
-cloud itself. That needs no starting guess and no tuning, and copes with curved ridges.
+A cloud of points starts wide, and the likelihood is switched on in small steps (sequential
+Monte Carlo: Del Moral, Doucet and Jasra, J. R. Stat. Soc. B 68, 411, 2006). After each step the
+cloud is resampled by weight, and stirred by Metropolis moves. That needs no
+tuning, and copes with curved ridges.
+
+There are two clouds, and each takes the size of its moves from the other. One that took them from
+itself would shrink.
 """
 
 from collections.abc import Callable
@@ -15,13 +19,26 @@ from depsim.analysis.measured import Array
 
 # A step keeps this share of the cloud's effective size.
 _KEPT = 0.4
-_MOVES_PER_STEP = 3
 # Bounds the time spent on data that the model cannot describe at all.
-_MAX_STEPS = 40
+_MAX_STEPS, _MAX_ROUNDS = 100, 5
+_SWEEPS_PER_STEP = 2
 # The degrees of freedom of the Student proposal: its tails must be wider than the posterior's.
 _TAILS = 5
 
 LogLikelihood = Callable[[Array], Array]
+
+
+class Effort(NamedTuple):
+    points: int  # in each cloud
+    sweeps: int  # in a round; the last round gives the draws
+    tolerance: float  # rounds go on while they raise the logarithm of the evidence by more
+
+
+class Start(NamedTuple):
+    """A Gaussian that covers the posterior."""
+
+    centre: Array
+    spread: Array
 
 
 class Sample(NamedTuple):
@@ -30,79 +47,122 @@ class Sample(NamedTuple):
 
 
 def sample(
-    log_likelihood: LogLikelihood, dim: int, points: int, sweeps: int, random: np.random.Generator
+    log_likelihood: LogLikelihood, start: Start, effort: Effort, random: np.random.Generator
 ) -> Sample:
-    """`points` times `sweeps` draws. The prior is a standard Gaussian."""
-    cloud = _Cloud(log_likelihood, random.standard_normal((points, dim)), random)
-    for _ in range(_MAX_STEPS):
-        cloud.cool()
-        for move in range(_MOVES_PER_STEP):
-            if move % 2:
-                cloud.walk()
-            else:
-                cloud.jump()
-        if cloud.power == 1:
+    """The prior is a standard Gaussian. The start bears on the noise of the result alone."""
+
+    def from_start(x: Array) -> Array:
+        """The likelihood that gives the same posterior if the start is taken for the prior."""
+        z = start.centre + start.spread * x
+        return log_likelihood(z) + _log_prior(z) - _log_prior(x) + np.log(start.spread).sum()
+
+    one, other = (_Cloud(from_start, (effort.points, len(start.centre)), random) for _ in range(2))
+
+    def stir(sweeps: int) -> list[tuple[Array, Array]]:
+        return [a.sweep(b) for _ in range(sweeps) for a, b in [(one, other), (other, one)]]
+
+    for steps_left in reversed(range(_MAX_STEPS)):
+        power = min(one.next_power(), other.next_power()) if steps_left else 1.0
+        one.cool(power)
+        other.cool(power)
+        stir(_SWEEPS_PER_STEP)
+        if power == 1:
             break
-    draws = []
-    for _ in range(sweeps):
-        cloud.walk()
-        cloud.jump()
-        draws.append(cloud.x.copy())
-    return Sample(np.vstack(draws), cloud.log_evidence)
+    log_evidence = _bridged(stir(effort.sweeps // 2))
+    for _ in range(_MAX_ROUNDS):
+        before, log_evidence = log_evidence, _bridged(stir(effort.sweeps))
+        if log_evidence < before + effort.tolerance:
+            break
+    draws = np.vstack(one.visited[-effort.sweeps :] + other.visited[-effort.sweeps :])
+    return Sample(start.centre + start.spread * draws, log_evidence)
+
+
+def _bridged(importances: list[tuple[Array, Array]]) -> float:
+    """The logarithm of the evidence, by bridge sampling (Meng and Wong, Stat. Sinica 6, 831, 1996).
+
+    It comes out too low while the clouds still miss a part of the posterior.
+    """
+    held, offered = np.hstack(importances)
+
+    def imbalance(guess: float) -> float:
+        return float(np.sum(special.expit(offered - guess) - special.expit(guess - held)))
+
+    limits = min(held.min(), offered.max()) - 100, max(held.max(), offered.max()) + 100
+    return float(optimize.brentq(imbalance, *limits, maxiter=500))
+
+
+class _Student:
+    """A Student distribution with the centre and the shape of some points."""
+
+    def __init__(self, x: Array) -> None:
+        self.centre, self.dim = x.mean(axis=0), x.shape[1]
+        self.shape = np.linalg.cholesky(np.cov(x.T) + 1e-14 * np.eye(self.dim))
+
+    def draw(self, count: int, random: np.random.Generator) -> Array:
+        stretch = np.sqrt(_TAILS / random.chisquare(_TAILS, (count, 1)))
+        return self.centre + stretch * random.standard_normal((count, self.dim)) @ self.shape.T
+
+    def log_density(self, x: Array) -> Array:
+        """Relative to the prior's."""
+        z, power = np.linalg.solve(self.shape, (x - self.centre).T).T, (_TAILS + self.dim) / 2
+        norm = special.gammaln(power) - special.gammaln(_TAILS / 2)
+        norm -= self.dim / 2 * np.log(_TAILS / 2) + np.log(np.diag(self.shape)).sum()
+        return np.asarray(norm - power * np.log1p((z**2).sum(axis=1) / _TAILS) - _log_prior(x))
 
 
 class _Cloud:
     """Points distributed as prior * likelihood^power."""
 
-    def __init__(self, log_likelihood: LogLikelihood, x: Array, random: np.random.Generator):
+    def __init__(
+        self, log_likelihood: LogLikelihood, shape: tuple[int, int], random: np.random.Generator
+    ) -> None:
         self.log_likelihood, self.random = log_likelihood, random
-        self.x, self.fit = x, log_likelihood(x)
-        self.power, self.log_evidence = 0.0, 0.0
+        self.x = random.standard_normal(shape)
+        self.fit, self.power = log_likelihood(self.x), 0.0
+        self.visited: list[Array] = []  # at this power
 
-    def cool(self) -> None:
-        def weights(step: float) -> Array:
-            unscaled = np.exp(step * (self.fit - self.fit.max()))
-            return np.asarray(unscaled / unscaled.sum())
-
+    def next_power(self) -> float:
         def surplus(log_step: float) -> float:
-            return float(1 / (weights(np.exp(log_step)) ** 2).sum() - _KEPT * len(self.x))
+            weights = special.softmax(np.exp(log_step) * self.fit)
+            return float(1 / (weights**2).sum() - _KEPT * len(self.x))
 
-        step = 1 - self.power
-        if surplus(np.log(step)) < 0:
-            step = np.exp(optimize.brentq(surplus, -700, np.log(step), xtol=0.01))
-            self.power += step
-        else:
-            self.power = 1.0
-        self.log_evidence += special.logsumexp(step * self.fit, b=1 / len(self.x))
+        whole = np.log(1 - self.power)
+        if surplus(whole) >= 0:
+            return 1.0
+        return self.power + float(np.exp(optimize.brentq(surplus, -700, whole, xtol=0.01)))
+
+    def cool(self, power: float) -> None:
+        weights = special.softmax((power - self.power) * self.fit)
         evenly = (np.arange(len(self.x)) + self.random.random()) / len(self.x)
-        chosen = np.searchsorted(np.cumsum(weights(step))[:-1], evenly)
-        self.x, self.fit = self.x[chosen], self.fit[chosen]
+        chosen = np.searchsorted(np.cumsum(weights)[:-1], evenly)
+        self.x, self.fit, self.power = self.x[chosen], self.fit[chosen], power
+        self.visited = [self.x.copy()]
 
-    def walk(self) -> None:
-        """Move each point by a part of the difference between two others."""
+    def sweep(self, guide: "_Cloud") -> tuple[Array, Array]:
+        """Move each point by a part of the difference between two of the guide's, and then offer
+        it a fresh one. Returns the logarithm of the importance of the points and of the offers."""
         count, dim = self.x.shape
-        one, other = self.random.permutation(count), self.random.permutation(count)
+        known = np.vstack(guide.visited[len(guide.visited) // 2 :])
+        one, other = self.random.choice(known, (2, count))
         # 2.38 / sqrt(2 dim) suits a Gaussian. Shorter steps follow narrow ridges.
         length = 2.38 / np.sqrt(2 * dim) * self.random.uniform(0.2, 1.2, (count, 1))
-        self._try(self.x + length * (self.x[one] - self.x[other]), np.zeros(count))
+        x = self.x + length * (one - other)
+        self._try(x, _log_prior(x) - _log_prior(self.x))
 
-    def jump(self) -> None:
-        """Offer each point a fresh draw from a Student distribution of the cloud's shape."""
-        count, dim = self.x.shape
-        centre = self.x.mean(axis=0)
-        shape = np.linalg.cholesky(np.cov(self.x.T) + 1e-14 * np.eye(dim))
-        stretch = np.sqrt(_TAILS / self.random.chisquare(_TAILS, (count, 1)))
-        new = stretch * self.random.standard_normal((count, dim))
-        old = np.linalg.solve(shape, (self.x - centre).T).T
+        student = _Student(known)
+        x = student.draw(count, self.random)
+        old, new = student.log_density(self.x), student.log_density(x)
+        importance = self.fit - old, self._try(x, old - new) - new
+        self.visited.append(self.x.copy())
+        return importance
 
-        def log_density(z: Array) -> Array:
-            return np.asarray(-(_TAILS + dim) / 2 * np.log1p((z**2).sum(axis=1) / _TAILS))
-
-        self._try(centre + new @ shape.T, log_density(old) - log_density(new))
-
-    def _try(self, x: Array, log_bias: Array) -> None:
+    def _try(self, x: Array, log_bias: Array) -> Array:
         fit = self.log_likelihood(x)
-        log_prior_ratio = ((self.x**2).sum(axis=1) - (x**2).sum(axis=1)) / 2
-        log_ratio = self.power * (fit - self.fit) + log_prior_ratio + log_bias
+        log_ratio = self.power * (fit - self.fit) + log_bias
         accepted = -self.random.standard_exponential(len(x)) < log_ratio
         self.x[accepted], self.fit[accepted] = x[accepted], fit[accepted]
+        return fit
+
+
+def _log_prior(x: Array) -> Array:
+    return np.asarray(-(x**2).sum(axis=1) / 2)

@@ -1,13 +1,26 @@
 """A joint fit as the cells of a table: its numbers, its verdicts, and what to run next."""
 
+import itertools
+import math
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+
 from depsim.analysis.fitting import p_value
+from depsim.analysis.joint import running
 from depsim.analysis.joint.data import MIN_SIZES
-from depsim.analysis.joint.estimate import JointFit, Obstacle
-from depsim.columns import Row
+from depsim.analysis.joint.estimate import JointFit
+from depsim.analysis.joint.pilot import Obstacle
+from depsim.analysis.joint.tangent import Tangent
+from depsim.columns import EXPONENTS, Row
 from depsim.notation import with_error
-from depsim.verdicts import Verdict
+from depsim.verdicts import WIDENED_NOTE, Verdict
+
+# What follows the name of an estimate in its further columns.
+ENDINGS = ["err_ordinary", "running", "running_err", "running_at", "trend"]
+# Of the whole errors, for a sweep that borrows these exponents.
+CORRELATIONS = {f"corr_{a}_{b}": (a, b) for a, b in itertools.combinations(EXPONENTS, 2)}
 
 
 @dataclass(frozen=True)
@@ -18,14 +31,37 @@ class Words:
     size: str  # L or t
     go_further: str  # how to reach a larger size; the braces stand for the next one
     growth: float  # from the largest size to the next one worth running
+    unequal_rates: bool = False
 
 
-def cells(fit: JointFit, words: Words) -> Row:
-    row: Row = {"status": "ok", "verdict": fit.verdict, "advice": _advice(fit, words)}
-    for name, estimate in fit.estimates.items():
-        row[name] = estimate.value
-        row |= {f"{name}_sys": estimate.systematic, f"{name}_verdict": estimate.verdict}
-    return row | fit.misfit._asdict() | {"p_value": p_value(*fit.misfit)}
+def unequal(points: pd.DataFrame) -> bool:
+    """Whether the rates of hopping are known, and differ."""
+    return bool(((points["D_A"] - points["D_B"]).abs() > 0).any())
+
+
+def further_columns(names: list[str]) -> list[str]:
+    """Those that `cells` fills for these estimates, beside x, x_err, x_sys and x_verdict."""
+    return [*(f"{name}_{ending}" for name in names for ending in ENDINGS), "log_odds_slow"]
+
+
+def cells(fit: JointFit, words: Words, by_size: dict[float, Row]) -> Row:
+    """`by_size` has the running estimates."""
+    row: Row = {"status": "ok", "verdict": fit.verdict, "log_odds_slow": fit.pair.log_odds}
+    tangent = Tangent(fit.posterior, 0)
+    for name, (value, ordinary) in fit.estimates.items():
+        assumed = name in fit.posterior.form.assumed.names
+        statistical = value.error if assumed else tangent.statistical_error(name)
+        row |= {name: value, f"{name}_err_ordinary": ordinary}
+        row[f"{name}_sys"] = math.sqrt(max(value.error**2 - statistical**2, 0.0))
+        row[f"{name}_verdict"] = Verdict.ASSUMED if assumed else fit.verdict
+        if latest := running.latest(by_size, name):
+            row[f"{name}_running"], row[f"{name}_running_at"], row[f"{name}_trend"] = latest
+    for column, pair in CORRELATIONS.items():
+        if all(name in row and row[name].error > 0 for name in pair):
+            one, other = (row[name].copies - row[name].value for name in pair)
+            row[column] = one @ other / np.linalg.norm(one) / np.linalg.norm(other)
+    row |= fit.misfit._asdict() | {"p_value": p_value(*fit.misfit)}
+    return row | {"advice": _advice(fit, words, row["r_c_sys"])}
 
 
 def no_estimate(status: str, names: list[str]) -> Row:
@@ -43,12 +79,12 @@ def reason(obstacle: Obstacle, words: Words, low: float, high: float) -> str:
         Obstacle.ONE_VALUE: f"there is only one {r}: add values on both sides of the transition",
         Obstacle.NO_TRANSITION: f"the response to {r} does not grow with {words.size}, as it "
         f"would at a transition: widen the range of {r}, or add statistics",
-        Obstacle.NO_ORDER_PARAMETER: "rho_B grows with L, so it is no order parameter: give a "
-        "density, which vanishes in the absorbing phase",
+        Obstacle.UNPHYSICAL: f"the data do not scale as at a transition, as when rho_B grows with "
+        f"{words.size}: check the columns, and give a density that vanishes in the absorbing phase",
         Obstacle.BELOW: f"{r}_c lies below the data: add {r} below {low:g}",
         Obstacle.ABOVE: f"{r}_c lies above the data: add {r} above {high:g}",
         Obstacle.VAGUE: f"the data do not tell where in their range {r}_c lies: widen the range "
-        f"of {r}, and go to larger {words.size}",
+        f"of {r}, or add values within it, and go to larger {words.size}",
     }[obstacle]
 
 
@@ -59,24 +95,27 @@ def warnings(fit: JointFit, words: Words) -> list[str]:
     ]
     if fit.odd_size is not None:
         odd = f"{words.size} = {fit.odd_size:g}"
-        notes.append(f"{odd} is out of line with the others, so the errors are widened")
+        notes.append(f"{odd} is out of line with the others, so {WIDENED_NOTE}")
     elif fit.posterior.form.loose:
-        notes.append("the data do not collapse within their errors, so the errors are widened")
+        notes.append(f"the data do not collapse within their errors, so {WIDENED_NOTE}")
     return notes
 
 
-def _advice(fit: JointFit, words: Words) -> str:
-    r_c, largest = fit.estimates["r_c"], fit.posterior.data.sizes[-1]
+def _advice(fit: JointFit, words: Words, systematic: float) -> str:
+    r_c, largest = fit.estimates["r_c"].value, fit.posterior.data.sizes[-1]
     further = words.go_further.format(words.growth * largest)
     if fit.odd_size is not None:
         return f"Check the data at {words.size} = {fit.odd_size:g}, or run them again."
     if fit.verdict is Verdict.POOR_FIT:
         return f"Check the errors of the data, and {further} to get closer to scaling."
-    if fit.verdict is Verdict.DRIFTING:
-        return f"To see where the drift ends, {further}."
+    if fit.verdict is Verdict.UNCONVERGED:
+        advice = f"Quote the running estimates only. To see where they lead, {further}"
+        if words.unequal_rates:
+            advice += ", or make D_A and D_B more unequal, which shortens the crossover"
+        return f"{advice}."
     if fit.verdict is Verdict.UNTESTED:
-        return f"To test for drift, {further}."
-    if r_c.systematic**2 > r_c.value.error**2 / 2:
+        return f"To test the corrections, {further}."
+    if systematic**2 > r_c.error**2 / 2:
         return f"For a smaller error, which is mostly owed to corrections, {further}."
-    place = f"{words.control} = {with_error(r_c.value.value, r_c.value.error).partition('(')[0]}"
+    place = f"{words.control} = {with_error(r_c.value, r_c.error).partition('(')[0]}"
     return f"For a smaller error, which is mostly statistical, add runs near {place}."

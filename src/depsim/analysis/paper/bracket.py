@@ -30,9 +30,15 @@ class Bracket:
     def closed(self) -> bool:
         return self.low < self.high
 
-    @property
-    def one_sided(self) -> bool:
-        return math.isnan(self.low) != math.isnan(self.high)
+    def points_past(self, sharpest: float, r: Array) -> bool:
+        """Whether it has one end, and the data respond most on the side that is missing.
+
+        Otherwise the transition may well lie among them, and going further would not find it.
+        """
+        if math.isnan(self.low) == math.isnan(self.high):
+            return False
+        middle = (r.min() + r.max()) / 2
+        return bool(sharpest <= middle if math.isnan(self.low) else sharpest >= middle)
 
     def first_guess(self, r: Array) -> float:
         """Of r_c: between its ends, at its one end, or else amid these values."""

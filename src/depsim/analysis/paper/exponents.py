@@ -8,7 +8,6 @@ import numpy as np
 from depsim.analysis.fitting import POOR_FIT, centred_log, fit_matrix, misfit, p_value
 from depsim.analysis.measured import Array, Measured
 from depsim.analysis.stationary.surface import Curve, Surface
-from depsim.columns import Row
 
 # The logarithm of a slope below so many errors is biased, and the inverse of an exponent wild.
 _CLEAR = 3
@@ -64,18 +63,3 @@ class CriticalLine:
         limit = fit_matrix(1 / L, sigma, 1)[0] @ m
         chi2, dof = misfit(1 / L, m.value, sigma, 1)
         return limit.scaled(math.sqrt(chi2 / dof)) if p_value(chi2, dof) < POOR_FIT else limit
-
-    def by_size(self) -> list[Row]:
-        """rho_B, tau, m and |d ln rho_B / dr| at r_c; and exponents from the size before."""
-        rows: dict[float, Row] = {}
-        for name, (L, y, _) in self.series.items():
-            for i, size in enumerate(L):
-                row = rows.setdefault(size, {"L": size})
-                row[name] = y[i] if name == "m" else np.exp(y[i])
-                if i and name in _LOCAL:
-                    exponent, sign = _LOCAL[name]
-                    row[exponent] = sign * (y[i] - y[i - 1]) / math.log(size / L[i - 1])
-        return [rows[size] for size in sorted(rows)]
-
-
-_LOCAL = {"rho_B": ("beta_over_nu", -1), "tau": ("z", 1), "slope": ("inverse_nu", 1)}

@@ -2,30 +2,34 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from depsim.analysis.fitting import p_value
 from depsim.analysis.grouping import for_each_set
-from depsim.analysis.joint import wording
-from depsim.analysis.joint.estimate import JointFit, Obstacle, fit_jointly
+from depsim.analysis.joint import running, wording
+from depsim.analysis.joint.estimate import JointFit, fit_jointly
+from depsim.analysis.joint.pilot import Obstacle
 from depsim.analysis.joint.residuals import residual_rows
+from depsim.analysis.joint.selection import sharpest
 from depsim.analysis.measured import Array, Measured
 from depsim.analysis.paper import method as paper_method
 from depsim.analysis.paper.bracket import Bracket
 from depsim.analysis.paper.curvature import locate, parabolas
-from depsim.analysis.paper.exponents import CriticalLine
 from depsim.analysis.paper.method import Curves, Window
+from depsim.analysis.stationary.assuming import assumed
 from depsim.analysis.stationary.collapse import ScalingFit
 from depsim.analysis.stationary.crossings import crossings
-from depsim.analysis.stationary.data import NAMES, PRIORS, joint_data
+from depsim.analysis.stationary.data import NAMES, hypotheses_for, joint_data
 from depsim.analysis.stationary.extrapolation import extrapolate
 from depsim.analysis.stationary.repeats import merge_repeats
 from depsim.analysis.stationary.scatter import with_scatter_errors
 from depsim.analysis.stationary.surface import curves_of
 from depsim.columns import ESTIMATES, Row, Tables, with_errors
 from depsim.options import Options
-from depsim.verdicts import Verdict
+from depsim.verdicts import DISAGREEMENT, Verdict, capped
 
 _FIT = ["chi2", "dof", "p_value"]
 LAYOUTS = {
@@ -38,14 +42,21 @@ LAYOUTS = {
         *["sizes", *(f"{name}_sizes" for name in ("z", "m")), "observables", "assumed"],
         *with_errors("omega", *(f"{name}_curvature" for name in ESTIMATES)),
         *["status_curvature", "sizes_curvature", "warnings_curvature"],
+        *[*wording.further_columns(ESTIMATES), *wording.CORRELATIONS, "contradicted_curvature"],
     ],
     "extrapolated": ["r", "status", *with_errors("rho_B"), "rho_B_sys", "L_min"],
     "curvature": ["r", *with_errors("c2", "c2_tau")],
-    "scaling": ["L", *with_errors("rho_B", "tau", "m", "slope", "beta_over_nu", "z", "inverse_nu")],
+    "scaling": [
+        *["L", *with_errors("rho_B", "tau", "m", "slope", "beta_over_nu", "z", "inverse_nu")],
+        *with_errors("r_c", "nu_perp"),
+    ],
     "stability": ["method", "L_min", "status", *with_errors(*ESTIMATES, "omega"), *_FIT, "L_max"],
     "collapse": ["r", "L", "x", *with_errors("y")],
     "crossings": ["L_small", "L", "status", *with_errors("r", "m")],
-    "residuals": ["r", "L", "observable", "x", *with_errors("y"), "fit", "pull"],
+    "residuals": [
+        *["r", "L", "observable", "x", *with_errors("y"), "fit", "pull"],
+        *["x_corrected", "y_corrected"],
+    ],
 }
 
 
@@ -55,7 +66,8 @@ class Analysis:
     def __init__(self, points: pd.DataFrame, options: Options) -> None:
         points = with_scatter_errors(points)
         self.points, self.options, self.control = points, options, options.control.name
-        self.words = wording.Words(self.control, "L", "add L = {:.6g}", 2)
+        self.words = wording.Words(self.control, "L", "add L = {:.6g}", 2, wording.unequal(points))
+        self.assumed = assumed(options)
         self.every_size = {name: curves_of(points, name) for name in NAMES}
         self.curves = paper_method.from_size(self.every_size, options.L_min or 0)
         self.windows = paper_method.windows(self.curves, self.control, points["dim"].max())
@@ -66,12 +78,18 @@ class Analysis:
     def _fit(self) -> JointFit | Obstacle:
         if not len(self.data):
             return Obstacle.FEW_SIZES
-        return fit_jointly(self.data, self._first_guess(), PRIORS, self.options.assume)
+        return fit_jointly(
+            self.data, self._first_guess(), hypotheses_for(self.data), self.assumed.prior
+        )
 
     def _first_guess(self) -> float:
         if self.paper.estimates:
             return float(self.paper.estimates["r_c"].value)
         return self.paper.bracket.first_guess(self.data.r[self.data.size == self.data.sizes[-1]])
+
+    @cached_property
+    def running(self) -> dict[float, Row]:
+        return running.by_size(self.joint) if isinstance(self.joint, JointFit) else {}
 
     def summary(self) -> Row:
         """The row of `critical`, without the second opinions."""
@@ -81,24 +99,42 @@ class Analysis:
             "status_curvature": self.paper.status if self.curves["rho_B"] else "",
             "sizes_curvature": _listed(self.paper.sizes),
             "warnings_curvature": "; ".join(self.paper.warnings),
-            "assumed": ", ".join(f"{k} = {value:g}" for k, value in self.options.assume.items()),
+            "assumed": self.assumed.text,
         }
         if isinstance(self.joint, Obstacle):
             return row | wording.no_estimate(self._reason(self.joint), ESTIMATES)
         data = self.joint.posterior.data
         notes = [*wording.warnings(self.joint, self.words), *self._point_warnings(self.joint)]
         row |= {f"{name}_verdict": Verdict.NONE for name in ESTIMATES}
-        row |= wording.cells(self.joint, self.words)
+        row |= wording.cells(self.joint, self.words, self.running)
         for index, observable in enumerate(data.observables):
             row[f"{observable.estimate}_sizes"] = _listed(data.size[data.which == index])
-        return row | {
+        row |= {
             "L_min": data.sizes[0],
             "L_max": data.sizes[-1],
             "sizes": _listed(data.sizes),
             "observables": " ".join(observable.name for observable in data.observables),
             "omega": self.joint.posterior.omega,
             "warnings": "; ".join(notes),
+            "contradicted_curvature": " ".join(self._contradicted(self.joint)),
         }
+        for lender, verdict in self.assumed.doubts.items():
+            if verdict is Verdict.NONE:
+                row = capped(row, Verdict.SETTLED, f"{lender} has no exponents to borrow")
+            else:
+                row = capped(row, verdict, f"it borrows from {lender}, which is {verdict}")
+                row["advice"] = f"Settle {lender} first, or borrow from another sweep."
+        return row
+
+    def _contradicted(self, fit: JointFit) -> Iterator[str]:
+        """The estimates of the paper's method that the fit, or their physical range, rules out."""
+        limits = {each.estimate: each.limits for each in fit.posterior.data.observables}
+        for name, theirs in self.paper.estimates.items():
+            low, high = limits.get(name, (-math.inf, math.inf))
+            ours = fit.estimates[name].value if name in fit.estimates else theirs
+            allowed = DISAGREEMENT * math.hypot(ours.error, theirs.error)
+            if abs(theirs.value - ours.value) > allowed or not low <= theirs.value <= high:
+                yield name
 
     def _reason(self, obstacle: Obstacle) -> str:
         sizes = {curve.L for each in self.curves.values() for curve in each}
@@ -106,8 +142,9 @@ class Analysis:
             return "no point has a usable error: add statistics"
         if obstacle is Obstacle.FEW_SIZES:
             return f"the fit needs three sizes: add {max(3 - len(sizes), 1)} more to L"
-        if obstacle in (Obstacle.NO_TRANSITION, Obstacle.VAGUE) and self.paper.bracket.one_sided:
-            return self.paper.bracket.status(self.control)
+        bracket, unplaced = self.paper.bracket, (Obstacle.NO_TRANSITION, Obstacle.VAGUE)
+        if obstacle in unplaced and bracket.points_past(sharpest(self.data), self.data.r):
+            return bracket.status(self.control)
         return wording.reason(obstacle, self.words, self.data.r.min(), self.data.r.max())
 
     def _point_warnings(self, fit: JointFit) -> Iterator[str]:
@@ -136,7 +173,7 @@ class Analysis:
             row["r_c_tau"] = locate(self.curves["tau"], self.control).r_c
             fits, tables["collapse"] = self._least_squares(self.joint)
             tables["stability"] += [*fits, *_joint_rows(self.joint)]
-            tables["scaling"] = CriticalLine(r_c, self.every_size).by_size()
+            tables["scaling"] = [{"L": L} | found for L, found in self.running.items()]
             tables["crossings"] = crossings(self.every_size["m"], r_c.value, self.control)
             tables["residuals"] = residual_rows(self.joint)
         rho_B, bracket = self.every_size["rho_B"], self.paper.bracket
@@ -197,11 +234,11 @@ def _window_row(window: Window) -> Row:
 
 def _joint_rows(fit: JointFit) -> list[Row]:
     return [
-        {"method": "joint", "status": "ok", "omega": each.omega, "p_value": each.p_value}
-        | {"chi2": each.typical.chi2, "dof": each.typical.dof}
+        {"method": method, "status": "ok", "omega": each.omega, "p_value": p_value(*each.misfit)}
+        | each.misfit._asdict()
         | _ends(each.data.sizes)
         | each.estimates
-        for each in (fit.posterior, *fit.refits)
+        for method, each in [("joint", fit.pair.ordinary), ("joint, slow", fit.pair.slow)]
     ]
 
 

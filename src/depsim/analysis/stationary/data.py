@@ -1,29 +1,55 @@
 """Quasi-stationary points as data for the joint fit."""
 
 import itertools
+import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from depsim.analysis.joint.data import FINEST, MAX_CORRELATION, Data, Observable
-from depsim.analysis.joint.form import Priors
+from depsim.analysis.joint.priors import Corrections, EitherSign, Hypotheses, LogUniform
 from depsim.analysis.stationary.surface import SCALE, Curve
 from depsim.columns import with_errors
 from depsim.model import PARAMETERS
+from depsim.verdicts import OMEGA
 
-# A unit of ln tau is a far larger relative change than one of m, and corrections are relative.
 OBSERVABLES = (
-    Observable("rho_B", "beta_over_nu", -1, SCALE["rho_B"]),
-    Observable("m", "m", 0, SCALE["m"], corrections=1.5),
-    Observable("tau", "z", 1, SCALE["tau"], corrections=0.3),
+    Observable("rho_B", "beta_over_nu", -1, SCALE["rho_B"], limits=(0, math.inf)),
+    Observable(
+        "m",
+        "m",
+        0,
+        math.nan,
+    ),
+    Observable("tau", "z", 1, SCALE["tau"], limits=(0, math.inf)),
 )
 NAMES = [observable.name for observable in OBSERVABLES]
 CORRELATIONS = {f"corr_{a}_{b}": (a, b) for a, b in itertools.combinations(NAMES, 2)}
 # All that the analysis reads of a table of points. `time` is the effort spent on a point.
 COLUMNS = [*PARAMETERS, "r", "L", *with_errors(*NAMES), *CORRELATIONS]
 COLUMNS += ["time", "error_dof", "rho_asked", "warnings"]
-PRIORS = Priors(omega=(0.15, 2.0), correction=(0.2, 1.0), microscopic=(0.3, 10.0), diversity=1.3)
+# Corrections are relative, and a unit of ln tau is a far larger relative change than one of m.
+HYPOTHESES = Hypotheses(
+    ordinary=Corrections(
+        omega=LogUniform(*OMEGA[1:]),
+        amplitude=LogUniform(0.02, 1.0),
+        variation=LogUniform(0.003, 0.5),
+        stretch=EitherSign(0.02, 0.5),
+        length=LogUniform(0.3, 10.0),
+        shares={"m": 4.0, "tau": 0.07},
+    ),
+    # A slow correction that is also small would move no estimate, so these are large.
+    slow=Corrections(
+        omega=LogUniform(*OMEGA[:2]),
+        amplitude=LogUniform(0.3, 1.0),
+        variation=LogUniform(0.02, 0.5),
+        stretch=EitherSign(0.3, 1.5),
+        length=LogUniform(0.3, 10.0),
+        shares={"m": 3.0, "tau": 0.3},
+    ),
+)
 # A correlation from a few pieces may even have the wrong sign, so it is averaged with the typical
 # one of the table. That counts as so many degrees of freedom.
 _TYPICAL_DOF = 20
@@ -37,14 +63,14 @@ def joint_data(points: pd.DataFrame, curves: dict[str, list[Curve]]) -> Data:
         return np.concatenate([getattr(curve, field) for curve in every] or [np.zeros(0, int)])
 
     which = np.repeat([NAMES.index(curve.name) for curve in every], lengths).astype(int)
-    rows = joined("rows")
-    sigma = np.maximum(joined("sigma"), FINEST * np.array([o.unit for o in OBSERVABLES])[which])
+    rows, observables = joined("rows"), _observables(curves["m"])
+    sigma = np.maximum(joined("sigma"), FINEST * np.array([o.unit for o in observables])[which])
     # `entries` picks the data out of a list of all observables of all points.
     entries = rows * len(NAMES) + which
     between = sparse.block_diag(_correlations(points), format="csr")
     scale = sparse.diags_array(sigma)
     data = Data(
-        OBSERVABLES,
+        observables,
         which,
         joined("r"),
         np.repeat([curve.L for curve in every], lengths),
@@ -53,6 +79,24 @@ def joint_data(points: pd.DataFrame, curves: dict[str, list[Curve]]) -> Data:
         correlated=points[list(CORRELATIONS)].notna().any(axis=None),
     )
     return data.where(np.ones(len(data), bool))
+
+
+def hypotheses_for(data: Data) -> Hypotheses:
+    """A ratio alone may cross at one height although its slopes have slow corrections."""
+    if data.observables[0].sign:
+        return HYPOTHESES
+    return HYPOTHESES._replace(
+        slow=HYPOTHESES.slow._replace(amplitude=HYPOTHESES.ordinary.amplitude)
+    )
+
+
+def _observables(ratio: list[Curve]) -> tuple[Observable, ...]:
+    """Any ratio may stand for m, so its unit comes from the data. A moment ratio is at least 1."""
+    rho_B, m, tau = OBSERVABLES
+    if ratio:
+        lowest = 1 if all(curve.y.min() >= 1 for curve in ratio) else -math.inf
+        m = replace(m, unit=ratio[0].scale, limits=(lowest, math.inf))
+    return rho_B, m, tau
 
 
 def _correlations(points: pd.DataFrame) -> list[sparse.csr_array]:

@@ -12,8 +12,15 @@ from depsim.analysis.fitting import POOR_FIT, fit_matrix, misfit, p_value
 from depsim.analysis.measured import Array, Measured, stack
 
 MAX_DEGREE = 3
-# The change of ln rho_B, ln tau or m over which its scaling function is far from linear.
-SCALE = {"rho_B": 1.0, "tau": 4.0, "m": 0.2}
+# The change of ln rho_B or ln tau over which its scaling function is far from linear. A ratio may
+# come in any unit, so for m it is this share of all that the table spans.
+SCALE, _SHARE_OF_SPAN = {"rho_B": 1.0, "tau": 4.0}, 0.4
+# The power of the number of events to which each is proportional.
+_EVENTS = {"rho_B": 1, "tau": -1}
+# A row says nothing if its error is that of fewer events than this.
+_NO_EVENT = 0.5
+# Below so many, the events themselves give the error, and its neighbours cannot improve it.
+_MANY_EVENTS = 100
 # Rows take part in an interpolation while they are within this many scales of the centre.
 REACH = 0.7
 # An interpolation may be used this fraction of its width beyond its rows.
@@ -36,10 +43,7 @@ class Curve:
     y: Array
     sigma: Array
     rows: NDArray[np.intp]  # in the table of points
-
-    @property
-    def scale(self) -> float:
-        return SCALE[self.name]
+    scale: float
 
     @cached_property
     def measured(self) -> Measured:
@@ -139,17 +143,40 @@ def curves_of(points: pd.DataFrame, name: str) -> list[Curve]:
         effort = np.ones(len(points))
     dof = points["error_dof"].where(points["error_dof"] > 0, _UNKNOWN_DOF).to_numpy(float)
     usable = (error > 0) & np.isfinite(value + error) & (points["rho_B"] != 0).to_numpy()
-    if name != "m":
-        usable &= error < value / 3  # the logarithm of a noisier value is biased
-    curves = []
+    if name in _EVENTS:
+        usable &= value > error * np.sqrt(_NO_EVENT)
+    if not usable.any():
+        return []
+    y, sigma = value.copy(), error.copy()
+    counted = np.zeros(len(points), bool)
+    if name in _EVENTS:
+        y[usable], sigma[usable] = _logarithm(value[usable], error[usable], _EVENTS[name])
+        counted = sigma > _MANY_EVENTS**-0.5
+    curves, scale = [], SCALE.get(name) or _SHARE_OF_SPAN * _span(y[usable], sigma[usable])
     for size in np.unique(L[usable]):
         rows = np.flatnonzero(usable & (size == L))
         rows = rows[np.argsort(r[rows])]
-        y, dy = value[rows], error[rows]
-        if name != "m":
-            y, dy = np.log(y), dy / y
-        curves.append(Curve(name, size, r[rows], y, smoothed(dy, effort[rows], dof[rows]), rows))
+        weights = np.where(
+            counted[rows], sigma[rows], smoothed(sigma[rows], effort[rows], dof[rows])
+        )
+        curves.append(Curve(name, size, r[rows], y[rows], weights, rows, scale))
     return curves
+
+
+def _logarithm(value: Array, error: Array, power: int) -> tuple[Array, Array]:
+    """With its error, for a value that goes as a power of a count of events.
+
+    A row that happened to see many events has a small error, so weighting by errors favours it, and
+    leaving out noisy rows would too. With the weight n, the mean of digamma(n) over Poisson counts
+    is ln(mu) + E1(mu), and so free of that bias from about mu = 3.
+    """
+    events = (value / error) ** 2
+    return np.log(value) + power * (special.digamma(events) - np.log(events)), error / value
+
+
+def _span(y: Array, sigma: Array) -> float:
+    """From the lowest to the highest value, less what noise adds."""
+    return float(max((y - 2 * sigma).max() - (y + 2 * sigma).min(), np.median(sigma)))
 
 
 def smoothed(error: Array, effort: Array, dof: Array) -> Array:

@@ -5,13 +5,19 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from depsim.analysis.joint.data import FINEST, Data
-from depsim.analysis.joint.form import Priors
+from depsim.analysis.joint.priors import Hypotheses, LogUniform
 from depsim.analysis.measured import Array
+from depsim.analysis.stationary.data import HYPOTHESES as IN_SIZE
 from depsim.analysis.stationary.surface import smoothed
 from depsim.analysis.transients.histories import History
+from depsim.verdicts import OMEGA_IN_TIME
 
-# A correction L^-omega is t^(-omega / z) here, and z is near 2.
-PRIORS = Priors(omega=(0.1, 1.2), correction=(0.02, 1.0), microscopic=(0.5, 20.0), diversity=0.7)
+# Otherwise the priors are those of a fit in the size.
+_LENGTH = LogUniform(0.5, 20.0)
+HYPOTHESES = Hypotheses(
+    ordinary=IN_SIZE.ordinary._replace(omega=LogUniform(*OMEGA_IN_TIME[1:]), length=_LENGTH),
+    slow=IN_SIZE.slow._replace(omega=LogUniform(*OMEGA_IN_TIME[:2]), length=_LENGTH),
+)
 # Neighbouring times of a curve say nearly the same, so the fit takes a few that are a factor of
 # 2.5 apart, or closer if the curve is short. Before _EARLIEST little has happened.
 _TIMES, _FEWEST_TIMES, _STRIDE, _EARLIEST = 10, 5, 4, 3.0

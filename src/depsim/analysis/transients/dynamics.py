@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from depsim.analysis.grouping import for_each_set
-from depsim.analysis.joint import wording
-from depsim.analysis.joint.estimate import Obstacle, fit_jointly
+from depsim.analysis.joint import running, wording
+from depsim.analysis.joint.estimate import fit_jointly
+from depsim.analysis.joint.pilot import Obstacle
+from depsim.analysis.joint.selection import sharpest
 from depsim.analysis.paper.bracket import find_bracket
-from depsim.analysis.transients.data import PRIORS, joint_data
+from depsim.analysis.transients.data import HYPOTHESES, joint_data
 from depsim.analysis.transients.histories import POWER_LAWS, History
 from depsim.columns import Control, Row, Tables, with_errors
 
@@ -15,27 +17,32 @@ from depsim.columns import Control, Row, Tables, with_errors
 def analyse(batches: pd.DataFrame, kind: str, control: Control | None = None) -> Tables:
     exponents = [law.observable.estimate for law in POWER_LAWS[kind]]
     names, control = ["r_c", *exponents, "nu_parallel"], control or Control()
+    derived = ["radius"] if kind == "spreading" else []
+    names += derived
     layouts = {
         "critical": [
             *["status", *with_errors("r_c"), "r_low", "r_high", *with_errors(*exponents)],
-            *["L", "warnings", "verdict", "advice", *with_errors("nu_parallel")],
+            *["L", "warnings", "verdict", "advice", *with_errors("nu_parallel", *derived)],
             *(f"{name}_{end}" for end in ("sys", "verdict") for name in names),
             *["t_min", "t_max", "chi2", "dof", "p_value"],
+            *[*wording.further_columns(names)],
         ],
         "exponents": [
             *["r", "L", "status", *with_errors(*exponents, "bending")],
             *["t_min", "t_max", "warnings"],
         ],
         "slopes": ["r", "L", "t", *with_errors(*exponents)],
+        "scaling": ["t", *with_errors(*names)],
     }
-    words = wording.Words(control.name, "t", "raise time to {:.2g}", 10)
 
     def analyse_set(rows: pd.DataFrame) -> dict[str, list[Row]]:
         histories = [History(group, kind) for _, group in rows.groupby(["r", "L"])]
         largest = [history for history in histories if history.key["L"] == rows["L"].max()]
-        found = _critical(largest, words, names, control.active_below)
+        words = wording.Words(control.name, "t", "raise time to {:.2g}", 10, wording.unequal(rows))
+        found, by_time = _critical(largest, words, names, control.active_below)
         return {
-            "critical": [{"L": rows["L"].max()} | found],
+            "critical": [{"L": rows["L"].max()} | _in_time(found)],
+            "scaling": [{"t": t} | _in_time(row) for t, row in by_time.items()],
             "exponents": [history.exponents() for history in histories],
             "slopes": [row for history in histories for row in history.local_exponents()],
         }
@@ -45,27 +52,30 @@ def analyse(batches: pd.DataFrame, kind: str, control: Control | None = None) ->
 
 def _critical(
     histories: list[History], words: wording.Words, names: list[str], active_below: bool
-) -> Row:
+) -> tuple[Row, dict[float, Row]]:
+    """The row of `critical`, and the running estimates."""
     r = np.array([history.key["r"] for history in histories])
     if len(histories) == 1:
-        return wording.no_estimate(wording.reason(Obstacle.ONE_VALUE, words, r[0], r[0]), names)
+        return wording.no_estimate(wording.reason(Obstacle.ONE_VALUE, words, r[0], r[0]), names), {}
     usable = [history for history in histories if history.status == "ok"]
     if not usable:
-        return wording.no_estimate(histories[0].status, names)
+        return wording.no_estimate(histories[0].status, names), {}
     significance = np.array([history.significance for history in usable])
     bracket = find_bracket(np.array([h.key["r"] for h in usable]), significance, active_below)
     row = {"r_low": bracket.low, "r_high": bracket.high}
 
     data = joint_data(histories)
-    fit = fit_jointly(data, bracket.first_guess(r), PRIORS, {})
+    fit = fit_jointly(data, bracket.first_guess(r), HYPOTHESES)
     if fit is Obstacle.FEW_SIZES:
         status = "too few times are free of the lattice's size: raise L, or time if it is short"
-        return row | wording.no_estimate(status, names)
+        return row | wording.no_estimate(status, names), {}
     if isinstance(fit, Obstacle):
         status = wording.reason(fit, words, data.r.min(), data.r.max())
-        if fit in (Obstacle.NO_TRANSITION, Obstacle.VAGUE) and bracket.one_sided:
+        if fit in (Obstacle.NO_TRANSITION, Obstacle.VAGUE) and bracket.points_past(
+            sharpest(data), r
+        ):
             status = bracket.status(words.control)
-        return row | wording.no_estimate(status, names)
+        return row | wording.no_estimate(status, names), {}
 
     used = fit.posterior.data
     notes = wording.warnings(fit, words)
@@ -74,7 +84,17 @@ def _critical(
         for history in histories
         if history.warning and history.key["r"] in used.r
     ]
-    row |= wording.cells(fit, words) | {"t_min": used.sizes[0], "t_max": used.sizes[-1]}
-    # The exponent that joins r to the size is nu_parallel when the size is a time.
-    row |= {f"nu_parallel{end}": row[f"nu_perp{end}"] for end in ("", "_sys", "_verdict")}
-    return row | {"warnings": "; ".join(notes)}
+    by_time = running.by_size(fit)
+    row |= wording.cells(fit, words, by_time) | {"t_min": used.sizes[0], "t_max": used.sizes[-1]}
+    return row | {"warnings": "; ".join(notes)}, by_time
+
+
+def _in_time(row: Row) -> Row:
+    """The exponent that joins r to the size is nu_parallel when the size is a time. And the radius
+    of a spreading cluster grows with half the exponent of its square."""
+    row = {name.replace("nu_perp", "nu_parallel"): cell for name, cell in row.items()}
+    for name, cell in list(row.items()):
+        if name.startswith("z_s"):
+            is_word_or_time = name.endswith(("verdict", "trend", "running_at"))
+            row[name.replace("z_s", "radius")] = cell if is_word_or_time else cell * 0.5
+    return row

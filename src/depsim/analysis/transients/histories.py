@@ -29,11 +29,11 @@ class PowerLaw(NamedTuple):
 
 # The first of each kind is the one whose bending brackets r_c.
 POWER_LAWS = {
-    "decay": [PowerLaw(Observable("rho_B", "theta", -1, 1.0), "N_B", "runs")],
+    "decay": [PowerLaw(Observable("rho_B", "theta", -1, 1.0, limits=(0, math.inf)), "N_B", "runs")],
     "spreading": [
         PowerLaw(Observable("N_B", "eta", 1, 1.0), "N_B", "runs"),
-        PowerLaw(Observable("survival", "delta", -1, 0.5), "alive", "runs"),
-        PowerLaw(Observable("R2", "z_s", 1, 0.5), "x2", "N_B"),
+        PowerLaw(Observable("survival", "delta", -1, 0.5, limits=(0, math.inf)), "alive", "runs"),
+        PowerLaw(Observable("R2", "z_s", 1, 0.5, limits=(0, 2)), "x2", "N_B"),
     ],
 }
 # In times of the curve, which are ten a decade.

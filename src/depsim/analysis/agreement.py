@@ -1,0 +1,71 @@
+"""Whether the sweeps that estimate one critical point agree about it."""
+
+import math
+
+import pandas as pd
+
+from depsim.columns import Control, Row
+from depsim.model import PARAMETERS
+from depsim.notation import with_error
+from depsim.verdicts import DISAGREEMENT, DISAGREEMENT_NOTE, Verdict, capped, precedence
+
+
+def compared(
+    own: pd.DataFrame, kind: str, others: dict[tuple[str, str], pd.DataFrame]
+) -> pd.DataFrame:
+    """A table `critical`, with the verdicts that the `others`, by name and kind, leave it."""
+    control = Control.of_estimates(own)
+    rivals = [
+        row | {"sweep": name, "kind": their_kind}
+        for (name, their_kind), table in others.items()
+        if Control.of_estimates(table) == control
+        for row in control.exchanged(table).to_dict("records")
+        if row["status"] == "ok"
+    ]
+    rows = [
+        _judged(row | {"kind": kind}, [each for each in rivals if _same_set(row, each)], control)
+        for row in control.exchanged(own).to_dict("records")
+    ]
+    judged = pd.DataFrame(rows, columns=control.exchanged(own).columns)
+    return control.exchanged(judged)[own.columns].astype(own.dtypes)
+
+
+def _same_set(one: Row, other: Row) -> bool:
+    return all(one[key] == other[key] or math.isnan(one[key]) for key in PARAMETERS)
+
+
+def _judged(row: Row, rivals: list[Row], control: Control) -> Row:
+    """Within one kind of study, smaller sizes and assumptions cannot dispute larger sizes."""
+    if row["status"] != "ok":
+        return row
+    every = [row, *rivals]
+    leaders = [
+        each
+        for each in every
+        if precedence(each)[:3]
+        == min(precedence(x)[:3] for x in every if x["kind"] == each["kind"])
+    ]
+    conflicts = [each for each in leaders if _disagree(row, each)]
+    # A quarrel among the leaders leaves the critical point open for all.
+    conflicts = conflicts or [a for a in leaders if any(_disagree(a, b) for b in leaders)]
+    if conflicts:
+        found = [
+            f"{x['sweep']} gives {with_error(x['r_c'], x['r_c_err'])}"
+            for x in conflicts
+            if x is not row
+        ]
+        why = f"{DISAGREEMENT_NOTE} {control.critical}: {', and '.join(found)}"
+        if row["verdict"] != Verdict.UNCONVERGED:
+            row = row | {"advice": "Extend the sweeps that disagree, in size or in time."}
+        row = capped(row, Verdict.DISPUTED, why)
+    for each in leaders:
+        outranks = each["kind"] == row["kind"] and precedence(each) < precedence(row)
+        if outranks and each["verdict"] == Verdict.UNCONVERGED and not row.get("assumed"):
+            why = f"{each['sweep']} has more data, and they demand slow corrections"
+            row = capped(row, Verdict.UNCONVERGED, why) | {"advice": f"See {each['sweep']}."}
+    return row
+
+
+def _disagree(one: Row, other: Row) -> bool:
+    allowed = DISAGREEMENT * math.hypot(one["r_c_err"], other["r_c_err"])
+    return bool(abs(one["r_c"] - other["r_c"]) > allowed)
