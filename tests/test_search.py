@@ -16,6 +16,7 @@ from known_answers import summary
 
 from depsim import api, cost
 from depsim.analysis.paper.bracket import Bracket
+from depsim.analysis.joint import posterior
 from depsim.config.study import load_study, parse_sweep, resolved_yaml
 from depsim.errors import DepsimError
 from depsim.jobs import Job
@@ -117,13 +118,21 @@ def test_keeps_to_a_budget(hours):
     assert hours < 1 or spent > 0.7 * hours
 
 
-def test_spends_better_than_on_all_points_alike():
-    state, jobs = run(core_hours=1.0)
-    firsts = [job for job in jobs if job.seed == 0 and job.model.L % 50 == 0]
-    evenly = [
-        replace(job, seed=s) for job in firsts for s in range(math.ceil(3600 / seconds(firsts)))
-    ]
-    assert state.r_c_err < summary(answer(evenly, "r"))["r_c_err"]
+def test_spends_better_than_on_all_points_alike(monkeypatch):
+    """At equal cost, and on data without noise, which alone would move an error by a fifth."""
+    jobs = [job for job in run(core_hours=1.0)[1] if job.model.L % 50 == 0]
+    firsts = [job for job in jobs if job.seed == 0]
+    seeds = range(math.ceil(seconds(jobs) / seconds(firsts)))
+
+    def error(jobs, seed):
+        monkeypatch.setattr(posterior, "SEED", seed)
+        points = answer(jobs, "r")
+        factor = synthetic.exact(points["r"], points["L"])["rho_B"] / points["rho_B"]
+        points[["rho_B", "rho_B_err"]] = points[["rho_B", "rho_B_err"]].mul(factor, axis=0)
+        return summary(points)["r_c_err"]
+
+    evenly = [replace(job, seed=seed) for job in firsts for seed in seeds]
+    assert sum(error(jobs, seed) - error(evenly, seed) for seed in range(3)) < 0
 
 
 def test_a_hopeless_target_ends():

@@ -129,12 +129,14 @@ def fit_jointly(
     if isinstance(pilot, Obstacle):
         return pilot
     near = pilot.data.with_correlations(pilot.residuals.mean(axis=0))
+    # One observable leaves long tails, which need more draws. But its draws are cheap.
+    usual = USUAL if len(near.observables) > 1 else USUAL._replace(points=2 * USUAL.points)
 
     def fit(given: Assumptions, loose: bool) -> Pair:
         forms = [
             Form(near, expected, pilot.form.slope, given, loose=loose) for expected in hypotheses
         ]
-        pair = Pair(*(Posterior(form, USUAL, pilot) for form in forms))
+        pair = Pair(*(Posterior(form, usual, pilot) for form in forms))
         if abs(pair.log_odds - math.log(DEMANDING_ODDS)) < _CLOSE_CALL:
             return Pair(*(Posterior(form, THOROUGH, pilot) for form in forms))
         return pair

@@ -18,6 +18,8 @@ _SLOWEST_GROWTH, _CLEAR_GROWTH = 0.1, 3.5
 _HINT_OF_GROWTH = 1.0
 # An r_c whose error is a larger share of the range of r says less than that range did.
 _VAGUE = 0.4
+# And at this share of the rows in the fit, it is nearly the prior, whose share is 0.58.
+_AS_THE_PRIOR = 0.5
 # The chance of a Gaussian to lie three errors to one side.
 _HOPELESS = 0.00135
 _MAX_SELECTIONS = 4
@@ -71,7 +73,8 @@ def obstacle_of(fit: Posterior, data: Data) -> Obstacle | None:
     if r_c.value - r_c.error > data.r.max():
         return Obstacle.ABOVE
     among_them = near.min() - r_c.error <= r_c.value <= near.max() + r_c.error
-    return None if among_them and r_c.error < _VAGUE * np.ptp(near) else Obstacle.VAGUE
+    is_told = r_c.error < min(_VAGUE * np.ptp(data.r), _AS_THE_PRIOR * np.ptp(near))
+    return None if among_them and is_told else Obstacle.VAGUE
 
 
 def _is_too_wide(fit: Posterior) -> bool:
