@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from helpers import BIN, ROOT
 
-SHOWN = re.compile(r"^\| (0\.(\d+))\((\d+)\) \| \S+ \| (\w+) \|$", re.MULTILINE)
+SHOWN = re.compile(r"^\| (0\.(\d+))\(\d+\)\((\d+)\) \| \S+ \| (\w+) \|$", re.MULTILINE)
 
 
 def block(language, text):
@@ -18,7 +18,7 @@ def block(language, text):
 def test_the_tutorial_shows_what_its_commands_give(tmp_path):
     steps = (ROOT / "docs" / "tutorial.md").read_text().split("\n## ")[1:3]
     made = {}
-    for step, expected in zip(steps, ["drifting", "settled"], strict=True):
+    for step, expected in zip(steps, ["untested", "settled"], strict=True):
         (tmp_path / "first.yaml").write_text(block("yaml", step))
         for program, *arguments in map(str.split, block("sh", step).splitlines()):
             output = subprocess.check_output([BIN / program, *arguments], cwd=tmp_path, text=True)
@@ -34,4 +34,4 @@ def test_the_tutorial_shows_what_its_commands_give(tmp_path):
         runs = {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/runs/**/*.parquet")}
         assert made.items() < runs.items()
         made = runs
-    assert len(made) == 24
+    assert len(made) == 20
