@@ -48,7 +48,7 @@ sweeps:
     L: [125, 250, 500, 1000]
     target_error: 0.002
     sets:
-      - {D_B: 0.02, core_hours: 4}  # its sites are too crowded for lanes
+      - {D_B: 0.02, core_hours: 4}
       - {D_B: [0.05, 0.1, 1, 2], core_hours: 16, kernel: lanes, seeds: 1, time: 100 L^2}
 
   - name: crowded                 # the simulation of Figure 3

@@ -50,7 +50,7 @@ def plan(config: Path | None, calibrate: bool) -> None:
         rows += [_row(sweep.name, costs), *_rows_of_sets(sweep, costs)]
         shared |= costs.keys() & everything.keys()
         everything |= costs
-        notes += [f"{sweep.name}: {note}" for note in [*own_notes, *_notes(sweep, jobs)]]
+        notes += [f"{sweep.name}: {note}" for note in [*own_notes, *_notes(sweep, jobs, calibrate)]]
     print_table(_HEADER, [*rows, _row("total", everything)])
     if shared:
         notes.append(f"Sweeps share {len(shared)} of the jobs. The total counts each once.")
@@ -109,8 +109,10 @@ def _rows_of_sets(sweep: "Sweep", costs: dict[Job, Cost]) -> list[list[str]]:
     return rows
 
 
-def _notes(sweep: "Sweep", jobs: list[Job]) -> Iterator[str]:
-    if jobs and isinstance(jobs[0].method, Transient):
+def _notes(sweep: "Sweep", jobs: list[Job], calibrate: bool) -> Iterator[str]:
+    if jobs and calibrate and sweep.kind == "spreading":
+        yield "from a pilot, if survival goes on falling as a power of time; more if it levels off."
+    elif jobs and isinstance(jobs[0].method, Transient):
         yield "less if realizations die early."
     yield from kernel_advice(sweep)
 
