@@ -15,8 +15,8 @@ from helpers import FIXTURES, assert_agrees, depsim
 from known_answers import summary
 
 from depsim import api, cost
-from depsim.analysis.paper.bracket import Bracket
 from depsim.analysis.joint import posterior
+from depsim.analysis.paper.bracket import Bracket
 from depsim.config.study import load_study, parse_sweep, resolved_yaml
 from depsim.errors import DepsimError
 from depsim.jobs import Job
