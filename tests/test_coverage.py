@@ -84,6 +84,7 @@ def test_the_reference_under_any_seed_of_the_sampler(monkeypatch, sweep, verdict
     rows = pd.DataFrame(rows)
     assert set(zip(rows["verdict"], rows["beta_over_nu_trend"], strict=True)) == {(verdict, trend)}
     assert (rows["m"] > 1).all()
+    assert not rows["warnings"].str.contains("out of line").any()
     for name in NAMES:
         assert rows[name].std() < rows[f"{name}_err"].mean() / 4, name
     if sweep == "equal":
@@ -91,6 +92,10 @@ def test_the_reference_under_any_seed_of_the_sampler(monkeypatch, sweep, verdict
         assert (rows["beta_over_nu_err"] < 0.018).all()
     else:
         assert "more unequal" in rows["advice"][0]
+
+
+def test_no_size_is_accused_where_no_correction_is_needed():
+    assert summary(reference_points("equal", L_min=200))["verdict"] == "settled"
 
 
 @pytest.mark.parametrize(

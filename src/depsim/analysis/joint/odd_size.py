@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from depsim.analysis.joint.form import Form
-from depsim.analysis.joint.posterior import ROUGH, Posterior
+from depsim.analysis.joint.posterior import ROUGH, USUAL, Posterior
 from depsim.analysis.joint.priors import Corrections, LogUniform
 
 # A size is called odd if that explains the data so many times better than corrections do.
@@ -41,10 +41,16 @@ def find_odd_size(fit: Posterior) -> float | None:
     squares = (form.whitening @ fit.residuals.mean(axis=0)) ** 2
     suspects = sorted(data.sizes, key=lambda size: -squares[data.size == size].sum())
     usual, none = form.corrections, _none(fit)
-    odd_size, best = None, fit.log_evidence + math.log(_ODDS)
-    for size in suspects[:_MAX_SUSPECTS]:
-        for expected in [usual] if size == data.sizes[0] else [usual, none]:
-            doubting = Posterior(Form(data, expected, form.slope, form.assumed, [size]), ROUGH)
-            if doubting.log_evidence > best and not doubting.poor:
-                odd_size, best = float(size), doubting.log_evidence
-    return odd_size
+    tried = [
+        (size, Posterior(Form(data, expected, form.slope, form.assumed, [size]), ROUGH))
+        for size in suspects[:_MAX_SUSPECTS]
+        for expected in ([usual] if size == data.sizes[0] else [usual, none])
+    ]
+    size, rough = max(tried, key=lambda each: (not each[1].poor, each[1].log_evidence))
+    # A rough evidence is not enough to accuse a size.
+    doubting = Posterior(rough.form, USUAL, rough)
+    if doubting.poor or doubting.log_evidence < fit.log_evidence + math.log(_ODDS):
+        return None
+    # And the doubt must be what helps, not the mere absence of corrections.
+    trusting = Posterior(Form(data, rough.form.corrections, form.slope, form.assumed), USUAL, rough)
+    return float(size) if doubting.log_evidence > trusting.log_evidence + math.log(_ODDS) else None

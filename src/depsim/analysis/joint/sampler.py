@@ -22,6 +22,8 @@ _KEPT = 0.4
 # Bounds the time spent on data that the model cannot describe at all.
 _MAX_STEPS, _MAX_ROUNDS = 100, 5
 _SWEEPS_PER_STEP = 2
+# How far two estimates of the logarithm of the evidence may differ by chance.
+_LEEWAY = 1.0
 # The degrees of freedom of the Student proposal: its tails must be wider than the posterior's.
 _TAILS = 5
 
@@ -88,7 +90,9 @@ def _bridged(importances: list[tuple[Array, Array]]) -> float:
         return float(np.sum(special.expit(offered - guess) - special.expit(guess - held)))
 
     limits = min(held.min(), offered.max()) - 100, max(held.max(), offered.max()) + 100
-    return float(optimize.brentq(imbalance, *limits, maxiter=500))
+    bridged = optimize.brentq(imbalance, *limits, maxiter=500)
+    # If the clouds do not overlap, that may be far too high. The offers' mean never is by much.
+    return float(min(bridged, special.logsumexp(offered, b=1 / len(offered)) + _LEEWAY))
 
 
 class _Student:
