@@ -130,9 +130,14 @@ def test_the_workflow_borrows_and_compares_across_sweeps(tmp_path):
     snakemake(folder, "--cores", 2)
     assert row("borrower")["z"] == row("lender")["z"]
     assert "from lender" in (results / "table_II.md").read_text()
-    assert "disagree about r_c: lender gives" in row("wrong")["warnings"]
-    assert "disagree" not in row("wrong", "critical_alone")["warnings"]
     assert not job_counts(snakemake(folder, "-n").stdout)
+
+    alone = results / "wrong" / "critical_alone.parquet"
+    pd.read_parquet(alone).assign(r_c=0.5).to_parquet(alone)
+    snakemake(folder, "--cores", 2, "--until", "compare")
+    assert "disagree about r_c: lender gives" in row("wrong")["warnings"]
+    assert row("wrong")["verdict"] in ("disputed", "unconverged")
+    assert row("lender")["verdict"] == row("lender", "critical_alone")["verdict"]
 
     flags = ["--assume", results / "lender", "--output", tmp_path / "out"]
     assert depsim("analyse", results / "borrower" / "points.parquet", *flags).exit_code == 0

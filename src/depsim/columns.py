@@ -18,6 +18,8 @@ OBSERVED = ["rho_B", "m", "tau"]
 # What a quasi-stationary sweep estimates, and which of that `assume` can fix.
 ESTIMATES = ["r_c", "beta_over_nu", "z", "nu_perp", "m"]
 EXPONENTS = ["beta_over_nu", "z", "nu_perp"]
+# The kinds of study that estimate a critical point.
+ESTIMATING_KINDS = ("qs", "decay", "spreading")
 # What decay and spreading sweeps estimate.
 DYNAMIC_ESTIMATES = ["r_c", "theta", "delta", "eta", "z_s", "radius", "nu_parallel"]
 # The parameters that a sweep can scan across the transition.

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 
+from depsim.columns import ESTIMATING_KINDS
 from depsim.config.limits import lattice_parts
 from depsim.config.messages import suggestion
 from depsim.config.sweeps import QsSweep, Sweep
@@ -18,7 +19,8 @@ def lenders(sweep: Sweep) -> list[str]:
 
 def rivals(sweep: Sweep, sweeps: Mapping[str, Sweep]) -> list[str]:
     """The other sweeps that estimate one of its critical points."""
-    return [name for name, other in sweeps.items() if name != sweep.name and _meet(sweep, other)]
+    others = [each for each in sweeps.values() if each.kind in ESTIMATING_KINDS]
+    return [each.name for each in others if each.name != sweep.name and _meet(sweep, each)]
 
 
 def _meet(one: Sweep, other: Sweep) -> bool:

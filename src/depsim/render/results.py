@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from depsim.columns import Control, Row, Tables
+from depsim.columns import ESTIMATING_KINDS, Control, Row, Tables
 from depsim.model import PARAMETERS
 from depsim.render.labels import Labels
 from depsim.verdicts import Verdict, precedence
@@ -99,9 +99,7 @@ def same_set(one: Row, other: Row) -> bool:
 
 def leading(results: list[SweepResult], *kinds: str) -> list[SetResult]:
     """For each parameter set that has an estimate, the one that `precedence` makes its answer."""
-    found = [
-        each for each in sets_of(results, *(kinds or ("qs", "decay", "spreading"))) if each.found
-    ]
+    found = [each for each in sets_of(results, *(kinds or ESTIMATING_KINDS)) if each.found]
 
     def first(parameters: Row) -> SetResult:
         rivals = [each for each in found if same_set(each.parameters, parameters)]
