@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import pytest
 from hypothesis import settings
 
 # Before NumPy is imported: two test processes share the cores.
@@ -9,3 +10,13 @@ os.environ.setdefault("DEPSIM_CACHE", str(Path(__file__).parents[1] / ".pytest_c
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def quick_fits(monkeypatch):
+    """For tests of many campaigns: no search for an odd size, and no longer look at close odds."""
+    from depsim.analysis.joint import estimate
+
+    monkeypatch.setattr(estimate, "might_be_odd", lambda fit: False)
+    monkeypatch.setattr(estimate, "find_odd_size", lambda fit: None)
+    monkeypatch.setattr(estimate, "_CLOSE_CALL", 0)

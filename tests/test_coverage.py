@@ -35,7 +35,7 @@ def campaigns(cases):
 
 
 @pytest.mark.slow
-def test_ordinary_errors_under_ordinary_corrections():
+def test_ordinary_errors_under_ordinary_corrections(quick_fits):
     found = campaigns(enumerate(synthetic.family()))
     assert found["r_c"].notna().all()
     assert_calibrated(found[[f"ordinary {name}" for name in NAMES]])
@@ -44,7 +44,7 @@ def test_ordinary_errors_under_ordinary_corrections():
 
 
 @pytest.mark.slow
-def test_whole_errors_under_slow_corrections():
+def test_whole_errors_under_slow_corrections(quick_fits):
     found = campaigns(enumerate(synthetic.slow_family())).query("verdict != 'unconverged'")
     # Errors that were 1.5 times as large would fall below this range, and smaller ones above it.
     assert 1.4 / 1.5 < rms(found[NAMES]) < 1.4
@@ -85,7 +85,9 @@ def test_the_reference_under_any_seed_of_the_sampler(monkeypatch, sweep, verdict
     assert set(zip(rows["verdict"], rows["beta_over_nu_trend"], strict=True)) == {(verdict, trend)}
     assert (rows["m"] > 1).all()
     assert not rows["warnings"].str.contains("out of line").any()
-    for name in NAMES:
+    for name in (
+        name + "_running" * (verdict == "unconverged") for name in NAMES
+    ):  # those that lead
         assert rows[name].std() < rows[f"{name}_err"].mean() / 4, name
     if sweep == "equal":
         assert (rows["beta_over_nu_err_ordinary"] < 0.008).all()

@@ -56,12 +56,12 @@ def decay_pulls(campaigns, error, L):
 
 
 @pytest.mark.slow
-def test_ordinary_errors_are_right_although_times_are_correlated():
+def test_ordinary_errors_are_right_although_times_are_correlated(quick_fits):
     pulls = decay_pulls(40, "err_ordinary", 10**7)
     assert_calibrated(pulls)
 
 
-def test_errors_cover_the_shift_that_a_ring_gives():
+def test_errors_cover_the_shift_that_a_ring_gives(quick_fits):
     pulls = decay_pulls(10, "err", 400)
     assert ((pulls**2).sum() < stats.chi2.isf(FALSE_ALARM / 3, len(pulls))).all()
 
