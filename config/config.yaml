@@ -1,4 +1,6 @@
 # The demo: the paper's three regimes on small rings, in a few minutes on two cores.
+# Runs this small and brief cannot show the slow crossover at unequal rates, which larger rings do
+# (docs/paper.md). So only its result for equal rates is one to quote.
 # Every key is explained in config/README.md. Add a sweep here, or pass your own --configfile.
 results: results
 defaults:
