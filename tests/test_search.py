@@ -20,7 +20,7 @@ from depsim.analysis.paper.bracket import Bracket
 from depsim.config.study import load_study, parse_sweep, resolved_yaml
 from depsim.errors import DepsimError
 from depsim.jobs import Job
-from depsim.notation import with_error
+from depsim.notation import with_errors
 from depsim.search.planning import plan_round
 from depsim.search.rounds import Round, check_limits, known_jobs, latest_round, write_round
 from depsim.search.scouts import SCOUT_SIZES
@@ -342,8 +342,11 @@ def test_lambda_c_reaches_every_output(tmp_path):
     assert_agrees(found["lambda_c"], found["lambda_c_err"], 1)
     assert found["lambda_c_err"] < 0.25
     assert (found["r"], math.isnan(found["lambda"]), "r_c" in found) == (0.1921, True, False)
-    assert with_error(found["lambda_c"], found["lambda_c_err"]) in shown
-    assert pd.read_csv(results / "partial" / "table_II.csv")["lambda_c"][0] in shown
+    assert (
+        with_errors(found["lambda_c"], found["lambda_c_err_ordinary"], found["lambda_c_err"])
+        in shown
+    )
+    assert pd.read_csv(results / "partial" / "table_II.csv")["lambda_c_both_errors"][0] in shown
     assert r"\lambda_c" in (results / "partial" / "table_II.tex").read_text()
     assert "\u03bb<sub>c</sub>" in (results / "partial" / "report.html").read_text()
     again = api.analyse(api.load_table("s", "points", results / "partial"))["critical"]

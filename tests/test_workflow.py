@@ -24,7 +24,7 @@ from helpers import (
 from depsim import api
 from depsim.config.study import load_study
 from depsim.model import PARAMETERS
-from depsim.notation import with_error
+from depsim.notation import with_errors
 from depsim.search.rounds import latest_round
 from depsim.store.paths import job_at
 from depsim.store.runs import read_run
@@ -386,9 +386,9 @@ sweeps:
     found, lone = api.load_table("scan", "critical").to_dict("records")
     assert_agrees(found["rho_c"], found["rho_c_err"], 1)
     assert found["rho_c_err"] < 0.05
-    assert with_error(found["rho_c"], found["rho_c_err"]) in shown
+    assert with_errors(found["rho_c"], found["rho_c_err_ordinary"], found["rho_c_err"]) in shown
     assert "rho = 1 and 1.02 both give 12 particles" in found["warnings"]
     assert (lone["D_B"], lone["verdict"]) == (1, "none")
     points = api.load_table("scan", "points")
     assert points.query("L == 27")["rho"].tolist() == [24 / 27, 1, 28 / 27, 30 / 27]
-    assert pd.read_csv("results/table_II.csv")["rho_c"][0] in shown
+    assert pd.read_csv("results/table_II.csv")["rho_c_both_errors"][0] in shown
