@@ -124,8 +124,8 @@ def none(pool, seeds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=PARTS, help=f"any of {', '.join(PARTS)}")
-    parser.add_argument("--campaigns", type=int, default=4, help="for each synthetic case")
-    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--campaigns", type=int, default=8, help="for each synthetic case")
+    parser.add_argument("--first-seed", type=int, default=4000)
     parser.add_argument("--cores", type=int)
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
