@@ -1,5 +1,6 @@
-"""What all tables share: their types, and the column that is scanned across the transition."""
+"""What all tables share: their types, their parameter sets, and the column that is scanned."""
 
+import itertools
 import re
 from collections.abc import Container
 from dataclasses import dataclass
@@ -13,8 +14,11 @@ if TYPE_CHECKING:  # the workflow imports this module, and must not import panda
 
 Row = dict[str, Any]
 Tables = dict[str, "pd.DataFrame"]
-# The observables that finite-size scaling rests on.
+# Texts that follow the parameters, and are part of a set. Empty or absent, they mean a clean lattice.
+SETTING = ["graph", "disorder"]
+# The observables that finite-size scaling rests on, and the correlations of their errors.
 OBSERVED = ["rho_B", "m", "tau"]
+CORRELATIONS = {f"corr_{a}_{b}": (a, b) for a, b in itertools.combinations(OBSERVED, 2)}
 # What a quasi-stationary sweep estimates, and which of that `assume` can fix.
 ESTIMATES = ["r_c", "beta_over_nu", "z", "nu_perp", "m"]
 EXPONENTS = ["beta_over_nu", "z", "nu_perp"]
@@ -32,6 +36,31 @@ _ENDING = re.compile(r"|_err|_low|_high|_asked|_c(_.+)?")
 def with_errors(*names: str) -> list[str]:
     """Each name, followed by that of its standard error."""
     return [column for name in names for column in (name, f"{name}_err")]
+
+
+def set_keys(columns: Container[str]) -> list[str]:
+    """Those that tell the parameter sets of a table with these columns apart."""
+    return [*PARAMETERS, *SETTING] if any(name in columns for name in SETTING) else PARAMETERS
+
+
+def known(row: Row, keys: list[str]) -> Row:
+    """Its cells under these keys, without those that are absent, NaN or empty."""
+    cells = {key: row.get(key, "") for key in keys}
+    return {key: cell for key, cell in cells.items() if cell == cell and cell not in ("", None)}
+
+
+def same_set(one: Row, other: Row) -> bool:
+    """Whether two rows are of one parameter set. In a scan of rho or lambda, r is part of it."""
+    keys = [*PARAMETERS, *SETTING, "r"]
+    return known(one, keys) == known(other, keys)
+
+
+def keys_first(table: "pd.DataFrame") -> "pd.DataFrame":
+    """With all the keys of its parameter sets in front, and no NaN among their texts."""
+    keys = set_keys(table)
+    table = table.reindex(columns=[*keys, *(name for name in table if name not in keys)])
+    texts = {name: table[name].astype(object) for name in SETTING if name in keys}
+    return table.assign(**{name: x.where(x.notna(), "").astype(str) for name, x in texts.items()})
 
 
 @dataclass(frozen=True)
@@ -79,6 +108,4 @@ class Control:
     column = counterpart  # its name in earlier releases
 
     def exchanged(self, table: "pd.DataFrame") -> "pd.DataFrame":
-        table = table.rename(columns=lambda name: self.counterpart(str(name)))
-        rest = [name for name in table if name not in PARAMETERS]
-        return table.reindex(columns=[*PARAMETERS, *rest])
+        return keys_first(table.rename(columns=lambda name: self.counterpart(str(name))))

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 
 from depsim.analysis.measured import Measured
-from depsim.columns import Control, Row, Tables
-from depsim.model import PARAMETERS
+from depsim.columns import SETTING, Control, Row, Tables, set_keys
 
 # The columns that follow the parameters.
 Layout = list[str]
@@ -14,7 +13,7 @@ _WHOLE = {"dim", "L", "L_min", "L_max", "L_small", "dof", "seeds", "runs", "site
 _WHOLE |= {"done", "batch", "saved_configs", "absorptions", "a_c", "b_c", "error_dof"}
 _TEXT = {"status", "warnings", "method", "errors_from", "advice", "assumed", "observable"}
 _TEXT |= {"observables", "status_curvature", "sizes_curvature", "warnings_curvature"}
-_TEXT |= {"contradicted_curvature"}
+_TEXT |= {"contradicted_curvature", *SETTING}
 
 
 def flattened(row: Row) -> Row:
@@ -34,7 +33,8 @@ def table(rows: Iterable[Row] | Row, layout: Layout) -> pd.DataFrame:
     One row whose cells are arrays stands for as many rows.
     """
     cells = flattened(rows) if isinstance(rows, dict) else list(map(flattened, rows))
-    frame = pd.DataFrame(cells, columns=[*PARAMETERS, *layout])
+    given = cells if isinstance(cells, dict) else set().union(*cells)
+    frame = pd.DataFrame(cells, columns=[*set_keys(given), *layout])
     for name in frame:
         if name in _TEXT or name.endswith(("verdict", "sizes", "trend")):
             frame[name] = frame[name].astype(object).where(frame[name].notna(), "").astype(str)
@@ -53,8 +53,8 @@ def for_each_set(
 ) -> Tables:
     """`analyse` gets the rows of one parameter set, with the control parameter as their r."""
     gathered: dict[str, list[Row]] = {name: [] for name in layouts}
-    for key, group in control.exchanged(data).groupby(PARAMETERS, dropna=False):
-        parameters = dict(zip(PARAMETERS, key, strict=True))
+    for key, group in control.exchanged(data).groupby(set_keys(data), dropna=False):
+        parameters = dict(zip(set_keys(data), key, strict=True))
         for name, rows in analyse(group.reset_index(drop=True)).items():
             gathered[name] += [parameters | row for row in rows]
     return {

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import interpolate, special
 
-from depsim.columns import CONTROLS
+from depsim.columns import CONTROLS, SETTING, set_keys
 from depsim.errors import DepsimError, require
 from depsim.model import PARAMETERS
 from depsim.reading.cells import folded
@@ -45,7 +45,7 @@ def check_meanings(foreign: Foreign, control: str, names: Mapping[str, str]) -> 
 
 def refuse_measured_parameters(points: pd.DataFrame, control: str) -> None:
     """Each value of a parameter is analysed apart, so a measured one leaves no set two points."""
-    rows = points.drop_duplicates([control, "L", *points.filter(PARAMETERS)])
+    rows = points.drop_duplicates([control, "L", *points.filter(set_keys(points))])
     if rows[control].nunique() < 2 or rows["L"].nunique() < 2:
         return
     for name in _varying(rows, control):
@@ -84,7 +84,7 @@ def _has_a_set(points: pd.DataFrame, control: str) -> bool:
 
 
 def _sets(points: pd.DataFrame, control: str) -> list[pd.DataFrame]:
-    keys = _varying(points, control)
+    keys = _varying(points, control) + list(points.filter(SETTING))
     return [rows for _, rows in points.groupby(keys, dropna=False)] if keys else [points]
 
 

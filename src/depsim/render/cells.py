@@ -3,10 +3,9 @@
 import math
 
 from depsim.columns import Row
-from depsim.model import PARAMETERS
 from depsim.notation import with_error, with_errors
 from depsim.render.grids import Grid
-from depsim.render.results import SetResult, SweepResult, describe, named_parameters
+from depsim.render.results import SET_KEYS, SetResult, SweepResult, describe, named_parameters, written
 from depsim.verdicts import Verdict
 
 ARROWS = {"rising": "\u2191", "falling": "\u2193", "level": "\u2192"}
@@ -95,11 +94,11 @@ def placed(result: SetResult, cells: dict[str, str], columns: list[str]) -> list
 
 def keys_of(rows: list[Row]) -> list[str]:
     """The parameters that any of these rows needs named."""
-    return [key for key in [*PARAMETERS, "r"] if any(named_parameters(row, [key]) for row in rows)]
+    return [key for key in [*SET_KEYS, "r"] if any(named_parameters(row, [key]) for row in rows)]
 
 
 def parameters(row: Row, keys: list[str]) -> list[str]:
-    return [number(row.get(key, math.nan), ".10g") for key in keys]
+    return [written(row.get(key, ""), ".10g") for key in keys]
 
 
 def where(result: SetResult) -> str:

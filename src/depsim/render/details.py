@@ -1,15 +1,13 @@
 """Every sweep's estimates with all that stands behind them, for people and for programs."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
-from depsim.columns import DYNAMIC_ESTIMATES, ESTIMATES
-from depsim.model import PARAMETERS
+from depsim.columns import DYNAMIC_ESTIMATES, ESTIMATES, same_set, set_keys
 from depsim.render import cells
 from depsim.render.grids import Grid
 from depsim.render.published import SOURCE, deviation, published
-from depsim.render.results import SetResult, SweepResult, leading, same_set, sets_of
+from depsim.render.results import SetResult, SweepResult, leading, sets_of, written
 from depsim.verdicts import Verdict
 
 PAPERS_METHOD = "the paper's method (statistical errors only)"
@@ -49,10 +47,11 @@ def _lines(result: SetResult) -> list[Line]:
     return lines
 
 
-def _grid(title: str, every: list[SetResult], names: list[str]) -> Grid:
-    keys, rows = cells.keys_of([each.parameters for each in every]), []
-    columns = cells.estimate_columns(every, names)
-    for each in every:
+def _grid(title: str, shown: list[SetResult], names: list[str], every: list[SetResult]) -> Grid:
+    """With rows for those `shown`, and notes on `every` one."""
+    keys, rows = cells.keys_of([each.parameters for each in shown]), []
+    columns = cells.estimate_columns(shown, names)
+    for each in shown:
         own = cells.placed(each, {name: cells.headline(each, name) for name in names}, columns)
         start = [*cells.parameters(each.parameters, keys), each.sweep]
         rows.append([*start, *own, _reach(each), each.text("verdict")])
@@ -87,12 +86,12 @@ def stationary(results: list[SweepResult]) -> Grid:
         if each.found or not any(same_set(each.parameters, b.parameters) for b in answered)
     ]
     title = cells.title("Critical parameters, sweep by sweep.", results)
-    return replace(_grid(title, shown, ESTIMATES), notes=_grid(title, every, ESTIMATES).notes)
+    return _grid(title, shown, ESTIMATES, every)
 
 
 def in_time(results: list[SweepResult]) -> Grid:
-    title = cells.title("Decay and spreading.", results)
-    return _grid(title, sets_of(results, "decay", "spreading"), DYNAMIC_ESTIMATES)
+    every = sets_of(results, "decay", "spreading")
+    return _grid(cells.title("Decay and spreading.", results), every, DYNAMIC_ESTIMATES, every)
 
 
 def remarks(result: SetResult) -> list[str]:
@@ -123,12 +122,13 @@ _FOR_PROGRAMS: dict[str, Callable[[SetResult, str], str]] = {
 def flat(results: list[SweepResult]) -> Grid:
     """table_II.csv: one row for each sweep and parameter set."""
     names = [name + end for name in ESTIMATES for end in ("", "_sys", "_published", "_sigmas")]
-    header = [*PARAMETERS, "sweep", "status", *names]
+    every = sets_of(results, "qs")
+    header = [*set_keys({key for each in every for key in each.parameters}), "sweep", "status", *names]
     header += [name + end for end in ("_verdict", "_curvature") for name in ESTIMATES]
     texts = ["verdict", "advice", "warnings", "sizes", "assumed", "sizes_curvature"]
     rows = []
-    for each in sets_of(results, "qs"):
-        row = {key: cells.number(value, ".10g") for key, value in each.parameters.items()}
+    for each in every:
+        row = {key: written(value, ".10g") for key, value in each.parameters.items()}
         row |= {"sweep": each.sweep} | {name: each.text(name) for name in ["status", *texts]}
         for ending, cell in _FOR_PROGRAMS.items():
             row |= {each.labels.control.counterpart(n) + ending: cell(each, n) for n in ESTIMATES}

@@ -5,15 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
+from depsim.columns import same_set
 from depsim.render import style
-from depsim.render.results import (
-    SetResult,
-    SweepResult,
-    file_tag,
-    leading,
-    same_set,
-    sets_of,
-)
+from depsim.render.results import SetResult, SweepResult, file_tag, leading, sets_of
 from depsim.render.style import Plot, family, finished, heading, panels, series, thinned
 
 

@@ -1,11 +1,11 @@
 """Values from Maia and Dickman, "Diffusive epidemic process: theory and simulation".
 
-They are shown for comparison only. All are for a ring with rho = lambda = 1.
+They are shown for comparison only. All are for a clean ring with rho = lambda = 1.
 """
 
 import math
 
-from depsim.columns import Row
+from depsim.columns import SETTING, Row, known
 from depsim.notation import value_and_error
 
 SOURCE = "Maia and Dickman"
@@ -19,7 +19,7 @@ _VALUES = {
 
 def published(row: Row) -> dict[str, str]:
     """The printed values for the row's parameters; empty if the paper has none."""
-    if (row["rho"], row["lambda"], row["dim"]) != (1, 1, 1):
+    if (row["rho"], row["lambda"], row["dim"]) != (1, 1, 1) or known(row, SETTING):
         return {}
     return dict(zip(_COLUMNS, _VALUES.get((row["D_A"], row["D_B"]), ()), strict=False))
 

@@ -4,19 +4,18 @@ import base64
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
-from depsim.columns import DYNAMIC_ESTIMATES, ESTIMATES
-from depsim.model import PARAMETERS
+from depsim.columns import DYNAMIC_ESTIMATES, ESTIMATES, known
 from depsim.render import cells, details, method
 from depsim.render.grids import Grid
 from depsim.render.labels import SYMBOLS
 from depsim.render.published import published
-from depsim.render.results import SetResult, SweepResult, describe, leading, named_parameters
+from depsim.render.results import SET_KEYS, SetResult, SweepResult, describe, leading, named_parameters, written
 
 _MAX_PLACES, _MAX_ROWS, _MAX_ANSWERS = 6, 60, 24
 
@@ -160,9 +159,9 @@ def warnings(result: SweepResult) -> Iterator[str]:
         ("points", ["warnings"]),
     ]:
         table = result.tables.get(name, pd.DataFrame())
-        varied = [key for key in PARAMETERS if key in table and table[key].nunique() > 1]
+        varied = [key for key in SET_KEYS if key in table and table[key].nunique() > 1]
         for row in table.to_dict("records"):
-            where = ", ".join(f"{key} = {row[key]:g}" for key in [*varied, "r", "L"] if key in row)
+            where = ", ".join(f"{key} = {written(cell)}" for key, cell in known(row, [*varied, "r", "L"]).items())
             for text in "; ".join(row.get(column, "") for column in columns).split("; "):
                 if text not in ("", "ok"):
                     places.setdefault(text, []).append(where)
@@ -183,7 +182,7 @@ def _details(result: SweepResult) -> Iterator[Grid]:
         estimates = [name for name in detail.estimates if name in table and table[name].count()]
         rows = [
             [
-                *(_label(row[key]) for key in keys),
+                *(written(row[key]) for key in keys),
                 *(cells.measured(row, name) for name in estimates),
                 labels.prose(row.get("status", "ok")),
             ]
@@ -193,10 +192,6 @@ def _details(result: SweepResult) -> Iterator[Grid]:
         notes = [f"All {len(found)} rows are in {detail.table}.csv."] if is_cut else []
         header = [*map(labels.word, keys + estimates), "status"]
         yield Grid(labels.prose(detail.title), header, rows, notes)
-
-
-def _label(value: Any) -> str:
-    return value if isinstance(value, str) else "" if pd.isna(value) else f"{value:g}"
 
 
 def _cost(results: list[SweepResult]) -> Grid:

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from depsim.columns import ESTIMATING_KINDS, Control, Row, Tables
+from depsim.columns import ESTIMATING_KINDS, SETTING, Control, Row, Tables, keys_first, known, same_set
 from depsim.model import PARAMETERS
 from depsim.render.labels import Labels
 from depsim.verdicts import Verdict, precedence
 
 DEFAULTS = {"rho": 1, "lambda": 1, "dim": 1}
+SET_KEYS = [*PARAMETERS, *SETTING]
 
 
 @dataclass(frozen=True)
@@ -70,14 +71,21 @@ class SweepResult:
         for row in tables["critical"].to_dict("records"):
             parameters = dict.fromkeys(PARAMETERS, math.nan)
             parameters |= {control.counterpart(key): row[key] for key in PARAMETERS}
+            parameters |= known(row, SETTING)
             own = {name: matching(table, row) for name, table in tables.items()}
             yield SetResult(self.name, parameters, row, own, self.labels, self.kind)
 
 
 def matching(table: pd.DataFrame, row: Row, keys: list[str] = PARAMETERS) -> pd.DataFrame:
-    """A parameter that is unknown, as in a user's own table, matches only itself."""
-    for key in keys:
-        table = table[table[key].isna() if math.isnan(row[key]) else table[key] == row[key]]
+    """The rows with its graph, its disorder and its values of these keys.
+
+    A parameter that is unknown, as in a user's own table, matches only itself.
+    """
+    for key in SETTING:
+        texts = table.get(key, pd.Series("", table.index))
+        table = table[texts == row.get(key, "")]
+    for key in (key for key in keys if key not in SETTING):
+        table = table[table[key].isna() if pd.isna(row[key]) else table[key] == row[key]]
     return table
 
 
@@ -90,11 +98,7 @@ def gathered(results: list[SweepResult], kind: str, name: str) -> pd.DataFrame:
     holders = [each for each in results if each.kind == kind and name in each.tables]
     parts = [each.tables[name].assign(sweep=each.name) for each in holders]
     parts = [part for part in parts if len(part)]
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=PARAMETERS)
-
-
-def same_set(one: Row, other: Row) -> bool:
-    return named_parameters(one, _ANY_KEY) == named_parameters(other, _ANY_KEY)
+    return keys_first(pd.concat(parts or [pd.DataFrame()], ignore_index=True))
 
 
 def leading(results: list[SweepResult], *kinds: str) -> list[SetResult]:
@@ -108,21 +112,22 @@ def leading(results: list[SweepResult], *kinds: str) -> list[SetResult]:
     return [each for each in found if each is first(each.parameters)]
 
 
-_ANY_KEY = [*PARAMETERS, "r"]
-
-
-def named_parameters(row: Row, keys: list[str] = PARAMETERS) -> dict[str, float]:
+def named_parameters(row: Row, keys: list[str] = SET_KEYS) -> Row:
     """Those worth naming: known, and not at their default."""
-    known = [key for key in keys if not math.isnan(row.get(key, math.nan))]
-    return {key: row[key] for key in known if row[key] != DEFAULTS.get(key)}
+    return {key: cell for key, cell in known(row, keys).items() if cell != DEFAULTS.get(key)}
+
+
+def written(cell: float | str, layout: str = "g") -> str:
+    """A parameter, or the text of a graph or of disorder. Empty if it is unknown."""
+    return cell if isinstance(cell, str) else "" if pd.isna(cell) else format(cell, layout)
 
 
 def describe(parameters: Row) -> str:
     named = named_parameters(parameters, list(parameters))
-    return ", ".join(f"{key} = {value:g}" for key, value in named.items())
+    return ", ".join(f"{key} = {written(value)}" for key, value in named.items())
 
 
 def file_tag(parameters: Row) -> str:
     """The end of a figure's name, where several sets have that figure."""
     named = named_parameters(parameters, list(parameters))
-    return "".join(f"_{key}={value:.10g}" for key, value in named.items())
+    return "".join(f"_{key}={written(value, '.10g')}" for key, value in named.items())

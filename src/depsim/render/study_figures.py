@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from depsim.columns import Row
+from depsim.columns import SETTING, Row, set_keys
 from depsim.model import PARAMETERS
 from depsim.render import order_parameter, style
 from depsim.render.results import SetResult, SweepResult, describe, gathered, leading, matching
@@ -37,8 +37,8 @@ def _lines(results: list[SweepResult], along: str) -> list[tuple[Row, pd.DataFra
     rows = gathered(results, "mean_field", "mean_field")
     if rows.empty:
         return []
-    rows = rows[rows["status"] == "ok"].drop_duplicates([*PARAMETERS, "sites"])
-    fixed = [key for key in PARAMETERS if key != along]
+    rows = rows[rows["status"] == "ok"].drop_duplicates([*set_keys(rows), "sites"])
+    fixed = [key for key in set_keys(rows) if key != along]
     # A line is what one sweep varies; other sweeps only add to it.
     spans = rows.groupby([*fixed, "sweep"])[along].transform("nunique")
     keys = rows.loc[spans >= 3, fixed].drop_duplicates().to_dict("records")
@@ -73,7 +73,8 @@ def r_c_against_D_B(results: list[SweepResult]) -> Iterator[Plot]:
     figure, (ax,) = panels(title, ("D_B", "r_c"))
     minima = gathered(results, "mean_field", "minimum")
     best = [each for each in leading(results) if each.labels.control.name == "r"]
-    points = pd.DataFrame(map(_plotted, best), columns=[*PARAMETERS, "r_c", "r_c_err", "open"])
+    columns = [*PARAMETERS, *SETTING, "r_c", "r_c_err", "open"]
+    points = pd.DataFrame(map(_plotted, best), columns=columns)
     for index, (key, rows) in enumerate(lines):
         prefix = "" if title else tex_parameters(key) + ", "
         for sites, line in rows.groupby("sites"):
@@ -99,7 +100,7 @@ def r_c_against_D_B(results: list[SweepResult]) -> Iterator[Plot]:
 
 
 def _plotted(result: SetResult) -> Row:
-    row = result.critical | {"open": result.unconverged}
+    row = dict.fromkeys(SETTING, "") | result.critical | {"open": result.unconverged}
     if result.unconverged:
         return row | {"r_c": row["r_c_running"], "r_c_err": row["r_c_running_err"]}
     return row

@@ -20,7 +20,7 @@ from matplotlib.ticker import (
     StrMethodFormatter,
 )
 
-from depsim.columns import Row
+from depsim.columns import SETTING, Row
 from depsim.render.labels import tex
 from depsim.render.results import SetResult, named_parameters
 
@@ -81,7 +81,10 @@ def panels(title: str, *labels: tuple[str, str], rows: int = 1) -> tuple[Figure,
 
 def tex_parameters(row: Row) -> str:
     named = named_parameters(row, list(row))
-    return ", ".join(f"${tex(key)} = {value:g}$" for key, value in named.items())
+    return ", ".join(
+        value.replace("$", r"\$") if key in SETTING else f"${tex(key)} = {value:g}$"
+        for key, value in named.items()
+    )
 
 
 def heading(result: SetResult) -> str:

@@ -5,8 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from depsim.columns import DYNAMIC_ESTIMATES, ESTIMATES, Row
-from depsim.model import PARAMETERS
+from depsim.columns import DYNAMIC_ESTIMATES, ESTIMATES, SETTING, Row, same_set, set_keys
 from depsim.render import cells
 from depsim.render.grids import Grid
 from depsim.render.published import SOURCE, published
@@ -17,7 +16,6 @@ from depsim.render.results import (
     gathered,
     leading,
     matching,
-    same_set,
     sets_of,
 )
 from depsim.verdicts import DISAGREEMENT_NOTE
@@ -33,7 +31,7 @@ def table_II(results: list[SweepResult]) -> Grid:
         if not _simulated(every, each.parameters):
             every.append(each)  # it has no estimate, and a note says why
     keys = cells.keys_of([each.parameters for each in every])
-    every.sort(key=lambda each: [np.nan_to_num(each.parameters.get(key, 0)) for key in keys])
+    every.sort(key=lambda each: _order(each.parameters, keys))
     columns = cells.estimate_columns(every, ESTIMATES)
     compared = any(published(each.parameters) for each in every)
     rows = []
@@ -51,6 +49,12 @@ def table_II(results: list[SweepResult]) -> Grid:
     notes += [note for each in every for note in _footnotes(each)]
     title = cells.title("Table II. Critical parameters from simulation.", results)
     return Grid(title, [*keys, *names, "sizes", "verdict"], rows, notes)
+
+
+def _order(parameters: Row, keys: list[str]) -> tuple[list[str], list[float]]:
+    """Clean lattices come first."""
+    numbers = [np.nan_to_num(parameters.get(key, 0)) for key in keys if key not in SETTING]
+    return [parameters.get(key, "") for key in SETTING], numbers
 
 
 def _footnotes(result: SetResult) -> list[str]:
@@ -80,7 +84,7 @@ def answers(results: list[SweepResult]) -> Grid:
 def table_I(results: list[SweepResult], flat: bool = False) -> Grid:
     theory, best = gathered(results, "mean_field", "mean_field"), leading(results)
     listed = _listed(theory, best)
-    keys, rows, notes, shown = PARAMETERS if flat else cells.keys_of(listed), [], [], []
+    keys, rows, notes, shown = set_keys(theory) if flat else cells.keys_of(listed), [], [], []
     for key in listed:
         clusters = {row["sites"]: row for row in matching(theory, key).to_dict("records")}
         ours = [cells.number(clusters.get(n, {}).get("r_c", math.nan), ".4f") for n in (1, 2)]
@@ -119,10 +123,11 @@ def _simulated(best: list[SetResult], parameters: Row) -> SetResult | None:
 def _listed(theory: pd.DataFrame, best: list[SetResult]) -> list[Row]:
     if theory.empty:
         return []
-    sets = theory.drop_duplicates([*PARAMETERS, "sweep"])
+    keys = set_keys(theory)
+    sets = theory.drop_duplicates([*keys, "sweep"])
     compared = [
-        bool(published(row) or _simulated(best, row)) for row in sets[PARAMETERS].to_dict("records")
+        bool(published(row) or _simulated(best, row)) for row in sets[keys].to_dict("records")
     ]
     chosen = (sets.groupby("sweep")["D_A"].transform("size") <= _MAX_LISTED) | np.array(compared)
     sets = sets[chosen] if chosen.any() else sets
-    return list(sets[PARAMETERS].drop_duplicates().to_dict("records"))
+    return list(sets[keys].drop_duplicates().to_dict("records"))

@@ -12,8 +12,7 @@ from depsim.analysis.pooling.diagnostics import SeedCheck, diagnose
 from depsim.analysis.pooling.distributions import density_histogram, has_two_peaks, occupancy
 from depsim.analysis.pooling.observables import OBSERVABLES, Formula
 from depsim.analysis.pooling.samples import Columns, Samples
-from depsim.analysis.stationary.data import CORRELATIONS
-from depsim.columns import Row, Tables, with_errors
+from depsim.columns import CORRELATIONS, Row, Tables, with_errors
 from depsim.jobs import Job
 
 _POINTS = [

@@ -1,6 +1,5 @@
 """Quasi-stationary points as data for the joint fit."""
 
-import itertools
 import math
 from dataclasses import replace
 
@@ -11,22 +10,16 @@ from scipy import sparse
 from depsim.analysis.joint.data import FINEST, MAX_CORRELATION, Data, Observable
 from depsim.analysis.joint.priors import Corrections, EitherSign, Hypotheses, LogUniform
 from depsim.analysis.stationary.surface import SCALE, Curve
-from depsim.columns import with_errors
+from depsim.columns import CORRELATIONS, with_errors
 from depsim.model import PARAMETERS
 from depsim.verdicts import OMEGA
 
 OBSERVABLES = (
     Observable("rho_B", "beta_over_nu", -1, SCALE["rho_B"], limits=(0, math.inf)),
-    Observable(
-        "m",
-        "m",
-        0,
-        math.nan,
-    ),
+    Observable("m", "m", 0, math.nan),
     Observable("tau", "z", 1, SCALE["tau"], limits=(0, math.inf)),
 )
 NAMES = [observable.name for observable in OBSERVABLES]
-CORRELATIONS = {f"corr_{a}_{b}": (a, b) for a, b in itertools.combinations(NAMES, 2)}
 # All that the analysis reads of a table of points. `time` is the effort spent on a point.
 COLUMNS = [*PARAMETERS, "r", "L", *with_errors(*NAMES), *CORRELATIONS]
 COLUMNS += ["time", "error_dof", "rho_asked", "warnings"]

@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from depsim.analysis.stationary.data import COLUMNS, CORRELATIONS, NAMES
-from depsim.columns import Row
+from depsim.analysis.stationary.data import COLUMNS, NAMES
+from depsim.columns import CORRELATIONS, Row, keys_first, set_keys
 from depsim.errors import DepsimError
-from depsim.model import PARAMETERS
 
-KEYS = [*PARAMETERS, "r", "L"]
 # Errors from four seeds have long tails. Two rows with such errors differ by more than _WILD errors
 # once in 5,000 times, and by more than 2 errors in this share of the cases.
 _WILD, _SHARE_BEYOND_TWO = 8.0, 0.1
@@ -34,18 +32,24 @@ def merge_repeats(points: pd.DataFrame) -> pd.DataFrame:
     It is the weighted mean of the point's rows, among which exact copies count once. Rows that
     contradict each other are refused.
     """
-    points = points.reindex(columns=list(dict.fromkeys([*COLUMNS, *points])))
+    points = keys_first(points.reindex(columns=list(dict.fromkeys([*COLUMNS, *points]))))
+    keys = _keys(points)
+    read = list(dict.fromkeys([*keys, *COLUMNS]))
     points = points.assign(
         **{name: points[name].map(_number).astype(float) for name in COLUMNS if name != "warnings"},
         warnings=[text if isinstance(text, str) else "" for text in points["warnings"]],
     )
-    points = points.drop_duplicates(COLUMNS).reset_index(drop=True)
+    points = points.drop_duplicates(read).reset_index(drop=True)
     points = _errors_from_repeats(points)
-    repeated = points.duplicated(KEYS, keep=False)
-    groups = [rows for _, rows in points[repeated].groupby(KEYS, dropna=False)]
+    repeated = points.duplicated(keys, keep=False)
+    groups = [rows for _, rows in points[repeated].groupby(keys, dropna=False)]
     _check_agreement(groups, points)
-    merged = [pd.DataFrame(map(_merged, groups), columns=COLUMNS)] if groups else []
-    return pd.concat([points.loc[~repeated, COLUMNS], *merged]).sort_values(KEYS, ignore_index=True)
+    merged = [pd.DataFrame(map(_merged, groups), columns=read)] if groups else []
+    return pd.concat([points.loc[~repeated, read], *merged]).sort_values(keys, ignore_index=True)
+
+
+def _keys(points: pd.DataFrame) -> list[str]:
+    return [*set_keys(points), "r", "L"]
 
 
 def _number(cell: Any) -> float:
@@ -59,7 +63,7 @@ def _number(cell: Any) -> float:
 def _errors_from_repeats(points: pd.DataFrame) -> pd.DataFrame:
     """If an observable has no errors but every point is repeated, the repeats' scatter is one."""
     for name in NAMES:
-        scatter = points.groupby(KEYS, dropna=False)[name].transform("std")
+        scatter = points.groupby(_keys(points), dropna=False)[name].transform("std")
         if points[f"{name}_err"].isna().all() and len(points) and scatter.notna().all():
             note = f"{name} has no errors, so they are taken from the scatter of repeated rows"
             notes = [f"{text}; {note}" if text else note for text in points["warnings"]]
@@ -76,7 +80,7 @@ def _measurements(rows: pd.DataFrame) -> Iterator[tuple[str, pd.Series, pd.Serie
 
 
 def _merged(rows: pd.DataFrame) -> Row:
-    row: Row = rows[KEYS].iloc[0].to_dict() | rows[[*NAMES, *CORRELATIONS]].mean().to_dict()
+    row: Row = rows[_keys(rows)].iloc[0].to_dict() | rows[[*NAMES, *CORRELATIONS]].mean().to_dict()
     row |= rows[["time", "error_dof"]].sum(skipna=False).to_dict()
     row["warnings"] = "; ".join(dict.fromkeys(filter(None, rows["warnings"])))
     for name, value, error in _measurements(rows):
