@@ -71,16 +71,21 @@ class Samples:
     def measure_events(self, observable: Observable) -> Measured:
         """The same for one that rests on rare events. Most of its noise is their scatter, which
         has no memory, so only the part that follows N_B is enlarged."""
-        own, N_B = (shares(_of_rows(each), self.blocks)[1] for each in (observable, mean_N_B))
+        own, (N_B, mean) = shares(_of_rows(observable), self.blocks)[1], self._N_B
         slope = own @ N_B / (N_B @ N_B) if N_B @ N_B > 0 else 0.0
         piece = self.piece_of_block(self.per_run)
         own, N_B = (np.bincount(piece, each).astype(float) for each in (own, N_B))
-        found, mean = (self.from_pieces(each, self.per_run) for each in (observable, mean_N_B))
+        found = self.from_pieces(observable, self.per_run)
         if not own @ own > 0:
             return found
         gain = (self.inflation - 1) * slope
         error = found.error * np.linalg.norm(own + gain * N_B) / np.linalg.norm(own)
         return Measured(found.value, found.copies + gain * (mean.copies - mean.value), error)
+
+    @cached_property
+    def _N_B(self) -> tuple[Array, Measured]:
+        """Each block's share in the deviation of the mean N_B, and that mean from the pieces."""
+        return shares(_of_rows(mean_N_B), self.blocks)[1], self.from_pieces(mean_N_B, self.per_run)
 
     def from_pieces(self, observable: Observable, per_run: int) -> Measured:
         """The same, but as if so many pieces of each run were independent."""
