@@ -14,7 +14,7 @@ if TYPE_CHECKING:  # the workflow imports this module, and must not import panda
 
 Row = dict[str, Any]
 Tables = dict[str, "pd.DataFrame"]
-# Texts that follow the parameters, and are part of a set. Empty or absent, they mean a clean lattice.
+# Texts that follow the parameters, and are part of a set. A clean lattice has none, or empty ones.
 SETTING = ["graph", "disorder"]
 # The observables that finite-size scaling rests on, and the correlations of their errors.
 OBSERVED = ["rho_B", "m", "tau"]
@@ -38,9 +38,19 @@ def with_errors(*names: str) -> list[str]:
     return [column for name in names for column in (name, f"{name}_err")]
 
 
+def has_setting(columns: Container[str]) -> bool:
+    return any(name in columns for name in SETTING)
+
+
+def with_setting(table: "pd.DataFrame") -> "pd.DataFrame":
+    """With both columns of SETTING as texts, which are empty where it has none."""
+    texts = table.reindex(columns=SETTING).astype(object)
+    return table.assign(**texts.where(texts.notna(), "").astype(str))
+
+
 def set_keys(columns: Container[str]) -> list[str]:
     """Those that tell the parameter sets of a table with these columns apart."""
-    return [*PARAMETERS, *SETTING] if any(name in columns for name in SETTING) else PARAMETERS
+    return [*PARAMETERS, *SETTING] if has_setting(columns) else PARAMETERS
 
 
 def known(row: Row, keys: list[str]) -> Row:
@@ -58,9 +68,8 @@ def same_set(one: Row, other: Row) -> bool:
 def keys_first(table: "pd.DataFrame") -> "pd.DataFrame":
     """With all the keys of its parameter sets in front, and no NaN among their texts."""
     keys = set_keys(table)
-    table = table.reindex(columns=[*keys, *(name for name in table if name not in keys)])
-    texts = {name: table[name].astype(object) for name in SETTING if name in keys}
-    return table.assign(**{name: x.where(x.notna(), "").astype(str) for name, x in texts.items()})
+    table = with_setting(table) if has_setting(table) else table
+    return table.reindex(columns=[*keys, *(name for name in table if name not in keys)])
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,14 @@ import math
 from depsim.columns import Row
 from depsim.notation import with_error, with_errors
 from depsim.render.grids import Grid
-from depsim.render.results import SET_KEYS, SetResult, SweepResult, describe, named_parameters, written
+from depsim.render.results import (
+    SET_KEYS,
+    SetResult,
+    SweepResult,
+    describe,
+    named_parameters,
+    written,
+)
 from depsim.verdicts import Verdict
 
 ARROWS = {"rising": "\u2191", "falling": "\u2193", "level": "\u2192"}

@@ -123,7 +123,12 @@ def flat(results: list[SweepResult]) -> Grid:
     """table_II.csv: one row for each sweep and parameter set."""
     names = [name + end for name in ESTIMATES for end in ("", "_sys", "_published", "_sigmas")]
     every = sets_of(results, "qs")
-    header = [*set_keys({key for each in every for key in each.parameters}), "sweep", "status", *names]
+    header = [
+        *set_keys({key for each in every for key in each.parameters}),
+        "sweep",
+        "status",
+        *names,
+    ]
     header += [name + end for end in ("_verdict", "_curvature") for name in ESTIMATES]
     texts = ["verdict", "advice", "warnings", "sizes", "assumed", "sizes_curvature"]
     rows = []

@@ -15,7 +15,15 @@ from depsim.render import cells, details, method
 from depsim.render.grids import Grid
 from depsim.render.labels import SYMBOLS
 from depsim.render.published import published
-from depsim.render.results import SET_KEYS, SetResult, SweepResult, describe, leading, named_parameters, written
+from depsim.render.results import (
+    SET_KEYS,
+    SetResult,
+    SweepResult,
+    describe,
+    leading,
+    named_parameters,
+    written,
+)
 
 _MAX_PLACES, _MAX_ROWS, _MAX_ANSWERS = 6, 60, 24
 
@@ -161,7 +169,9 @@ def warnings(result: SweepResult) -> Iterator[str]:
         table = result.tables.get(name, pd.DataFrame())
         varied = [key for key in SET_KEYS if key in table and table[key].nunique() > 1]
         for row in table.to_dict("records"):
-            where = ", ".join(f"{key} = {written(cell)}" for key, cell in known(row, [*varied, "r", "L"]).items())
+            where = ", ".join(
+                f"{key} = {written(cell)}" for key, cell in known(row, [*varied, "r", "L"]).items()
+            )
             for text in "; ".join(row.get(column, "") for column in columns).split("; "):
                 if text not in ("", "ok"):
                     places.setdefault(text, []).append(where)

@@ -6,7 +6,16 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from depsim.columns import ESTIMATING_KINDS, SETTING, Control, Row, Tables, keys_first, known, same_set
+from depsim.columns import (
+    ESTIMATING_KINDS,
+    SETTING,
+    Control,
+    Row,
+    Tables,
+    keys_first,
+    known,
+    same_set,
+)
 from depsim.model import PARAMETERS
 from depsim.render.labels import Labels
 from depsim.verdicts import Verdict, precedence
