@@ -11,7 +11,7 @@ from dataclasses import dataclass
 class Step:
     name: str
     summary: str
-    function: str  # takes a `steps.tables.Context`
+    function: str  # takes a `steps.context.Context`
     tables: tuple[str, ...]  # those that it writes
 
 
@@ -42,7 +42,7 @@ _POINTS = Step(
 _CRITICAL = Step(
     "critical",
     "Estimate r_c and the exponents from the points.",
-    "depsim.steps.tables:critical",
+    "depsim.steps.estimates:critical",
     (
         ALONE,
         "extrapolated",
@@ -63,13 +63,13 @@ _CURVES = Step(
 _EXPONENTS = Step(
     "exponents",
     "Estimate r_c and the exponents from the curves.",
-    "depsim.steps.tables:exponents",
+    "depsim.steps.estimates:exponents",
     (ALONE, "exponents", "slopes", "scaling"),
 )
 _MEAN_FIELD = Step(
     "mean_field",
     "Solve the mean-field equations.",
-    "depsim.steps.tables:mean_field",
+    "depsim.steps.mean_field:mean_field",
     ("mean_field", "occupancy", "minimum"),
 )
 

@@ -14,7 +14,7 @@ from depsim.reading.foreign import Foreign
 from depsim.render.results import SweepResult
 from depsim.steps import outputs
 from depsim.steps.catalogue import COMPARE, KINDS
-from depsim.steps.tables import Context
+from depsim.steps.context import Context
 from depsim.store.tables import write_tables
 
 
