@@ -7,7 +7,9 @@ from typing import Any, ClassVar
 
 from depsim import lanes, wide
 from depsim.errors import DepsimError, require
-from depsim.model import Model
+from depsim.model import TEXTS, Model
+from depsim.spelling import plain as plain
+from depsim.spelling import two_digits as two_digits
 
 # Raise this whenever the same job would give other rows; tests/test_reproducibility.py notices.
 ENGINE_VERSION = 1
@@ -239,24 +241,13 @@ class Job:
 
 
 _TYPES: dict[str, Any] = dict.fromkeys(["L", "dim", "seed", "runs", "saved_configs"], int)
-_TYPES |= dict.fromkeys(["kind", "kernel", "placement", "origin"], str)
+_TYPES |= dict.fromkeys(["kind", "kernel", "placement", "origin", *TEXTS], str)
 
 
 def curve_times(time: float) -> list[float]:
     """The times 10^(k/10) at which a transient is recorded."""
     first, last = round(10 * math.log10(FIRST_CURVE_TIME)), math.floor(10 * math.log10(time) + 1e-9)
     return [10 ** (k / 10) for k in range(first, last + 1)]
-
-
-def plain(value: float | str) -> str:
-    """The shortest text that reads back as the same value, alike for 1 and 1.0."""
-    if isinstance(value, str | int):
-        return str(value)
-    return repr(float(value) + 0.0).removesuffix(".0").replace("+", "")
-
-
-def two_digits(value: float) -> float:
-    return float(f"{value:.1e}")
 
 
 def _given(method: Method) -> dict[str, Any]:

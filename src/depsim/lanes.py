@@ -86,4 +86,5 @@ def layout_for(model: Model, kind: str) -> str:
 
     The names of stored runs rest on this rule, so it must not follow changes in speed.
     """
-    return "lanes" if kind in KINDS and share_outside(model) <= _CRAWLS else "wide"
+    fits = model.is_plain and kind in KINDS and share_outside(model) <= _CRAWLS
+    return "lanes" if fits else "wide"

@@ -1,22 +1,32 @@
-"""The diffusive epidemic process: its rates and its lattice."""
+"""The diffusive epidemic process: its rates, and the space on which it runs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
 
+from depsim.disorder import RATES, Factors, distributions_in, factors_of
 from depsim.errors import require
+from depsim.space import Space, space_of
+from depsim.spelling import digest_in
 
 # The columns with which every table starts.
 PARAMETERS = ["D_A", "D_B", "rho", "lambda", "dim"]
+# The parameters that are text. Both are empty for a clean lattice.
+TEXTS = ["graph", "disorder"]
 # Sites and particles are counted in 32 bits.
 MAX_COUNT = 500_000_000
+# The fields that every name spells out. Any other stays out of it while it has its default.
+_ALWAYS_NAMED = ("D_A", "D_B", "rho", "lam", "dim", "r", "L")
 
 
 @dataclass(frozen=True)
 class Model:
-    """One point in parameter space, on a periodic lattice of L^dim sites.
+    """One point in parameter space, on a periodic lattice of L^dim sites or a graph of L nodes.
 
     `D_A` and `D_B` are a particle's total hopping rates, `r` is the recovery rate of a B particle,
-    and `lam` (lambda) is the infection rate of an A-B pair on one site.
+    and `lam` (lambda) is the infection rate of an A-B pair on one site. `disorder` multiplies them
+    by a factor for each site. `config/space.py` makes the two texts.
     """
 
     D_A: float
@@ -26,11 +36,13 @@ class Model:
     rho: float = 1.0
     lam: float = 1.0
     dim: int = 1
+    graph: str = ""
+    disorder: str = ""
 
     def __post_init__(self) -> None:
         for name, value in self.keys().items():
-            require(0 <= value < math.inf, f"{name} must be finite and not negative; got {value}")
-        require(self.dim in (1, 2, 3), f"dim must be 1, 2 or 3; got {self.dim}")
+            in_range = name in TEXTS or 0 <= value < math.inf
+            require(in_range, f"{name} must be finite and not negative; got {value}")
         require(self.L >= 2, f"L must be at least 2; got {self.L}")
         require(
             self.sites <= MAX_COUNT and self.rho * self.sites <= MAX_COUNT,
@@ -38,23 +50,57 @@ class Model:
         )
         require(self.particles, f"rho = {self.rho} puts no particle on L = {self.L}; raise either")
 
-    def keys(self) -> dict[str, float]:
+    def keys(self) -> dict[str, Any]:
         """The parameters under the names that configs and tables use."""
-        values = (self.D_A, self.D_B, self.rho, self.lam, self.dim, self.r, self.L)
-        return dict(zip([*PARAMETERS, "r", "L"], values, strict=True))
+        keys = {"lambda" if name == "lam" else name: getattr(self, name) for name in _ALWAYS_NAMED}
+        for name, default in _OPTIONAL.items():
+            if getattr(self, name) != default:
+                keys[name] = getattr(self, name)
+        return keys
 
     @property
+    def space(self) -> Space:
+        return space_of(self.graph, self.L, self.dim)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a lattice with the same rates everywhere."""
+        return not (self.graph or self.disorder)
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether each seed draws its own graph or factors."""
+        return self.space.is_drawn or bool(distributions_in(self.disorder))
+
+    @property
+    def is_from_file(self) -> bool:
+        """Whether its graph or its factors come from a file."""
+        return bool(digest_in(self.graph) or digest_in(self.disorder))
+
+    @cached_property
     def sites(self) -> int:
-        return int(self.L**self.dim)
+        return self.space.sites
 
     @property
     def particles(self) -> int:
         return particles_on(self.sites, self.rho)
 
-    @property
+    def factors(self, rate: str) -> Factors:
+        """`rate` is a key of RATES."""
+        return factors_of(self.disorder, rate, self.sites)
+
+    def mean_rate(self, rate: str) -> float:
+        """Over the sites."""
+        return float(getattr(self, RATES[rate]) * self.factors(rate).mean)
+
+    @cached_property
     def pace(self) -> float:
-        """The rate at which things happen to a particle: its own rate, unless infection is fast."""
-        return max(self.D_A, self.D_B + self.r, self.lam * max(self.rho, 1) / 4) or 1.0
+        """The rate at which things happen to a particle: its own rate, unless infection is fast.
+
+        With disorder it is a mean, which single sites exceed.
+        """
+        D_A, D_B, r, lam = map(self.mean_rate, ("D_A", "D_B", "r", "lambda"))
+        return max(D_A, D_B + r, lam * max(self.rho, 1) / 4) or 1.0
 
     @property
     def tick(self) -> float:
@@ -70,9 +116,23 @@ class Model:
 
         Near the transition few particles are B, so they carry little of the density.
         """
-        D = max(self.D_A, self.D_B / 10)
-        diffusive = self.dim * self.L**2 / (2 * math.pi**2 * D) if D else 0.0
-        return max(diffusive, 50 / (self.lam * self.rho or self.pace))
+        carriers = {"D_A": self.D_A, "D_B": self.D_B / 10}
+        times = [self._time_to_mix(rate, D) for rate, D in carriers.items() if self.mean_rate(rate)]
+        reactions = 50 / (self.mean_rate("lambda") * self.rho or self.pace)
+        return max(min(times, default=0.0), reactions)
+
+    def _time_to_mix(self, rate: str, D: float) -> float:
+        """A walker waits in proportion to 1 / factor, and must leave even the slowest site."""
+        factors = self.factors(rate)
+        if factors == Factors():
+            return self.space.mixing_time(D)
+        wait = factors.mean_inverse
+        if digest_in(self.disorder):  # it may make just the hubs slow, which are visited most
+            wait = min(wait * self.space.crowding, 1 / factors.least)
+        return max(self.space.mixing_time(D) * wait, 1 / (D * factors.least))
+
+
+_OPTIONAL = {each.name: each.default for each in fields(Model) if each.name not in _ALWAYS_NAMED}
 
 
 def particles_on(sites: float, rho: float) -> int:

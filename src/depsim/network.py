@@ -40,10 +40,21 @@ class Network:
     def by_site(self, rate: Values) -> NDArray[np.float64]:
         return np.broadcast_to(np.asarray(rate, float), self.sites)
 
+    @property
+    def degrees(self) -> NDArray[np.int64]:
+        """By site: the number of its links."""
+        return np.bincount(self.ends.ravel(), minlength=self.sites)
+
+    @property
+    def strengths(self) -> NDArray[np.float64]:
+        """By site: the summed weight of its links."""
+        weights = np.broadcast_to(np.asarray(self.weights, float), len(self.ends))
+        return np.asarray(sum(np.bincount(end, weights, self.sites) for end in self.ends.T))
+
     def hop_rates(self, D: Values) -> NDArray[np.float64]:
         """By link and end: the rate at which one particle on that end crosses the link."""
         weights = np.broadcast_to(np.asarray(self.weights, float), len(self.ends))
-        strength = sum(np.bincount(end, weights, self.sites) for end in self.ends.T)
+        strength = self.strengths
         rates = (self.by_site(D) / np.where(strength, strength, 1))[self.ends]
         rates *= weights[:, None]
         return np.asarray(rates)

@@ -22,8 +22,9 @@ from depsim.config import values as v
 from depsim.config.assume import Assume
 from depsim.config.initial import Initial, InitialSeed
 from depsim.config.section import Section
+from depsim.config.space import DisorderText, GraphText
 from depsim.jobs import KERNELS, Job, two_digits
-from depsim.model import particles_on
+from depsim.model import TEXTS, Model, particles_on
 from depsim.options import Options
 
 # The values that stay fixed while the control parameter and L are scanned.
@@ -121,16 +122,19 @@ class GridSweep(Sweep):
     rho: v.Positives = [1.0]
     lam: v.Rates = Field([1.0], alias="lambda")
     dim: v.Count = Field(1, le=3)
+    graph: GraphText = None
+    disorder: DisorderText = None
 
     def axes(self) -> dict[str, Any]:
         """Those of the parameters."""
+        texts = {key: [getattr(self, key)] for key in TEXTS if getattr(self, key)}
         return {
             "D_A": self.D_A,
             "D_B": self.D_B,
             "rho": self.rho,
             "lambda": self.lam,
             "dim": [self.dim],
-        }
+        } | texts
 
     def parameter_sets(self) -> list[Parameters]:
         axes = self.axes()
@@ -334,6 +338,8 @@ class MeanFieldSweep(GridSweep):
     kind: Literal["mean_field"]
     lam: v.Positives = Field([1.0], alias="lambda")
     sites: v.Counts = [1, 2]
+    L: v.Counts | None = None
+    seeds: v.CountBySize | None = None
 
     @field_validator("sites", mode="before")
     @classmethod
@@ -345,6 +351,14 @@ class MeanFieldSweep(GridSweep):
         if max(self.sites) > 2:
             raise ValueError("sites: give 1, 2 or both")
         return self
+
+    def realizations(self, parameters: Parameters) -> Iterator[tuple[Model, int]]:
+        """With a graph or disorder: each model, at r = 1, and seed that is to be solved."""
+        keys = {"lam" if key == "lambda" else key: value for key, value in parameters.items()}
+        for L in self.L or ():
+            model = Model(r=1.0, L=L, **keys)
+            seeds = v.at_size(self.seeds or 1, L) if model.is_drawn else 1
+            yield from ((model, seed) for seed in range(seeds))
 
 
 SWEEPS: dict[str, type[GridSweep]] = {

@@ -14,6 +14,11 @@ def run_path(results: Path, job: Job) -> Path:
     return results / "runs" / f"{job.name.replace(',', '/')}.parquet"
 
 
+def inputs_path(results: Path) -> Path:
+    """The folder with the copies of files of links and of factors, which the runs name."""
+    return results / "runs" / "inputs"
+
+
 def checkpoint_path(run: Path) -> Path:
     return run.with_name(run.name.removesuffix(".parquet") + ".checkpoint")
 
