@@ -1,4 +1,4 @@
-"""The master equation of a small lattice, solved with sparse linear algebra."""
+"""The master equation of a small lattice or network, solved with sparse linear algebra."""
 
 import itertools
 import math
@@ -15,6 +15,7 @@ from depsim.jobs import Spreading, Start
 from depsim.lattice import distances
 from depsim.model import Model, round_half_up
 from depsim.network import Network
+from depsim.occupancy import healthy_shares
 
 MAX_STATES = 1_000_000
 Vector = NDArray[np.float64]
@@ -29,12 +30,15 @@ class QuasiStationaryState:
     m: float
     tau: float
     Q_A: float
+    a_by_site: Vector  # the mean numbers
+    b_by_site: Vector
 
 
 class MasterEquation:
     """All states of a lattice, as rows of `a` and `b`, and dP/dt = generator @ P.
 
-    A `network` of as many sites takes the place of the model's links and rates.
+    A `network` of as many sites takes the place of the model's links and rates. Runs then
+    start as they do on a graph.
     """
 
     def __init__(self, model: Model, network: Network | None = None) -> None:
@@ -44,7 +48,12 @@ class MasterEquation:
             count <= MAX_STATES and count * bins <= 40 * MAX_STATES,
             f"{N} particles on {model.sites} sites have too many states for the exact solver",
         )
-        self.model = model
+        require(
+            network.sites == model.sites if network else model.is_plain,
+            "a model on a graph or with disorder needs its network, from realization.realize",
+        )
+        self.model, self.network = model, network or Network.of_lattice(model)
+        self.origins = range(model.sites if network else 1)  # of a spreading
         # Stars and bars: a state is a choice of places for the bins - 1 walls among the particles.
         walls = np.array(list(itertools.combinations(range(N + bins - 1), bins - 1)))
         self._ranks = np.array(
@@ -54,7 +63,7 @@ class MasterEquation:
         self._states = states[np.argsort(self._index(states))]
         self.a, self.b = np.hsplit(self._states, 2)
         self.N_B = self.b.sum(axis=1)
-        self.generator = self._generator(network or Network.of_lattice(model))
+        self.generator = self._generator(self.network)
 
     def _index(self, states: NDArray[np.int64]) -> NDArray[np.int64]:
         before_wall = np.cumsum(states, axis=1)[:, :-1]
@@ -81,34 +90,35 @@ class MasterEquation:
         rates, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         return sparse.csr_array((rates, (rows, columns)), shape=(len(self.a),) * 2, dtype=float)
 
-    def initial(self, start: Start | Spreading | None) -> Vector:
+    def initial(self, start: Start | Spreading | None, origin: int = 0) -> Vector:
         """The distribution that `start` describes; for None, that of spreading from one B."""
         start = start or Spreading()
-        N, occupied = self.model.particles, self.a + self.b
+        N, sites, shares = self.model.particles, self.model.sites, healthy_shares(self.network)
         if isinstance(start, Spreading):
-            seed, first = start.infected or 1, int(start.origin == "empty")
-            layers = (N - seed) // (self.model.sites - first) if start.placement == "even" else 0
-            seeded = (seed == self.N_B) * (self.b[:, 0] == seed) * ~self.a[:, :first].any(axis=1)
-            weights = _scattered(self.a[:, first:] - layers) * seeded
+            seed, filled = start.infected or 1, np.ones(sites, bool)
+            filled[origin] = start.origin != "empty"
+            layers = (N - seed) // filled.sum() if start.placement == "even" else 0
+            seeded = (seed == self.N_B) * (self.b[:, origin] == seed)
+            weights = _scattered(self.a - layers * filled, shares * filled) * seeded
         else:
-            layers = N // self.model.sites if start.placement == "even" else 0
+            layers, occupied = N // sites if start.placement == "even" else 0, self.a + self.b
             chosen = max(1, round_half_up(start.infected * N)) == self.N_B
-            weights = (
-                _scattered(occupied - layers) * special.comb(occupied, self.b).prod(1) * chosen
-            )
+            ways = special.comb(occupied, self.b).prod(axis=1)
+            weights = _scattered(occupied - layers, shares) * ways * chosen
         return np.asarray(weights / weights.sum())
 
 
-def _scattered(counts: NDArray[np.int64]) -> Vector:
+def _scattered(counts: NDArray[np.int64], shares: Vector) -> Vector:
     """The relative probability that independent particles fall on the sites in these numbers."""
-    return np.asarray(special.rgamma(counts + 1).prod(axis=1))
+    powers = (shares / shares.max()) ** np.maximum(counts, 0)
+    return np.asarray((powers * special.rgamma(counts + 1)).prod(axis=1))
 
 
-def quasi_stationary(model: Model) -> QuasiStationaryState:
+def quasi_stationary(model: Model, network: Network | None = None) -> QuasiStationaryState:
     """The dominant eigenvector of the generator among the states that have a B particle."""
     require(model.r > 0, "without recovery the lifetime is infinite; give r > 0")
     require(model.D_A or model.D_B, "without diffusion the state depends on where particles start")
-    equation = MasterEquation(model)
+    equation = MasterEquation(model, network)
     active = equation.N_B > 0
     generator = equation.generator[active][:, active]
     if generator.shape[0] < 100:
@@ -122,24 +132,44 @@ def quasi_stationary(model: Model) -> QuasiStationaryState:
     size, mean = model.particles + 1, P @ N_B
     per_site = np.repeat(P, model.sites) / model.sites
     P_N_B = np.asarray(np.bincount(N_B, P, size), float)
+    recoveries = b @ equation.network.by_site(equation.network.r)
     return QuasiStationaryState(
         P_N_B=P_N_B,
         P_a=np.asarray(np.bincount(a.ravel(), per_site, size), float),
         P_b=np.asarray(np.bincount(b.ravel(), per_site, size), float),
         rho_B=mean / model.sites,
         m=P @ N_B**2 / mean**2,
-        tau=1 / (model.r * P_N_B[1]),
+        tau=1 / (P @ (recoveries * (N_B == 1))),
         Q_A=P @ (a * b).sum(axis=1) / mean - (model.particles - mean) / model.sites,
+        a_by_site=P @ a,
+        b_by_site=P @ b,
     )
 
 
-def evolution(model: Model, times: list[float], start: Start | Spreading | None) -> pd.DataFrame:
-    """rho_B, survival, N_B and R2 at increasing `times`, from `MasterEquation.initial(start)`."""
-    equation = MasterEquation(model)
-    x2 = equation.b @ (distances(model.L, model.dim) ** 2).sum(axis=0)
-    P, rows = equation.initial(start), []
+def evolution(
+    model: Model,
+    times: list[float],
+    start: Start | Spreading | None,
+    network: Network | None = None,
+) -> pd.DataFrame:
+    """rho_B, survival, N_B and R2 at increasing `times`, from `MasterEquation.initial(start)`.
+
+    With a `network` a spreading starts from every site alike. A graph has no R2.
+    """
+    equation = MasterEquation(model, network)
+    origins = range(1) if isinstance(start, Start) else equation.origins
+    P = np.column_stack([equation.initial(start, origin) for origin in origins]) / len(origins)
+    x2 = equation.b @ np.column_stack([_squared_distances(model, origin) for origin in origins])
+    rows = []
     for t, gap in zip(times, np.diff(times, prepend=0), strict=True):
         P = expm_multiply(equation.generator * gap, P)
-        N_B = P @ equation.N_B
-        rows.append((t, N_B / model.sites, P[equation.N_B > 0].sum(), N_B, P @ x2 / N_B))
-    return pd.DataFrame(rows, columns=["t", "rho_B", "survival", "N_B", "R2"])
+        N_B = (equation.N_B @ P).sum()
+        rows.append((t, N_B / model.sites, P[equation.N_B > 0].sum(), N_B, (P * x2).sum() / N_B))
+    curve = pd.DataFrame(rows, columns=["t", "rho_B", "survival", "N_B", "R2"])
+    return curve.drop(columns="R2") if model.space.is_graph else curve
+
+
+def _squared_distances(model: Model, origin: int) -> NDArray[np.int64]:
+    shape = (model.L,) * model.dim
+    from_site_0 = (distances(model.L, model.dim) ** 2).sum(axis=0).reshape(shape)
+    return np.roll(from_site_0, np.unravel_index(origin, shape), tuple(range(model.dim))).ravel()
