@@ -5,6 +5,8 @@ remainder times `dim` gives the axis; the whole part of the next remainder times
 slot; and what is left is the uniform number that picks the event.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import ir
@@ -13,6 +15,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from depsim.engine.intrinsics import I64, address, broadcast
+from depsim.engine.jit import leaf
+from depsim.engine.random import Stream, next_word
 
 LANES = 4
 OFFSET, SLOT, UNIFORM = range(3)
@@ -65,28 +69,63 @@ def _direction(builder: Any, word: Any, dim: Any, side: Any) -> tuple[Any, Any]:
     return builder.load(offset), builder.load(rest)
 
 
+@leaf
+def seed_lanes(lanes: Any, stream: Stream) -> None:
+    """Start a call from `stream` alone, so that a kernel holds no state worth saving."""
+    for lane in range(LANES):
+        for word in range(3):
+            lanes[word, lane] = next_word(stream)
+        lanes[3, lane] = 1
+
+
+def _vector_at(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    return builder.bitcast(address(context, builder, kind, array, index), _VECTOR.as_pointer())
+
+
+@contextmanager
+def _generators(context: Any, builder: Any, kind: Any, lanes: Any) -> Iterator[list[Any]]:
+    """Their state for `next_words`, in registers meanwhile. lanes[:, i] is that of generator i."""
+    stored = [_vector_at(context, builder, kind, lanes, I64(i * LANES)) for i in range(4)]
+    state = [cgutils.alloca_once_value(builder, builder.load(p, align=8)) for p in stored]
+    yield state
+    for target, source in zip(stored, state, strict=True):
+        builder.store(builder.load(source), target, align=8)
+
+
 @intrinsic
 def draw_steps(
     typing: Any, lanes: Any, draws: Any, count: Any, slots: Any, dim: Any, side: Any
 ) -> Any:
     """Fill the first `count` columns (rounded up to LANES) of the record field `draws`.
 
-    lanes[:, i] is the state of generator i. `slots` must be below 2^32.
+    `slots` must be below 2^32.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def vector_at(kind: Any, array: Any, index: Any) -> Any:
-            start = address(context, builder, kind, array, index)
-            return builder.bitcast(start, _VECTOR.as_pointer())
-
-        stored = [vector_at(lanes, args[0], I64(i * LANES)) for i in range(4)]
-        state = [cgutils.alloca_once_value(builder, builder.load(p, align=8)) for p in stored]
-        with cgutils.for_range_slice(builder, I64(0), args[2], I64(LANES)) as (column, _):
+        with (
+            _generators(context, builder, lanes, args[0]) as state,
+            cgutils.for_range_slice(builder, I64(0), args[2], I64(LANES)) as (column, _),
+        ):
             offset, rest = _direction(builder, next_words(builder, state), args[4], args[5])
             for row, value in enumerate([offset, *_split(builder, rest, args[3])]):
                 index = builder.add(column, I64(row * draws.shape[1]))
-                builder.store(value, vector_at(draws, args[1], index), align=8)
-        for target, source in zip(stored, state, strict=True):
-            builder.store(builder.load(source), target, align=8)
+                builder.store(value, _vector_at(context, builder, draws, args[1], index), align=8)
 
     return types.void(lanes, draws, *[types.int64] * 4), generate
+
+
+@intrinsic
+def draw_words(typing: Any, lanes: Any, words: Any, first: Any, end: Any) -> Any:
+    """Fill all rows of the record field `words` from column `first` to `end`, LANES at a time."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        with (
+            _generators(context, builder, lanes, args[0]) as state,
+            cgutils.for_range_slice(builder, args[2], args[3], I64(LANES)) as (column, _),
+        ):
+            for row in range(words.shape[0]):
+                index = builder.add(column, I64(row * words.shape[1]))
+                target = _vector_at(context, builder, words, args[1], index)
+                builder.store(next_words(builder, state), target, align=8)
+
+    return types.void(lanes, words, types.int64, types.int64), generate

@@ -22,7 +22,7 @@ import numpy as np
 from numba import int64, uint64
 from numpy.typing import NDArray
 
-from depsim.engine.draws import LANES, OFFSET, SLOT, UNIFORM, draw_steps
+from depsim.engine.draws import OFFSET, SLOT, UNIFORM, draw_steps, seed_lanes
 from depsim.engine.intrinsics import (
     FILL_WIDTH,
     fill,
@@ -33,7 +33,7 @@ from depsim.engine.intrinsics import (
     unlikely,
 )
 from depsim.engine.jit import jit, leaf, tight
-from depsim.engine.random import Stream, next_word, order_statistic, poisson
+from depsim.engine.random import Stream, order_statistic, poisson
 from depsim.engine.slot_dealing import deal, pack, unpack
 from depsim.engine.slot_tables import (
     BATCH,
@@ -66,7 +66,8 @@ def advance(kernel: Slots, a: Counts, b: Counts, stream: Stream, time: float) ->
     tables.used, infected = pack(kernel, a, b)
     slots = _with_room(kernel.slots, tables.used)
     deal(kernel, slots)
-    _seed_lanes(tables, stream)
+    seed_lanes(tables.lanes, stream)
+    tables.owed[SOURCE, COUNT] = tables.owed[TARGET, COUNT] = 0
     while infected:
         wanted = _wanted(tables)
         # More idle slots waste steps; fewer run out more often.
@@ -213,16 +214,6 @@ def _hand_out(tables: Any, slots: Cells) -> None:
             slots[uint64(slot)] = cell
         tables.used += count
         tables.owed[role, COUNT] = 0
-
-
-@leaf
-def _seed_lanes(tables: Any, stream: Stream) -> None:
-    """Start a call from `stream` alone, so that the kernel holds no state worth saving."""
-    for lane in range(LANES):
-        for word in range(3):
-            tables.lanes[word, lane] = next_word(stream)
-        tables.lanes[3, lane] = 1
-    tables.owed[SOURCE, COUNT] = tables.owed[TARGET, COUNT] = 0
 
 
 @jit
