@@ -29,9 +29,12 @@ class Blocks:
         self._flush()
         self._open += 1
         if self._open == MAX_BLOCKS:
-            self.entries()[:, 0] //= 2
-            self._open //= 2
-            self._length *= 2
+            self._merge_pairs()
+
+    def _merge_pairs(self) -> None:
+        self.entries()[:, 0] //= 2
+        self._open //= 2
+        self._length *= 2
 
     def entries(self) -> NDArray[np.int64]:
         """Sorted rows (block, quantity, n, count), for the counts that are not zero."""

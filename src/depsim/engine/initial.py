@@ -2,42 +2,83 @@
 
 from typing import NamedTuple
 
+import numpy as np
+from numba import int64
+from numpy.typing import NDArray
+
 from depsim.engine.jit import leaf, tight
 from depsim.engine.kernels import Config
-from depsim.engine.random import Stream, below
+from depsim.engine.random import Stream, below, streams, uniform
 from depsim.jobs import Job, Start
 from depsim.model import round_half_up
+from depsim.network import Network
+from depsim.occupancy import healthy_shares
 
 
 class Placement(NamedTuple):
     particles: int  # to be scattered
     infected: int  # among those
     layers: int  # particles that every site gets before the rest fall at random
-    at_origin: int  # B particles put on site 0 besides
-    first_site: int = 0  # the sites before it get none of the scattered
+    at_origin: int  # B particles put on the origin besides
+    skipped: int  # 1 if the origin gets none of the scattered, else 0
+    # Site i has the share of the range from edges[i] to edges[i + 1]. Empty on a clean lattice.
+    edges: NDArray[np.float64]
+    guide: NDArray[np.int32]  # for each of as many equal ranges: the site in which it begins
 
 
-def placement(job: Job) -> Placement:
-    N, start = job.model.particles, job.method
+def placement(job: Job, network: Network | None = None) -> Placement:
+    N, sites, start = job.model.particles, job.model.sites, job.method
+    edges, guide = np.zeros(0), np.zeros(0, np.int32)
+    if network:
+        edges = np.concatenate([[0], np.cumsum(healthy_shares(network))])
+        edges = edges / edges[-1] * sites
+        guide = (np.searchsorted(edges, np.arange(sites), "right") - 1).astype(np.int32)
     if not isinstance(start, Start):
-        seed, first = start.infected or 1, int(start.origin == "empty")
-        layers = (N - seed) // (job.model.sites - first) if start.placement == "even" else 0
-        return Placement(N - seed, 0, layers, seed, first)
-    layers = N // job.model.sites if start.placement == "even" else 0
-    return Placement(N, max(1, round_half_up(start.infected * N)), layers, 0)
+        seed, skipped = start.infected or 1, int(start.origin == "empty")
+        layers = (N - seed) // (sites - skipped) if start.placement == "even" else 0
+        return Placement(N - seed, 0, layers, seed, skipped, edges, guide)
+    layers = N // sites if start.placement == "even" else 0
+    return Placement(N, max(1, round_half_up(start.infected * N)), layers, 0, 0, edges, guide)
+
+
+def origins(job: Job, runs: int) -> NDArray[np.int64]:
+    """Where each run of a spreading starts: at a random site, unless all sites are alike."""
+    if job.model.is_plain or isinstance(job.method, Start):
+        return np.zeros(runs, np.int64)
+    words = streams(f"{job.history}/origins", runs)[:, 0]
+    return (words % np.uint64(job.model.sites)).astype(np.int64)
 
 
 @tight
-def place(config: Config, plan: Placement, stream: Stream) -> None:
-    sites, infected = config.shape[1] - plan.first_site, plan.infected
+def place(config: Config, plan: Placement, stream: Stream, origin: int) -> None:
+    sites, infected = config.shape[1] - plan.skipped, plan.infected
     config[:] = 0
-    config[1, 0] = plan.at_origin
+    config[1, origin] = plan.at_origin
     for particle in range(plan.particles):
-        site = particle % sites if particle < plan.layers * sites else below(stream, sites)
+        layered = particle < plan.layers * sites
+        if len(plan.edges) and not layered:
+            site = _by_share(plan, stream, origin)
+        else:
+            site = particle % sites if layered else below(stream, sites)
+            site += plan.skipped * (site >= origin)
         # Selection sampling: every subset of the right size is equally likely to be the infected.
         is_B = int(below(stream, plan.particles - particle) < infected)
-        config[is_B, plan.first_site + site] += 1
+        config[is_B, site] += 1
         infected -= is_B
+
+
+@leaf
+def _by_share(plan: Placement, stream: Stream, origin: int) -> int:
+    """By inversion with a guide table (Chen and Asau, 1974). A skipped origin is cut out."""
+    edges, last = plan.edges, len(plan.guide) - 1
+    gap = plan.skipped * (edges[origin + 1] - edges[origin])
+    x = uniform(stream) * (edges[last + 1] - gap)
+    if plan.skipped and x >= edges[origin]:
+        x = edges[origin + 1] + (x - edges[origin])
+    site = int64(plan.guide[min(int64(x), last)])
+    while site < last and edges[site + 1] <= x:
+        site += 1
+    return site
 
 
 @leaf

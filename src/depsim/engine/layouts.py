@@ -17,6 +17,7 @@ from depsim.engine.lanes import tables
 from depsim.engine.random import streams
 from depsim.engine.rows import GENERATORS
 from depsim.engine.simulation import Arrays
+from depsim.engine.site_sums import SiteSums
 from depsim.engine.wide import dealing, workspace
 from depsim.engine.wide import kernel as wide_kernel
 from depsim.engine.wide import replicas as wide
@@ -29,16 +30,18 @@ Workspace = tables.Workspace | workspace.Workspace
 
 
 class Layout(NamedTuple):
-    build: Callable[[Model], Any]
+    build: Callable[[Model, Network | None], Any]
     empty: Callable[[int], Any]
     state: Callable[[Any], Arrays]
     restore: Callable[[Any, Arrays], None]
 
 
 LAYOUTS = {
-    "lanes": Layout(tables.build, packed.empty, packed.state, packed.restore),
+    "lanes": Layout(
+        lambda model, _: tables.build(model), packed.empty, packed.state, packed.restore
+    ),
     "wide": Layout(
-        lambda model: workspace.build(Network.of_lattice(model)),
+        lambda model, network: workspace.build(network or Network.of_lattice(model)),
         wide.empty,
         wide.state,
         wide.restore,
@@ -66,11 +69,18 @@ def _deals_by_itself(work: Workspace, replicas: Replicas) -> None:
     """The packed layout does so whenever it evolves."""
 
 
+@leaf
+def _has_no_site_sums(replicas: Replicas, sums: SiteSums) -> None:
+    """The packed layout runs only clean lattices."""
+
+
 # (replicas, lane, config): copy one replica out, or in.
 get = _either(packed.get, wide.get)
 put = _either(packed.put, wide.put)
 # (replicas): N_B and the sum of a b of each replica, into its `sums`.
 count = _either(packed.count, wide.count)
+# (replicas, sums): after a `count`, add each site to the `SiteSums`.
+sum_sites = _either(_has_no_site_sums, wide.sum_sites)
 # (work, replicas): forget the past. It must follow a `put` or a restore, before the next `evolve`.
 deal = _either(_deals_by_itself, dealing.deal, 1)
 # (work, replicas, time)
@@ -88,7 +98,7 @@ def start(replicas: Replicas, plan: Placement, wanted: int) -> None:
     config: Config = replicas.scratch
     for lane in range(REPLICAS):
         if lane < wanted:
-            place(config, plan, replicas.stream)
+            place(config, plan, replicas.stream, 0)
         else:
             config[:] = 0
         put(replicas, lane, config)

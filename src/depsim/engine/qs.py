@@ -10,18 +10,20 @@ holds nothing of the initial state.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import int64
 from numpy.typing import NDArray
 
-from depsim.engine.blocks import Blocks
 from depsim.engine.initial import Placement, copy, place, placement
 from depsim.engine.jit import jit, leaf
 from depsim.engine.kernels import Config, Kernel, advance, build
 from depsim.engine.random import Stream, below, exponential, streams
 from depsim.engine.simulation import Arrays, PastTheEnd, Preparer, Simulation
+from depsim.engine.site_sums import SAMPLES, SiteBlocks, SiteSums, add_site
 from depsim.jobs import Job, QuasiStationary
+from depsim.network import Network
 
 QUANTITIES = ("N_B", "absorptions", "ab", "a", "b")
 N_B, ABSORPTIONS, PAIRS, SITES_A, SITES_B = range(len(QUANTITIES))
@@ -44,13 +46,14 @@ class Schedule(NamedTuple):
 
 
 class QuasiStationarySimulation(Simulation):
-    def __init__(self, job: Job) -> None:
-        super().__init__(job)
-        self.kernel = build(job.kernel, job.model)
+    def __init__(self, job: Job, network: Network | None = None) -> None:
+        super().__init__(job, network)
+        self.kernel = build(job.kernel, job.model, self.network)
         model, method = job.model, job.method
         assert isinstance(method, QuasiStationary)
         relax_ticks = math.ceil(method.relax / model.tick)
-        self.schedule = Schedule(model.tick, relax_ticks, float(method.p_rep), placement(job))
+        start = placement(job, self.network)
+        self.schedule = Schedule(model.tick, relax_ticks, float(method.p_rep), start)
         self.end = relax_ticks + math.ceil(job.time / model.tick)
         self.ticks = 0
         self.history = History(
@@ -59,17 +62,21 @@ class QuasiStationarySimulation(Simulation):
             streams(job.history, 1)[0],
             np.zeros(1),
         )
-        self.blocks = Blocks(len(QUANTITIES), model.particles)
+        self.blocks = SiteBlocks(len(QUANTITIES), model.particles, self.network, model.is_from_file)
+
+    def _arguments(self, until: int) -> tuple[Any, ...]:
+        records = self.blocks.tally, self.blocks.sums
+        return self.kernel, self.history, self.schedule, *records, self.ticks, until
 
     def prepare(self, preparer: Preparer) -> None:
-        preparer(_run, (self.kernel, self.history, self.schedule, self.blocks.tally, 0, 0))
+        preparer(_run, self._arguments(0))
 
     def advance(self, ticks: int) -> None:
         stop = min(self.ticks + ticks, self.end)
         while self.ticks < stop:
             block_end = self.schedule.relax_ticks + self.blocks.end
             until = min(stop, block_end)
-            _run(self.kernel, self.history, self.schedule, self.blocks.tally, self.ticks, until)
+            _run(*self._arguments(until))
             self.ticks = until
             if until == block_end:
                 self.blocks.close()
@@ -92,21 +99,28 @@ class QuasiStationarySimulation(Simulation):
     def rows(self) -> Arrays:
         block, quantity, n, count = self.blocks.entries().T
         timed = (quantity == N_B) | (quantity == PAIRS)
-        return {
+        rows = {
             "block": block.astype(np.int32),
             "quantity": np.array(QUANTITIES)[quantity],
             "n": n.astype(np.int32),
             "value": count * np.where(timed, self.schedule.tick, 1.0),
         }
+        return self.blocks.added_to(rows, self.schedule.tick)
 
 
 @jit
 def _run(
-    kernel: Kernel, history: History, plan: Schedule, tally: NDArray[np.int64], first: int, end: int
+    kernel: Kernel,
+    history: History,
+    plan: Schedule,
+    tally: NDArray[np.int64],
+    sums: SiteSums,
+    first: int,
+    end: int,
 ) -> None:
     config, saved, stream, until_save = history
     if first == 0:
-        place(config, plan.start, stream)
+        place(config, plan.start, stream, 0)
         for entry in range(len(saved)):
             copy(saved[entry], config)
         until_save[0] = exponential(stream)
@@ -121,6 +135,8 @@ def _run(
 
         if measuring:
             _measure(config, infected, tally, (tick - plan.relax_ticks) % CENSUS_TICKS == 0)
+            if len(sums.r):
+                _measure_sites(config, infected, sums)
         until_save[0] -= max(plan.p_rep * plan.tick, 2 * len(saved) / (tick + 1))
         while until_save[0] < 0:
             copy(saved[below(stream, len(saved))], config)
@@ -139,3 +155,11 @@ def _measure(config: Config, infected: int, tally: NDArray[np.int64], census: bo
         for site in range(len(a)):
             tally[SITES_A, a[site]] += 1
             tally[SITES_B, b[site]] += 1
+
+
+@leaf
+def _measure_sites(config: Config, infected: int, sums: SiteSums) -> None:
+    sums.flows[SAMPLES] += 1
+    for site in range(config.shape[1]):
+        a, b = int64(config[0, site]), int64(config[1, site])
+        add_site(sums, site, a, b, a * b, b * (infected == 1))

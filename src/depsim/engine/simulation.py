@@ -6,7 +6,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from depsim.errors import require
 from depsim.jobs import Job
+from depsim.network import Network
 
 Arrays = dict[str, NDArray[Any]]
 # Given a numba function and arguments for it, gets it ready: from a cache, for instance.
@@ -17,11 +19,26 @@ class PastTheEnd(Exception):
     """A stored state has gone beyond the time that the job asks for."""
 
 
+def network_for(job: Job, given: Network | None) -> Network | None:
+    """None for a clean lattice, whose own kernels need no network."""
+    if job.model.is_plain:
+        return None
+    require(
+        given and given.sites == job.model.sites,
+        "a job on a graph or with disorder needs its network, from realization.network_of",
+    )
+    require(
+        job.kernel in ("slots", "wide"),
+        f"kernel {job.kernel} runs only clean lattices; use kernel slots or lanes",
+    )
+    return given
+
+
 class Simulation(ABC):
     """A job in progress. Its rows do not depend on how `advance` is portioned, or on `restore`."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, job: Job, network: Network | None = None) -> None:
+        self.job, self.network = job, network_for(job, network)
 
     @abstractmethod
     def prepare(self, preparer: Preparer) -> None:

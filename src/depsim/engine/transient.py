@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from depsim.engine.initial import Placement, place, placement
+from depsim.engine.initial import Placement, origins, place, placement
 from depsim.engine.jit import jit, leaf
 from depsim.engine.kernels import Kernel, advance, build
 from depsim.engine.random import streams
@@ -18,13 +18,14 @@ from depsim.engine.simulation import Arrays, PastTheEnd, Preparer, Simulation
 from depsim.jobs import Job, Transient, curve_times
 from depsim.lattice import distances
 from depsim.model import Model
+from depsim.network import Network
 
 # Realizations are summed in independent batches, which keep the correlation between times.
 BATCHES = 32
 DEAD = 2**30
 # A site is on the rim if it lies this fraction of L from the origin, along any axis.
 RIM = 0.4
-# A decay has only the first two.
+# A decay has only the first two, and so has a spreading on a graph.
 COLUMNS = ("alive", "N_B", "x2", "rim")
 
 
@@ -43,21 +44,26 @@ class Schedule(NamedTuple):
     ticks: NDArray[np.int64]  # from one time to the next
     lengths: NDArray[np.float64]  # of those ticks
     seeds: NDArray[np.uint64]
-    weights: NDArray[np.float64]  # for each column after N_B: what a B particle adds, by site
+    origins: NDArray[np.int64]  # by realization
+    weights: NDArray[np.float64]  # for each column after N_B: what a B adds, by its offset
+    L: int
     start: Placement
 
 
 class DecaySimulation(Simulation):
-    def __init__(self, job: Job) -> None:
-        super().__init__(job)
-        self.kernel = build(job.kernel, job.model)
+    def __init__(self, job: Job, network: Network | None = None) -> None:
+        super().__init__(job, network)
+        self.kernel = build(job.kernel, job.model, self.network)
         model, method = job.model, job.method
         assert isinstance(method, Transient)
         self.times = np.array(curve_times(job.time))
         gaps = np.diff(self.times, prepend=0)
         ticks = np.ceil(gaps / model.tick).astype(np.int64)
         seeds = streams(job.history, method.runs)
-        self.schedule = Schedule(ticks, gaps / ticks, seeds, self.weights(), placement(job))
+        start, starting_sites = placement(job, self.network), origins(job, method.runs)
+        self.schedule = Schedule(
+            ticks, gaps / ticks, seeds, starting_sites, self.weights(), model.L, start
+        )
         berths = method.stored_configs(model)
         self.ensemble = Ensemble(
             np.zeros(method.runs, np.int32),
@@ -111,7 +117,9 @@ class SpreadingSimulation(DecaySimulation):
 
 
 def spreading_weights(model: Model) -> NDArray[np.float64]:
-    """What a B particle adds to x2 and to rim, by site."""
+    """What a B particle adds to x2 and to rim, by its offset from the origin. A graph has none."""
+    if model.space.is_graph:
+        return np.zeros((0, 0))
     x = distances(model.L, model.dim)
     on_rim = x.max(axis=0) >= min(RIM * model.L, model.L // 2)
     return np.array([(x**2).sum(axis=0), on_rim], np.float64)
@@ -146,7 +154,8 @@ def _run(kernel: Kernel, ensemble: Ensemble, plan: Schedule, budget: int) -> Non
                     ensemble.next_berth[0] = berth
             elif clock[1] == plan.ticks[clock[0]]:
                 if clock[0] == ensemble.recorded[run]:  # and not a repeat of what is in the sums
-                    _record(ensemble.sums[clock[0], run % BATCHES], config[1], infected, plan)
+                    sums = ensemble.sums[clock[0], run % BATCHES]
+                    _record(sums, config[1], infected, plan, plan.origins[run])
                     ensemble.recorded[run] += 1
                 clock[0], clock[1] = clock[0] + 1, 0
 
@@ -162,14 +171,27 @@ def _launch(ensemble: Ensemble, plan: Schedule, run: int) -> None:
     ensemble.clocks[berth, 0] = ensemble.clocks[berth, 1] = 0
     for word in range(4):
         ensemble.streams[berth, word] = plan.seeds[run, word]
-    place(ensemble.configs[berth], plan.start, ensemble.streams[berth])
+    place(ensemble.configs[berth], plan.start, ensemble.streams[berth], plan.origins[run])
 
 
 @leaf
-def _record(sums: NDArray[np.float64], b: NDArray[np.int32], infected: int, plan: Schedule) -> None:
+def _record(
+    sums: NDArray[np.float64], b: NDArray[np.int32], infected: int, plan: Schedule, origin: int
+) -> None:
     sums[0] += 1
     sums[1] += infected
     for site in range(plan.weights.shape[1]):
         if b[site]:
+            seen = seen_from(origin, site, plan.L) if origin else site
             for column in range(len(plan.weights)):
-                sums[2 + column] += b[site] * plan.weights[column, site]
+                sums[2 + column] += b[site] * plan.weights[column, seen]
+
+
+@leaf
+def seen_from(origin: int, site: int, L: int) -> int:
+    """Where the site lands if the lattice is shifted so that `origin` lands on site 0."""
+    seen, stride = 0, 1
+    while origin or site:
+        seen += (site - origin) % L * stride
+        origin, site, stride = origin // L, site // L, stride * L
+    return seen

@@ -24,6 +24,7 @@ from depsim.engine.simulation import Arrays, PastTheEnd, Preparer, Simulation
 from depsim.engine.transient import BATCHES, DEAD, curve_rows
 from depsim.jobs import Decay, Job, curve_times
 from depsim.lanes import REPLICAS
+from depsim.network import Network
 
 # Deaths are looked for once in so many ticks.
 _LOOK = 16
@@ -36,8 +37,8 @@ class Parked:
 
 
 class LaneDecaySimulation(Simulation):
-    def __init__(self, job: Job) -> None:
-        super().__init__(job)
+    def __init__(self, job: Job, network: Network | None = None) -> None:
+        super().__init__(job, network)
         model, method = job.model, job.method
         assert isinstance(method, Decay)
         self.times = np.array(curve_times(job.time))

@@ -15,16 +15,17 @@ from numpy.typing import NDArray
 
 from depsim import lanes, wide
 from depsim.engine import layouts, qs
-from depsim.engine.blocks import Blocks
 from depsim.engine.initial import Placement, copy, placement
 from depsim.engine.jit import jit, tight
 from depsim.engine.lanes.replicas import count_config
-from depsim.engine.layouts import Replicas, Workspace, count, deal, evolve, get, put
+from depsim.engine.layouts import Replicas, Workspace, count, deal, evolve, get, put, sum_sites
 from depsim.engine.random import below, exponential
 from depsim.engine.rows import INFECTED, PAIRS
 from depsim.engine.simulation import Arrays, PastTheEnd, Preparer, Simulation
+from depsim.engine.site_sums import SiteBlocks, SiteSums
 from depsim.jobs import Job, QuasiStationary
 from depsim.lanes import REPLICAS
+from depsim.network import Network
 
 # Besides those of any run: the integral of N_B over time for each replica, which shows how long
 # N_B remembers even in a run that is too short for its blocks to show that.
@@ -50,8 +51,8 @@ class List(NamedTuple):
 
 
 class LaneQuasiStationarySimulation(Simulation):
-    def __init__(self, job: Job) -> None:
-        super().__init__(job)
+    def __init__(self, job: Job, network: Network | None = None) -> None:
+        super().__init__(job, network)
         model, method, interval = job.model, job.method, lanes.interval(job.model)
         assert isinstance(method, QuasiStationary)
         deal_time = (wide if job.kernel == "wide" else lanes).deal_time(model)
@@ -59,20 +60,23 @@ class LaneQuasiStationarySimulation(Simulation):
         if job.kernel == "lanes":  # it deals for each leg
             stride = 1
         relax = stride * math.ceil(method.relax / interval / stride)
+        start = placement(job, self.network)
         self.schedule = Schedule(
-            interval, legs, stride, relax, float(method.p_rep), model.mixing_time, placement(job)
+            interval, legs, stride, relax, float(method.p_rep), model.mixing_time, start
         )
         self.end = relax + stride * math.ceil(job.time / REPLICAS / interval / stride)
         self.samples = 0
         self.layout = layouts.LAYOUTS[job.kernel]
-        self.work, self.replicas = self.layout.build(model), self.layout.empty(model.sites)
+        self.work = self.layout.build(model, self.network)
+        self.replicas = self.layout.empty(model.sites)
         layouts.seed(self.replicas, job.history)
         self.list = List(np.zeros((method.saved_configs, 2, model.sites), np.int32), np.zeros(1))
-        self.blocks = Blocks(len(QUANTITIES), max(model.particles, REPLICAS))
+        largest = max(model.particles, REPLICAS)
+        self.blocks = SiteBlocks(len(QUANTITIES), largest, self.network, model.is_from_file)
 
     def _arguments(self, until: int) -> tuple[Any, ...]:
-        tally = self.blocks.tally
-        return self.work, self.replicas, self.list, self.schedule, tally, self.samples, until
+        records = self.blocks.tally, self.blocks.sums
+        return self.work, self.replicas, self.list, self.schedule, *records, self.samples, until
 
     def prepare(self, preparer: Preparer) -> None:
         preparer(_run, self._arguments(0))
@@ -116,12 +120,13 @@ class LaneQuasiStationarySimulation(Simulation):
         samples = tally[quantity == qs.N_B].sum()
         died = min(tally[quantity == qs.ABSORPTIONS].sum() / samples, 1 - 0.5 / samples)
         weight[qs.ABSORPTIONS] = -math.log1p(-died) / died if died else 1
-        return {
+        rows = {
             "block": block.astype(np.int32),
             "quantity": np.array(QUANTITIES)[quantity],
             "n": n.astype(np.int32),
             "value": tally * weight[quantity],
         }
+        return self.blocks.added_to(rows, self.schedule.interval)
 
 
 @jit
@@ -131,6 +136,7 @@ def _run(
     memory: List,
     plan: Schedule,
     tally: NDArray[np.int64],
+    sums: SiteSums,
     first: int,
     end: int,
 ) -> None:
@@ -156,6 +162,8 @@ def _run(
             deal(work, replicas)
         if measured >= 0:
             _measure(replicas, tally, measured % _CENSUS == 0)
+            if len(sums.r):
+                sum_sites(replicas, sums)
             _renew(memory, replicas, plan, measured)
 
 

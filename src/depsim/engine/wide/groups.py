@@ -11,6 +11,7 @@ from depsim.engine.intrinsics import lowest_bit
 from depsim.engine.jit import jit, leaf, tight
 from depsim.engine.random import below, next_word
 from depsim.engine.rows import GENERATORS, INFECTED
+from depsim.engine.transient import seen_from
 from depsim.engine.wide.dealing import deal
 from depsim.engine.wide.kernel import evolve
 from depsim.engine.wide.replicas import Replicas, count, put
@@ -92,16 +93,21 @@ def _seed(replicas: Replicas, keys: NDArray[np.uint64], number: int) -> None:
 
 @tight
 def _launch(replicas: Replicas, start: Placement, wanted: int, origins: NDArray[np.int64]) -> None:
-    """All sites of a lattice are alike, so each seed of B can have an origin of its own.
+    """Each seed of B has an origin of its own, even on a clean lattice.
 
     On one site they would recover and infect together, and be worth only a few realizations.
     """
-    config = replicas.scratch
+    config, stream = replicas.scratch, replicas.stream
     for lane in range(wanted):
-        place(config, start, replicas.stream)
-        origin = origins[lane] = below(replicas.stream, config.shape[1]) if start.at_origin else 0
-        for row in range(2):
-            config[row, 0], config[row, origin] = config[row, origin], config[row, 0]
+        all_alike = not len(start.edges)
+        if all_alike:
+            place(config, start, stream, 0)
+        origin = origins[lane] = below(stream, config.shape[1]) if start.at_origin else 0
+        if all_alike:  # site 0 and the origin can change places
+            for row in range(2):
+                config[row, 0], config[row, origin] = config[row, origin], config[row, 0]
+        else:
+            place(config, start, stream, origin)
         put(replicas, lane, config)
 
 
@@ -116,16 +122,6 @@ def _add_weights(
             lane = lowest_bit(lanes)
             lanes &= lanes - uint64(1)
             b = replicas.large[row, lane] if spilled else int64(replicas.rows[row, lane])
-            seen = _seen_from(origins[lane], site, plan.L)
+            seen = seen_from(origins[lane], site, plan.L)
             for column in range(len(sums)):
                 sums[column] += b * plan.weights[column, seen]
-
-
-@leaf
-def _seen_from(origin: int, site: int, L: int) -> int:
-    """Where the site lands if the lattice is shifted so that `origin` lands on site 0."""
-    seen, stride = 0, 1
-    while origin or site:
-        seen += (site - origin) % L * stride
-        origin, site, stride = origin // L, site // L, stride * L
-    return seen

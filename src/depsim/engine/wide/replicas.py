@@ -8,7 +8,7 @@ its bytes are zero.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 from numpy.typing import NDArray
 
 from depsim.engine.jit import leaf, tight
@@ -16,6 +16,7 @@ from depsim.engine.kernels import Config
 from depsim.engine.random import Stream
 from depsim.engine.rows import GENERATORS, INFECTED, PAIRS, aligned
 from depsim.engine.simulation import Arrays
+from depsim.engine.site_sums import SAMPLES, SiteSums, add_site
 from depsim.engine.wide.vector import MAX_SUMMED, add_up, largest
 from depsim.lanes import REPLICAS
 from depsim.wide import FULL
@@ -193,3 +194,32 @@ def count(replicas: Replicas) -> None:
             for lane in range(REPLICAS):
                 sums[INFECTED, lane] += large[2 * site + 1, lane]
                 sums[PAIRS, lane] += large[2 * site, lane] * large[2 * site + 1, lane]
+
+
+@tight
+def sum_sites(replicas: Replicas, sums: SiteSums) -> None:
+    """Add all replicas to `sums`. Their own N_B must be up to date."""
+    infected, any_alone = replicas.sums[INFECTED], False
+    for lane in range(REPLICAS):
+        any_alone |= infected[lane] == 1
+    sums.flows[SAMPLES] += REPLICAS
+    for site in range(len(sums.r)):
+        if replicas.spilled[site]:
+            a, b, pairs, alone = _site_totals(replicas.large, site, infected, any_alone)
+        else:
+            a, b, pairs, alone = _site_totals(replicas.rows, site, infected, any_alone)
+        add_site(sums, site, a, b, pairs, alone)
+
+
+@leaf
+def _site_totals(
+    rows: NDArray[Any], site: int, infected: NDArray[np.int64], any_alone: bool
+) -> tuple[int, int, int, int]:
+    a, b = rows[uint64(2 * site)], rows[uint64(2 * site + 1)]
+    all_A = all_B = pairs = alone = 0
+    for lane in range(REPLICAS):
+        n_A, n_B = int64(a[lane]), int64(b[lane])
+        all_A, all_B, pairs = all_A + n_A, all_B + n_B, pairs + n_A * n_B
+    for lane in range(REPLICAS if any_alone and all_B else 0):
+        alone += int64(b[lane]) * (infected[lane] == 1)
+    return all_A, all_B, pairs, alone

@@ -29,10 +29,12 @@ from depsim.engine.wide.groups import Leg, Schedule, run
 from depsim.jobs import Job, Spreading, Transient, curve_times
 from depsim.lanes import REPLICAS
 from depsim.model import Model
+from depsim.network import Network
 
 _NEVER = 2**62
 # Young clusters lie apart, to be independent. So many ticks later they are moved to one origin:
-# they have grown unlike by then, and where they overlap they share their steps.
+# they have grown unlike by then, and where they overlap they share their steps. Only a clean
+# lattice allows that.
 _TICKS_APART = 4
 
 
@@ -62,8 +64,8 @@ class Batch:
 
 
 class WideSimulation(Simulation):
-    def __init__(self, job: Job) -> None:
-        super().__init__(job)
+    def __init__(self, job: Job, network: Network | None = None) -> None:
+        super().__init__(job, network)
         model, method = job.model, job.method
         assert isinstance(method, Transient)
         spreads, deal_time = isinstance(method, Spreading), wide.deal_time(model)
@@ -73,7 +75,8 @@ class WideSimulation(Simulation):
         brief = max(len(curve_times(deal_time)), 1)
         weights = spreading_weights(model) if spreads else np.zeros((0, 0))
         due = np.cumsum(ticks)
-        self.schedule = Schedule(due, gaps / ticks, brief, weights, model.L, placement(job))
+        start = placement(job, self.network)
+        self.schedule = Schedule(due, gaps / ticks, brief, weights, model.L, start)
         self.end = int(due[-1])
         # The tick at which each stage begins.
         later = [brief - 1 + times for times in wide.regroupings(model)] if spreads else []
@@ -87,7 +90,10 @@ class WideSimulation(Simulation):
         self.batches = [self._new_batch() for _ in self.runs]
         self.sums = np.zeros((len(self.runs), len(self.times), 2 + len(weights)))
         self.berths = math.ceil(lanes.parked_groups(model) / 2)  # they are twice as large
-        self.work, self.replicas = LAYOUTS["wide"].build(model), bank.empty(model.sites)
+        self.work, self.replicas = (
+            LAYOUTS["wide"].build(model, self.network),
+            bank.empty(model.sites),
+        )
         self.origins = np.zeros(REPLICAS, np.int64)
         self.loaded: Group | None = None
         self.keys: dict[tuple[int, int], NDArray[np.uint64]] = {}
@@ -192,7 +198,7 @@ class WideSimulation(Simulation):
     def _queue_survivors(self, batch: Batch, stage: int) -> None:
         alive = bank.living(self.replicas)
         counts, origins = bank.columns(self.replicas, alive), self.origins[alive]
-        if self.stages[stage] >= self.schedule.brief + _TICKS_APART:
+        if not self.network and self.stages[stage] >= self.schedule.brief + _TICKS_APART:
             for column in np.flatnonzero(origins):
                 counts[:, column] = _shifted_back(
                     counts[:, column], origins[column], self.job.model
