@@ -40,12 +40,13 @@ def capped(row: Row, best: Verdict, why: str) -> Row:
     return row | lowered | {"warnings": "; ".join(filter(None, [row.get("warnings"), why]))}
 
 
-def precedence(row: Row) -> tuple[bool, float, bool, int]:
-    """Of several rows of `critical` for one parameter set, the least is the answer.
-
-    A stationary fit goes first, then the largest size or the longest time, then a fit that assumes
-    nothing, and then the most sizes. The errors have no say, since luck could make one small.
-    """
+def standing(row: Row) -> tuple[bool, float, bool]:
+    """Of a row of `critical`; the least goes first. That is a stationary fit, then the largest size
+    or the longest time, then a fit that assumes nothing. Luck sways errors, so they have no say."""
     reach = row["L_max"] if "L_max" in row else row.get("t_max", 0)
-    sizes = len(row.get("sizes", "").split())
-    return "L_max" not in row, -reach, bool(row.get("assumed")), -sizes
+    return "L_max" not in row, -reach, bool(row.get("assumed"))
+
+
+def precedence(row: Row) -> tuple[tuple[bool, float, bool], int]:
+    """Of several rows for one parameter set, the least is the answer. More sizes break a tie."""
+    return standing(row), -len(row.get("sizes", "").split())

@@ -4,10 +4,11 @@ import math
 
 import pandas as pd
 
+from depsim.analysis.measured import Measured, disagree
 from depsim.columns import Control, Row
 from depsim.model import PARAMETERS
 from depsim.notation import with_error
-from depsim.verdicts import DISAGREEMENT, DISAGREEMENT_NOTE, Verdict, capped, precedence
+from depsim.verdicts import DISAGREEMENT_NOTE, Verdict, capped, precedence, standing
 
 
 def compared(
@@ -22,11 +23,12 @@ def compared(
         for row in control.exchanged(table).to_dict("records")
         if row["status"] == "ok"
     ]
+    exchanged = control.exchanged(own)
     rows = [
         _judged(row | {"kind": kind}, [each for each in rivals if _same_set(row, each)], control)
-        for row in control.exchanged(own).to_dict("records")
+        for row in exchanged.to_dict("records")
     ]
-    judged = pd.DataFrame(rows, columns=control.exchanged(own).columns)
+    judged = pd.DataFrame(rows, columns=exchanged.columns)
     return control.exchanged(judged)[own.columns].astype(own.dtypes)
 
 
@@ -42,8 +44,7 @@ def _judged(row: Row, rivals: list[Row], control: Control) -> Row:
     leaders = [
         each
         for each in every
-        if precedence(each)[:3]
-        == min(precedence(x)[:3] for x in every if x["kind"] == each["kind"])
+        if standing(each) == min(standing(x) for x in every if x["kind"] == each["kind"])
     ]
     conflicts = [each for each in leaders if _disagree(row, each)]
     # A quarrel among the leaders leaves the critical point open for all.
@@ -67,5 +68,4 @@ def _judged(row: Row, rivals: list[Row], control: Control) -> Row:
 
 
 def _disagree(one: Row, other: Row) -> bool:
-    allowed = DISAGREEMENT * math.hypot(one["r_c_err"], other["r_c_err"])
-    return bool(abs(one["r_c"] - other["r_c"]) > allowed)
+    return disagree(*(Measured.normal(row["r_c"], row["r_c_err"]) for row in (one, other)))

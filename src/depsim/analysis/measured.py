@@ -13,6 +13,8 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike, NDArray
 
+from depsim.verdicts import DISAGREEMENT
+
 Array = NDArray[np.float64]
 
 COPIES = 1000
@@ -117,6 +119,11 @@ def correlation(one: Measured, other: Measured) -> float:
     if not (one.error > 0 and other.error > 0):
         return math.nan
     return float(np.corrcoef(one.copies, other.copies)[0, 1])
+
+
+def disagree(one: Measured, other: Measured, errors: float = DISAGREEMENT) -> bool:
+    """Whether they differ by more than so many errors, combined as if they were independent."""
+    return bool(abs(one.value - other.value) > errors * math.hypot(one.error, other.error))
 
 
 def shares(function: Callable[[Array], Any], parts: Array) -> tuple[Any, Array]:

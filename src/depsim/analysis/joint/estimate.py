@@ -21,7 +21,7 @@ from depsim.analysis.joint.odd_size import find_odd_size, might_be_odd
 from depsim.analysis.joint.pilot import Obstacle, find_transition, obstacle_of
 from depsim.analysis.joint.posterior import THOROUGH, USUAL, Posterior
 from depsim.analysis.joint.priors import Hypotheses
-from depsim.analysis.measured import Array, Measured
+from depsim.analysis.measured import Array, Measured, disagree
 from depsim.verdicts import DEMANDING_ODDS, Verdict
 
 # Within this distance of its threshold, the logarithm of the odds is measured more closely.
@@ -90,11 +90,12 @@ class JointFit:
     def estimates(self) -> dict[str, Estimate]:
         found, given = {}, self.posterior.form.assumed.given
         for name in self.posterior.draws:
-            own, alone = self.pair.estimate(name), self.free.estimate(name)
+            own = self.pair.estimate(name)
             if name in given:
                 own = Estimate(given[name], float(given[name].error))
-            elif not self.disputed:
+            elif given and not self.disputed:
                 # On average, knowing more makes no estimate worse (the law of total variance).
+                alone = self.free.estimate(name)
                 whole = min(own.value.error, alone.value.error)
                 ordinary = min(own.ordinary_error, alone.ordinary_error)
                 own = Estimate(own.value.scaled(whole / own.value.error), ordinary)
@@ -107,7 +108,7 @@ class JointFit:
         found = {}
         for name, given in self.posterior.form.assumed.given.items():
             alone = self.free.estimate(name).value if name in self.posterior.draws else given
-            if abs(alone.value - given.value) > _DISPUTED * math.hypot(alone.error, given.error):
+            if disagree(alone, given, _DISPUTED):
                 found[name] = alone
         return found
 
