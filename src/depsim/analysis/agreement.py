@@ -1,12 +1,9 @@
 """Whether the sweeps that estimate one critical point agree about it."""
 
-import math
-
 import pandas as pd
 
 from depsim.analysis.measured import Measured, disagree
-from depsim.columns import Control, Row
-from depsim.model import PARAMETERS
+from depsim.columns import Control, Row, same_set
 from depsim.notation import with_error
 from depsim.verdicts import DISAGREEMENT_NOTE, Verdict, capped, precedence, standing
 
@@ -25,15 +22,11 @@ def compared(
     ]
     exchanged = control.exchanged(own)
     rows = [
-        _judged(row | {"kind": kind}, [each for each in rivals if _same_set(row, each)], control)
+        _judged(row | {"kind": kind}, [each for each in rivals if same_set(row, each)], control)
         for row in exchanged.to_dict("records")
     ]
     judged = pd.DataFrame(rows, columns=exchanged.columns)
     return control.exchanged(judged)[own.columns].astype(own.dtypes)
-
-
-def _same_set(one: Row, other: Row) -> bool:
-    return all(one[key] == other[key] or math.isnan(one[key]) for key in PARAMETERS)
 
 
 def _judged(row: Row, rivals: list[Row], control: Control) -> Row:
