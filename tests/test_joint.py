@@ -1,11 +1,13 @@
 """The parts of the joint fit, each against a plain calculation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import synthetic
 from helpers import assert_agrees
-from scipy import special, stats
+from scipy import sparse, special, stats
 
 from depsim.analysis.joint import form, sampler
 from depsim.analysis.joint.assumptions import Assumptions
@@ -127,3 +129,11 @@ def test_a_correlation_from_few_pieces_leans_on_the_other_points(dof, sign):
     data = data_of(points)
     rho_B, m, _ = np.flatnonzero((data.r == points["r"][0]) & (data.size == points["L"][0]))
     assert np.sign(data.covariance[rho_B, m]) == sign
+
+
+def test_noise_that_all_r_share_leaves_the_error_of_a_slope_alone():
+    data = data_of(synthetic.points(np.random.default_rng(0)))
+    shared = 0.01 * ((data.size[:, None] == data.size) & (data.which[:, None] == data.which))
+    size, centre = data.sizes[-1], data.r.mean()
+    sharing = replace(data, covariance=sparse.csr_array(data.covariance + shared))
+    assert sharing.response(size, centre) == pytest.approx(data.response(size, centre), rel=0.1)

@@ -128,14 +128,16 @@ class Data:
         """
         rows = np.flatnonzero((self.which == index) & (self.size == size))
         rows = rows[nearest_first(self.r[rows], centre)]
-        unit, sigma = self.observables[index].unit, self.sigma
+        unit, covariance = self.observables[index].unit, self.covariance[rows][:, rows].toarray()
         slope, error = np.nan, np.nan
         for count in range(2, len(rows) + 1):
-            r, y, weight = self.r[rows[:count]], self.y[rows[:count]], sigma[rows[:count]] ** -2
-            offset = r - np.average(r, weights=weight)
-            information = weight @ offset**2
-            slope = float((weight * offset) @ y / information / unit)
-            error = float(information**-0.5 / unit)
+            used = rows[:count]
+            weight = self.sigma[used] ** -2
+            offset = self.r[used] - np.average(self.r[used], weights=weight)
+            shares = weight * offset / (weight @ offset**2) / unit
+            slope = float(shares @ self.y[used])
+            # Noise that the values of r share drops out of a slope.
+            error = math.sqrt(shares @ covariance[:count, :count] @ shares)
             if abs(slope) > _CLEAR * error:
                 break
         return slope, error
