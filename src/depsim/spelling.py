@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 # Words, each with its numbers.
 Terms = dict[str, list[float]]
 # What is read from a file begins with this, and goes on with a digest of its content.
-FILE = "file_"
+FILE, DIGEST_LENGTH = "file_", 16
+_OF_A_FILE = re.compile(rf"{FILE}([0-9a-f]{{{DIGEST_LENGTH}}})-")
+_SPELLED = re.compile(r"\w+(-[A-Za-z]+(_[A-Za-z]+)*(_-?\d+(\.\d+)?(e-?\d+)?)+)*")
 # A key and its value are one folder, whose name may have 255 bytes.
 LONGEST = 240
 
@@ -27,6 +29,10 @@ def spelled(head: str, terms: Mapping[str, Sequence[float]]) -> str:
     return "-".join([head, *("_".join([word, *map(plain, x)]) for word, x in terms.items())])
 
 
+def is_spelled(text: str) -> bool:
+    return bool(_SPELLED.fullmatch(text))
+
+
 def parsed(text: str) -> tuple[str, Terms]:
     """The inverse of `spelled`. Raises ValueError for other text."""
     head, *parts = re.split(r"-(?=[A-Za-z])", text)
@@ -36,4 +42,4 @@ def parsed(text: str) -> tuple[str, Terms]:
 
 def digest_in(text: str) -> str:
     """Of the file that a graph or a disorder was read from. Empty if there is none."""
-    return text.partition("-")[0].removeprefix(FILE) if text.startswith(FILE) else ""
+    return found[1] if (found := _OF_A_FILE.match(text)) else ""

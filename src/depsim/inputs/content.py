@@ -2,7 +2,8 @@
 
 import hashlib
 import zipfile
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from depsim.errors import DepsimError
-from depsim.spelling import digest_in
+from depsim.inputs.copies import content_path
+from depsim.spelling import DIGEST_LENGTH, digest_in
 from depsim.store.files import patiently, replacing
-
-_DIGITS = 16
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Content:
 
     labels: list[str]  # of the nodes or of the rows, in order
     arrays: dict[str, NDArray[Any]]
+    left_out: list[str] = field(default_factory=list)  # nodes, which a file of factors may list
 
     @property
     def digest(self) -> str:
@@ -29,26 +30,37 @@ class Content:
         digest = hashlib.sha256("\n".join(self.labels).encode())
         for name, array in sorted(self.arrays.items()):
             digest.update(b"\0" + name.encode() + array.astype("<f8").tobytes())
-        return digest.hexdigest()[:_DIGITS]
+        return digest.hexdigest()[:DIGEST_LENGTH]
 
     def save(self, path: Path) -> None:
-        labels = np.frombuffer("\n".join(self.labels).encode(), np.uint8)
+        texts = {"labels": self.labels, "left_out": self.left_out}
+        lines = {name: np.frombuffer("\n".join(x).encode(), np.uint8) for name, x in texts.items()}
         with replacing(path) as file:
-            np.savez(file, labels=labels, allow_pickle=False, **self.arrays)
+            np.savez(file, **(lines | self.arrays))
 
 
-def load(inputs: Path | None, text: str) -> Content:
+# The folder of the copies, or else the contents themselves by their texts.
+Inputs = Path | Mapping[str, Content] | None
+
+
+def load(inputs: Inputs, text: str) -> Content:
     """The verified copy of the file that a model's graph or disorder names."""
-    digest = digest_in(text)
-    path = (inputs or Path("inputs")) / digest / "content.npz"
+    if inputs is None:
+        raise DepsimError(
+            "a model from a file needs the folder of its copies: <results>/runs/inputs"
+        )
+    if isinstance(inputs, Mapping):
+        return inputs[text]
+    path = content_path(inputs, text)
 
     def read() -> Content:
         with np.load(path, allow_pickle=False) as stored:
             arrays = dict(stored)
-        return Content(arrays.pop("labels").tobytes().decode().split("\n"), arrays)
+        labels, left_out = (arrays.pop(name).tobytes().decode() for name in ("labels", "left_out"))
+        return Content(labels.split("\n"), arrays, left_out.splitlines())
 
     try:
-        if (content := patiently(read)).digest != digest:
+        if (content := patiently(read)).digest != digest_in(text):
             raise ValueError("its checksum does not match")
     except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
         raise DepsimError(

@@ -1,0 +1,64 @@
+"""The folder <results>/runs/inputs, which keeps the results whole when a user's file is gone.
+
+<digest>.npz                  what a file says, as jobs read it
+originals/<checksum>/<name>   the file itself
+sources/<...>.json            which file a sweep named last, and what came of reading it
+"""
+
+import hashlib
+import json
+import zipfile
+import zlib
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from depsim.spelling import digest_in
+from depsim.store.files import write_text
+
+
+@dataclass(frozen=True)
+class Source:
+    sweep: str
+    written: str  # the path, as the config has it
+    checksum: str  # of the file's bytes
+    purpose: str  # a graph, or factors for a certain space
+    text: str  # its name in runs
+    notes: list[str]
+
+    def original(self, inputs: Path) -> Path:
+        return inputs / "originals" / self.checksum / Path(self.written).name
+
+    def save(self, inputs: Path) -> None:
+        name = checksum(repr((self.sweep, self.written, self.purpose)).encode())
+        write_text(inputs / "sources" / f"{name}.json", json.dumps(asdict(self), indent=1))
+
+
+def checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def sources(inputs: Path) -> list[Source]:
+    found = []
+    for path in sorted(inputs.glob("sources/*.json")):
+        with suppress(OSError, TypeError, ValueError):  # the file is then read again
+            found.append(Source(**json.loads(path.read_bytes())))
+    return found
+
+
+def content_path(inputs: Path, text: str) -> Path:
+    return inputs / f"{digest_in(text)}.npz"
+
+
+def has_content(inputs: Path, text: str) -> bool:
+    """Whether it is there and whole. This needs no NumPy."""
+    try:
+        with zipfile.ZipFile(content_path(inputs, text)) as archive:
+            return archive.testzip() is None
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        return False
+
+
+def file_name(inputs: Path, text: str) -> str:
+    """What the user calls the file that this text stands for. Empty if that is not known."""
+    return next((Path(each.written).name for each in sources(inputs) if each.text == text), "")

@@ -1,0 +1,243 @@
+"""Files of links and of factors, as people have them."""
+
+import gzip
+import re
+
+import networkx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from depsim.errors import DepsimError
+from depsim.inputs.summaries import of_disorder, of_graph
+from depsim.reading import long_lists
+
+LINKS = [(1, 2, 0.5), (2, 3, 2), (1, 3, 1), (3, 10, 4)]
+
+
+def lines(form, links=LINKS):
+    return "".join(form.format(*link) + "\n" for link in links)
+
+
+def links_of(data):
+    content = of_graph(data.encode() if isinstance(data, str) else data).content
+    weights = content.arrays.get("weights", np.ones(len(content.arrays["ends"])))
+    ends = [frozenset(content.labels[end] for end in link) for link in content.arrays["ends"]]
+    assert len(set(ends)) == len(ends)
+    return dict(zip(ends, weights, strict=True))
+
+
+def as_links(links):
+    return {frozenset(map(str, link[:2])): link[2] if len(link) > 2 else 1 for link in links}
+
+
+def by_networkx(write):
+    graph = networkx.Graph()
+    graph.add_weighted_edges_from(LINKS)
+    return "\n".join(write(graph))
+
+
+PLAIN = lines("{} {} {}")
+SPELLINGS = {
+    "tabs": lines("{}\t{}\t{}"),
+    "tabs and spaces": lines("  {} {}\t{} "),
+    "commas": "source,target,weight\n" + lines("{},{},{}"),
+    "commas and spaces": lines("{}, {}, {}"),
+    "semicolons": ("From;To;Weight;\n" + lines("{};{};{};") + ";;;\n").replace(".", ","),
+    "decimal commas": PLAIN.replace(".", ","),
+    "quotes": '"from","to","weight"\n' + lines('"{}","{}",{}'),
+    "other header": "airport1 airport2 seats\n" + PLAIN,
+    "columns in any order": "Id,Weight,Target,Source\n" + lines("7,{2},{1},{0}"),
+    "header in a comment": "# i j year weight\n" + lines("{} {} 1999 {}"),
+    "title": "My network of 2020\n\ni j w\n" + PLAIN,
+    "comments": "# one\n% two\n\n" + lines("{} {} {}  # three"),
+    "both ways": PLAIN + lines("{1} {0} {2}"),
+    "savetxt": lines("{:.18e} {:.18e} {:.18e}"),
+    "fortran": lines("{} {} {:.2E}").replace("E", "D"),
+    "windows": ("\ufeff" + PLAIN.replace("\n", "\r\n")).encode(),
+    "utf-16": PLAIN.encode("utf-16"),
+    "gzip": gzip.compress(PLAIN.encode(), mtime=0),
+    "matrix market": "%%MatrixMarket matrix coordinate real symmetric\n10 10 4\n" + PLAIN,
+    "networkx": by_networkx(networkx.generate_edgelist),
+    "graphml": by_networkx(networkx.generate_graphml),
+    "gml": by_networkx(networkx.generate_gml),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_every_spelling_is_the_same_graph_with_the_same_name(spelling):
+    data = SPELLINGS[spelling]
+    data = data.encode() if isinstance(data, str) else data
+    assert links_of(data) == as_links(LINKS)
+    assert of_graph(data).text == of_graph(PLAIN.encode()).text
+
+
+@pytest.mark.parametrize(
+    ("text", "links"),
+    [
+        ("i j\nj k\n", [("i", "j"), ("j", "k")]),
+        (
+            "New York,São Paulo\nSão Paulo,Köln\n",
+            [("New York", "São Paulo"), ("São Paulo", "Köln")],
+        ),
+        ("\"New York\" O'Hare\nO'Hare NA\n", [("New York", "O'Hare"), ("O'Hare", "NA")]),
+        ("007 7\n7 8\n", [("007", 7), (7, 8)]),
+        ("3 3\n0 1\n1 2\n2 0\n", [(0, 1), (1, 2), (2, 0)]),
+        ("3 2\n1 2\n1 3\n", [(3, 2), (1, 2), (1, 3)]),
+        ("0 1 {}\n1 2 {'colour': 'red', 'weight': 3}\n", [(0, 1), (1, 2, 3)]),
+    ],
+)
+def test_any_labels(text, links):
+    assert links_of(text) == as_links(links)
+
+
+@given(st.permutations([*LINKS, *[(j, i, w) for i, j, w in LINKS[:2]]]), st.integers(0, 3))
+def test_the_name_follows_the_links_and_not_their_order(links, changed):
+    name = of_graph(lines("{} {} {}", links).encode()).text
+    assert name == of_graph(PLAIN.encode()).text
+    edited = [(i, j, w + (n == changed)) for n, (i, j, w) in enumerate(LINKS)]
+    assert name != of_graph(lines("{} {} {}", edited).encode()).text
+
+
+def test_the_name_of_a_file_never_changes():
+    assert (
+        of_graph(PLAIN.encode()).text == "file_eb1b77bce03db33a-nodes_4-links_4-mixing_1.2-hub_1.9"
+    )
+    assert (
+        of_disorder(b"site,r,D_A\n0,2,0.5\n1,0,1\n", [2]).text
+        == "file_99c7cdbc6909c797-rows_2-D_A_0.75_1.5_0.5-r_1"
+    )
+
+
+@pytest.mark.parametrize(
+    ("more", "note"),
+    [
+        ("3 3 1", r"1 link from a node to itself \(line 5\): left out"),
+        ("2 10 0", r"1 link of weight 0 \(line 5\): left out"),
+        ("2 3 2", r"1 repeat of a link \(line 5\): it counts once"),
+        ("3 2 2", "1 link listed both ways"),
+        ("7 7 1", r"1 isolated node \(7\): left out"),
+        ("7 8 1", r"1 smaller component with 2 nodes \(7, 8\): left out"),
+        ("1 3", "1 link without a weight"),
+    ],
+)
+def test_oddities_have_a_stated_outcome(more, note):
+    assert links_of(PLAIN + more) == as_links(LINKS)
+    assert re.search(note, "\n".join(of_graph((PLAIN + more).encode()).notes))
+    assert len(of_graph(PLAIN.encode()).notes) == 1
+
+
+def test_labels_that_may_be_slips_are_pointed_out():
+    assert "'Bern' and 'bern'" in of_graph(b"Bern Basel\nBasel bern\n").notes[1]
+    assert "'3O' line 5" in of_graph((PLAIN + "1 3O 1").encode()).notes[1]
+    assert "skip 1 number" in of_graph(b"0 1\n1 3\n").notes[1]
+
+
+def test_networkx_formats_state_their_outcomes_too():
+    graph = networkx.MultiDiGraph([("a", "b"), ("a", "b"), ("b", "c"), ("c", "c")])
+    graph.add_node("alone")
+    for write in (networkx.generate_graphml, networkx.generate_gml):
+        text = "\n".join(write(graph))
+        assert links_of(text) == as_links([("a", "b"), ("b", "c")])
+        notes = " ".join(of_graph(text.encode()).notes)
+        assert all(word in notes for word in ("directed", "repeat", "itself (c-c)", "(alone)"))
+
+
+@pytest.mark.parametrize(
+    ("data", "fault"),
+    [
+        (PLAIN + "4\n", "line 5: has 1 column"),
+        (PLAIN + "4 5 1 1\n", "line 5: has 4 columns"),
+        (PLAIN + "\n# c\n4 5 heavy\n", "line 7: the weight 'heavy' is not a number"),
+        (PLAIN + "4 5 nan\n", "line 5: .* is not a number"),
+        (PLAIN + "4 5 inf\n", "line 5: .* lies outside"),
+        (PLAIN + "4 5 -1\n", "line 5: .* is negative"),
+        ("1 2 heavy\n" + PLAIN, "line 1: .* is not a number"),
+        ("1;2;1,250\n", "line 1: the comma"),
+        ("1,2\n,3\n", "line 2: a node's label is empty"),
+        (PLAIN + "2 1 3\n", "lines 1, 5: one link has the weights 0.5 and 3"),
+        ("a Müller\na Möller\n".encode("latin-1"), "line 1: .* UTF-8"),
+        ("0 1\n2 3\n", "falls into 2 components"),
+        ("# nothing\n", "has no links"),
+        ("source,target\n", "has no links"),
+        ("1 1\n", "no link between two different nodes"),
+        ("*Vertices 3\n1 a\n", "line 1: this format is not read"),
+        (b"PK\x03\x04", "spreadsheet"),
+        (SPELLINGS["gzip"][:-9], "cannot be unpacked"),
+        (SPELLINGS["graphml"].replace("</edge>", "</egde>"), r"line \d+: is not valid XML"),
+        (SPELLINGS["graphml"].replace(">0.5<", ">x<"), r"line \d+: is not valid GraphML"),
+        (SPELLINGS["graphml"].replace(">0.5<", ">-0.5<"), "link 1-2: .* is negative"),
+        (SPELLINGS["gml"].replace("id 1", "id ?"), r"line 7: is not valid GML"),
+    ],
+    ids=lambda value: str(value)[-25:],
+)
+def test_a_refusal_names_the_line(data, fault):
+    with pytest.raises(DepsimError, match=fault):
+        links_of(data)
+
+
+def test_too_many_lines_are_refused_before_they_are_read(monkeypatch):
+    monkeypatch.setattr(long_lists, "MAX_LINKS", 10)
+    with pytest.raises(DepsimError, match="has 200 lines, past the limit"):
+        links_of("no link at all\n" * 200)
+
+
+@given(st.text("012ab ,;\t\n\"#{}'.-e%", max_size=40))
+def test_any_text_is_read_or_refused(text):
+    for read in (of_graph, lambda data: of_disorder(b"site r\n" + data, [5])):
+        try:
+            assert read(text.encode()).content.labels
+        except DepsimError as error:
+            assert str(error)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "site,r,lambda\n0,2,1\n1,0.5,0\n",
+        "# site lambda r\n1 0 0.5\n0 1 2\n",
+        "\ufeffFactors\r\nSite;R;λ\r\n0;2;1\r\n1;0,5;0\r\n",
+        "site,r,lambda,remark\n0,2,1,a town\n1,0.5,0,\n",
+        ",site,r,lambda\n0,0.0,2.0,1.0\n1,1.0,0.5,0.0\n",
+    ],
+)
+def test_every_spelling_of_factors(text):
+    content = of_disorder(text.encode(), [2]).content
+    assert content.labels == ["0", "1"]
+    assert {rate: list(x) for rate, x in content.arrays.items()} == {
+        "r": [2, 0.5],
+        "lambda": [1, 0],
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "fault"),
+    [
+        ("0,1\n1,2\n", "line 1: the header needs the column site"),
+        ("site\n0\n", "line 1: the header needs"),
+        ("site,r,lamda\n0,1,1\n", "line 1: the column 'lamda' is unknown"),
+        ("site,r,r\n0,1,1\n", "line 1: r has two columns"),
+        ("site,r\n", "has no rows"),
+        ("site,r\n0,1\n1,\n", "line 3: has 1 column"),
+        ("site,r\n0,1\n1,0,5\n", "line 3: has 3 columns"),
+        ("site,r\n0,1\n1,-2\n", "line 3: the factor on r '-2' is negative"),
+        ("site,r\n0,1\n1,1e9\n", "line 3: .* lies outside"),
+        ("site,r\n0,1\n0,1\n", "line 3: site 0 is also on line 2"),
+        ("site,r\n0,1\n4,1\n", "line 3: there is no site 4 among 4"),
+        ("site,r\n0,1\nx,1\n", "line 3: 'x' is not a site's number"),
+    ],
+)
+def test_a_refusal_of_factors_names_the_line(text, fault):
+    with pytest.raises(DepsimError, match=fault):
+        of_disorder(text.encode(), [4])
+
+
+def test_factors_go_by_the_labels_of_a_graph():
+    graph = of_graph(b"a b\nb c\nx y\n").content
+    found = of_disorder(b"site r\nc 3\nx 4\na 2\n", graph)
+    assert (found.content.labels, list(found.content.arrays["r"])) == (["a", "c"], [2, 3])
+    assert "1 row for nodes that the graph leaves out" in found.notes[1]
+    assert "1 node without a row (b)" in found.notes[2]
+    with pytest.raises(DepsimError, match="line 2: 'd' is no node"):
+        of_disorder(b"site r\nd 3\n", graph)
