@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from depsim.errors import DepsimError, require
+from depsim.errors import located, require
 from depsim.spelling import FILE, LONGEST, Terms, digest_in, parsed, plain, spelled
 
 # The rates that can vary from site to site: their keys, and their fields in Model and Network.
@@ -69,7 +69,7 @@ def spelled_as_drawn(distributions: Mapping[str, Terms]) -> str:
     """The text of `Model.disorder`, from the keys of each rate's distribution."""
     parts = []
     for rate in (rate for rate in RATES if rate in distributions):
-        try:
+        with located(rate):
             terms = _in_order(distributions[rate])
             quantile = _quantile(terms)
             for share in (_EDGES[1], 1 - _EDGES[1]):
@@ -77,8 +77,6 @@ def spelled_as_drawn(distributions: Mapping[str, Terms]) -> str:
                     0 <= quantile(share) <= MAX_FACTOR,
                     f"factors must lie between 0 and {MAX_FACTOR:g}",
                 )
-        except DepsimError as error:
-            raise DepsimError(f"{rate}: {error}") from None
         parts.append(spelled(rate, terms))
     text = "+".join(parts)
     require(

@@ -76,7 +76,7 @@ def erdos_renyi(L: int, mean_degree: float) -> Family:
 
     # The slowest mode sits on the longest dangling chain.
     chain = math.log(L) / (mean_degree - math.log(mean_degree))
-    hops = _expander_hops(mean_degree + 1) + 3 * chain**2
+    hops = _expander_hops(mean_degree + 1) + 5 * chain**2 / (mean_degree - 1)
     largest = min(mean_degree + math.sqrt(2 * mean_degree * math.log(L)) + 2, L - 1)
     return Family(mean_degree * (2 - giant), largest, hops, draw)
 
@@ -97,7 +97,7 @@ def barabasi_albert(L: int, m: int) -> Family:
 
     # With m = 1 it is a tree, whose large branches hang on single links.
     hops = L if m == 1 else _expander_hops(2 * m)
-    return Family(2 * m * (L - m) / L, min(1.5 * m * math.sqrt(L), L - 1), hops, draw)
+    return Family(2 * m * (L - m) / L, min(1.2 * m * math.sqrt(L), L - 1), hops, draw)
 
 
 def scale_free(L: int, gamma: float, k_min: int = 2) -> Family:

@@ -212,6 +212,10 @@ class Job:
             f"at these rates a time of {self.duration:.3g} is past the limit of {MAX_TICKS:.0e} "
             "steps; lower time, relax or the rates, which are usually of order 1",
         )
+        require(
+            self.model.is_plain or self.kernel not in ("site_lists", "lanes"),
+            f"kernel {self.kernel} runs only lattices without disorder; use kernel slots",
+        )
         if self.replicas > 1 and (obstacle := lanes.obstacle(self.model)):
             raise DepsimError(f"kernel lanes does not suit: {obstacle}; use kernel slots")
 

@@ -1,13 +1,14 @@
 """The diffusive epidemic process: its rates, and the space on which it runs."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
-from depsim.disorder import RATES, Factors, distributions_in, factors_of
+from depsim.disorder import RATES, Factors, describe_disorder, distributions_in, factors_of
 from depsim.errors import require
-from depsim.space import Space, space_of
+from depsim.space import Space, describe_graph, space_of
 from depsim.spelling import digest_in
 
 # The columns with which every table starts.
@@ -57,6 +58,11 @@ class Model:
             if getattr(self, name) != default:
                 keys[name] = getattr(self, name)
         return keys
+
+    def belongs_to(self, parameters: dict[str, Any]) -> bool:
+        """Whether it is a point of this parameter set, which leaves out its empty texts."""
+        keys = self.keys()
+        return parameters.items() <= keys.items() and keys.keys() & TEXTS <= parameters.keys()
 
     @property
     def space(self) -> Space:
@@ -133,6 +139,22 @@ class Model:
 
 
 _OPTIONAL = {each.name: each.default for each in fields(Model) if each.name not in _ALWAYS_NAMED}
+
+
+def differing(sets: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The keys that tell these parameter sets apart."""
+    keys = dict.fromkeys(key for each in sets for key in each)
+    return [key for key in keys if len({each.get(key) for each in sets}) > 1]
+
+
+def describe(parameters: Mapping[str, Any], keys: Sequence[str]) -> str:
+    """Such as "D_B = 0.25, graph (complete)"."""
+    words = {"graph": describe_graph, "disorder": describe_disorder}
+    return ", ".join(
+        f"{key} ({words[key](parameters[key])})" if key in words else f"{key} = {parameters[key]:g}"
+        for key in keys
+        if key in parameters
+    )
 
 
 def particles_on(sites: float, rho: float) -> int:

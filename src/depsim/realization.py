@@ -3,14 +3,13 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from random import Random
 
 import numpy as np
 from numpy.typing import NDArray
 
 from depsim.disorder import RATES, distributions_in, quantiles_in
-from depsim.inputs.content import load, site_numbers
+from depsim.inputs.content import Inputs, load, site_numbers
 from depsim.jobs import Job
 from depsim.model import Model
 from depsim.network import Network, Values
@@ -18,20 +17,20 @@ from depsim.space import Graph
 from depsim.spelling import digest_in, spelled
 
 
-def network_of(job: Job, inputs: Path | None = None) -> Network:
+def network_of(job: Job, inputs: Inputs = None) -> Network:
     """`inputs` is the folder with the copies of files, which only a model from a file needs."""
     return realize(job.model, job.seed, inputs)
 
 
-def realize(model: Model, seed: int = 0, inputs: Path | None = None) -> Network:
+def realize(model: Model, seed: int = 0, inputs: Inputs = None) -> Network:
     """What is drawn follows from the seed, L, and the graph or the one rate's distribution."""
     clean = _clean_network(model, seed, inputs)
     factors = _listed_factors(model, inputs) | _drawn_factors(model, seed)
     rates = {RATES[key]: getattr(model, RATES[key]) * each for key, each in factors.items()}
-    return replace(clean, **rates)  # type: ignore[arg-type]
+    return replace(clean, **rates)
 
 
-def node_labels(model: Model, inputs: Path | None = None) -> list[str]:
+def node_labels(model: Model, inputs: Inputs = None) -> list[str]:
     """By site: what the user's files call it."""
     if digest_in(model.graph):
         return load(inputs, model.graph).labels
@@ -42,7 +41,7 @@ def node_labels(model: Model, inputs: Path | None = None) -> list[str]:
     return [str(first + site) for site in range(model.sites)]
 
 
-def _clean_network(model: Model, seed: int, inputs: Path | None) -> Network:
+def _clean_network(model: Model, seed: int, inputs: Inputs) -> Network:
     space = model.space
     if not isinstance(space, Graph):
         return Network.of_lattice(model)
@@ -65,7 +64,7 @@ def _drawn_factors(model: Model, seed: int) -> dict[str, NDArray[np.float64]]:
     return factors
 
 
-def _listed_factors(model: Model, inputs: Path | None) -> dict[str, NDArray[np.float64]]:
+def _listed_factors(model: Model, inputs: Inputs) -> dict[str, NDArray[np.float64]]:
     if not digest_in(model.disorder):
         return {}
     listed = load(inputs, model.disorder)

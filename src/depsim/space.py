@@ -120,8 +120,9 @@ def arguments_of(generator: str, given: Terms) -> dict[str, float]:
         raise DepsimError(f"{min(unknown)} is unknown; {takes}")
     arguments = {}
     for name, parameter in wanted.items():
+        is_optional = parameter.default is not parameter.empty
+        require(name in given or is_optional, f"{name} is missing; {takes}")
         value, *more = given.get(name) or [parameter.default]
-        require(value is not parameter.empty, f"{name} is missing; {takes}")
         require(not more, f"{name} takes one number; for several graphs, use sets")
         is_count = parameter.annotation is int
         require(not is_count or value == int(value), f"{name} must be a whole number")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -11,8 +11,10 @@ from depsim.cli.campaign import config_argument, load, print_table
 from depsim.cli.kernel_advice import kernel_advice
 from depsim.errors import require
 from depsim.jobs import Job, Transient
+from depsim.model import describe, differing
 
 if TYPE_CHECKING:
+    from depsim.config.study import Study
     from depsim.config.sweeps import Sweep
 
 _HEADER = ["sweep", "jobs", "core-hours", "longest job", "memory", "disk", "inodes"]
@@ -46,7 +48,7 @@ def plan(config: Path | None, calibrate: bool) -> None:
             refusals += [f"{sweep.name}: {text}." for text in refused]
         else:
             jobs, own_notes = list(sweep.jobs()), []
-        costs = _costs(study.results, jobs, calibrate)
+        costs = _costs(study, jobs, calibrate)
         rows += [_row(sweep.name, costs), *_rows_of_sets(sweep, costs)]
         shared |= costs.keys() & everything.keys()
         everything |= costs
@@ -59,18 +61,18 @@ def plan(config: Path | None, calibrate: bool) -> None:
     require(not refusals, "\n".join(refusals))
 
 
-def _costs(results: Path, jobs: list[Job], calibrate: bool) -> dict[Job, Cost]:
+def _costs(study: "Study", jobs: list[Job], calibrate: bool) -> dict[Job, Cost]:
     from depsim.running.survey import State, standing
 
     if calibrate and jobs:
         from depsim.running.calibration import calibrated_seconds
 
-        every = calibrated_seconds(jobs)
+        every = calibrated_seconds(jobs, study.files.contents())
     else:
         every = list(map(cost.seconds, jobs))
     costs = {}
     for job, seconds in zip(jobs, every, strict=True):
-        found = standing(results, job)
+        found = standing(study.results, job)
         left = (1 - found.fraction) * seconds + cost.START_SECONDS
         costs[job] = Cost(seconds + cost.START_SECONDS, 0 if found.state is State.DONE else left)
     return costs
@@ -96,20 +98,25 @@ def _rows_of_sets(sweep: "Sweep", costs: dict[Job, Cost]) -> list[list[str]]:
     lists_its_sets = len(sweep.parts()) > 1
     if len(sets) == 1 or not (costs or lists_its_sets):
         return []
-    keys = [key for key in sets[0] if key in ("D_A", "D_B") or len({s[key] for s in sets}) > 1]
-    by_set: dict[tuple[float, ...], dict[Job, Cost]] = {}
+    keys = list(dict.fromkeys(["D_A", "D_B", *differing(sets)]))
+    by_set: dict[tuple[Any, ...], dict[Job, Cost]] = {}
     for job, each in costs.items():
-        by_set.setdefault(tuple(job.model.keys()[key] for key in keys), {})[job] = each
+        by_set.setdefault(tuple(map(job.model.keys().get, keys)), {})[job] = each
     rows = []
     for parameters in sets if lists_its_sets else sets[:_MAX_SETS]:
-        label = ", ".join(f"{key} = {parameters[key]:g}" for key in keys)
-        rows.append(_row(f"- {label}", by_set.get(tuple(parameters[key] for key in keys), {})))
+        own = by_set.get(tuple(map(parameters.get, keys)), {})
+        rows.append(_row(f"- {describe(parameters, keys)}", own))
     if len(rows) < len(sets):
         rows.append([f"- and {len(sets) - len(rows)} more sets"])
     return rows
 
 
 def _notes(sweep: "Sweep", jobs: list[Job], calibrate: bool) -> Iterator[str]:
+    if calibrate and not all(job.model.is_plain for job in jobs):
+        from depsim.running.calibration import can_be_timed
+
+        if not (calibrate := all(map(can_be_timed, {job.model for job in jobs}))):
+            yield "from the cost model, since so large a network is slow to time."
     if jobs and calibrate and sweep.kind == "spreading":
         yield "from a pilot, if survival goes on falling as a power of time; more if it levels off."
     elif jobs and isinstance(jobs[0].method, Transient):

@@ -7,9 +7,10 @@ from typing import Any
 
 import click
 
+from depsim.inputs.files import InputFiles
 from depsim.jobs import KERNELS, METHODS, ORIGINS, PLACEMENTS, Job
 from depsim.reading.text import number_text
-from depsim.store.paths import job_at
+from depsim.store.paths import inputs_of_run, job_at
 
 # EX_TEMPFAIL: the job was stopped, and the same command goes on from its checkpoint.
 INTERRUPTED = 75
@@ -29,7 +30,9 @@ def model_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--D-A", "D_A", type=float, required=True, help="Hopping rate of A."),
         click.option("--D-B", "D_B", type=float, required=True, help="Hopping rate of B."),
         click.option("--r", type=float, required=True, help="Recovery rate."),
-        click.option("--L", "L", type=whole, required=True, help="Side of the lattice."),
+        click.option(
+            "--L", "L", type=whole, help="Side of the lattice, or nodes of a generated graph."
+        ),
         click.option("--rho", type=float, help="Particles per site.  [default: 1]"),
         click.option("--lambda", "lam", type=float, help="Infection rate.  [default: 1]"),
         click.option("--seed", type=whole, default=0, show_default=True),
@@ -53,6 +56,8 @@ _checkpoint_seconds = click.option(
 @click.command()
 @model_options
 @click.option("--dim", type=int, help="1, 2 or 3.  [default: 1]")
+@click.option("--graph", help="A file, or as in '{generator: barabasi_albert, m: 3}'.")
+@click.option("--disorder", help="A file, or as in '{r: {uniform: [0.5, 1.5]}}'.")
 @click.option("--kind", type=click.Choice(list(METHODS)), default="qs", show_default=True)
 @click.option("--kernel", type=click.Choice(KERNELS), default=KERNELS[0], show_default=True)
 @click.option("--relax", type=float, help="qs: time discarded first.")
@@ -73,8 +78,10 @@ def simulate(output: Path, checkpoint_seconds: float, **keys: Any) -> None:
 
     The same command resumes it after an interruption, and a larger --time extends it.
     """
-    job = Job.from_keys(keys)
+    files = InputFiles(inputs_of_run(output))
+    job = job_of_flags(keys, files)
     job.check_feasible()
+    files.store()
     _run(job, output, checkpoint_seconds)
 
 
@@ -84,6 +91,18 @@ def simulate(output: Path, checkpoint_seconds: float, **keys: Any) -> None:
 def run(output: Path, checkpoint_seconds: float) -> None:
     """Run the simulation that a path under <results>/runs/ names."""
     _run(job_at(output), output, checkpoint_seconds)
+
+
+def job_of_flags(keys: dict[str, Any], files: InputFiles) -> Job:
+    if keys.get("graph") or keys.get("disorder"):
+        from depsim.config.space import resolved_flags  # pydantic is slow to import
+
+        keys = resolved_flags(keys, files)
+        for note in files.notes():
+            click.echo(f"Note: {note}", err=True)
+    if keys["L"] is None:
+        raise click.UsageError("Missing option '--L'.")
+    return Job.from_keys(keys)
 
 
 def _run(job: Job, output: Path, checkpoint_seconds: float) -> None:

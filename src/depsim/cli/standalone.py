@@ -7,13 +7,14 @@ from typing import Any
 
 import click
 
-from depsim.cli.simulate import FILE, model_options
+from depsim.cli.simulate import FILE, job_of_flags, model_options
 from depsim.columns import CONTROLS, EXPONENTS, Control, Row
 from depsim.errors import require
-from depsim.jobs import Job
+from depsim.inputs.files import InputFiles
 from depsim.notation import value_and_error
 from depsim.options import Options
 from depsim.reading.text import number_text
+from depsim.store.paths import inputs_of_run
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _MAX_PIXELS = 50_000_000
@@ -133,6 +134,7 @@ def init(folder: Path) -> None:
     show_default=True,
     help="Active everywhere, or from one B particle.",
 )
+@click.option("--disorder", help="A file, or as in '{r: {uniform: [0.5, 1.5]}}'.")
 @click.option("--frames", type=click.IntRange(min=2), default=800, show_default=True)
 @click.option(
     "--output", type=FILE, required=True, help="The picture; both PNG and PDF are written."
@@ -142,13 +144,18 @@ def spacetime(start: str, frames: int, output: Path, **keys: Any) -> None:
     import numpy as np
 
     from depsim.engine.snapshots import snapshots
+    from depsim.realization import network_of
     from depsim.render import spacetime as picture
     from depsim.render.style import styled
     from depsim.steps.pictures import save_figure
 
-    job = Job.from_keys(keys | {"kind": start})
+    files = InputFiles(inputs_of_run(output))
+    job = job_of_flags(keys | {"kind": start}, files)
     require(frames * job.model.L <= _MAX_PIXELS, "the picture is too large; lower --L or --frames")
-    film = np.roll(snapshots(job, frames), job.model.L // 2, axis=2)  # the origin to the middle
+    network = network_of(job, files.contents())
+    film = np.roll(
+        snapshots(job, frames, network), job.model.L // 2, axis=2
+    )  # the origin to the middle
     stem = output.with_suffix("") if output.suffix.lower() in (".png", ".pdf") else output
     with styled():
         save_figure(picture.draw(job.model, film, job.time / (frames - 1)), stem)

@@ -49,7 +49,7 @@ def _add_table_step(table_step: Step) -> None:
     @step.command(table_step.name, help=table_step.summary)
     @_config
     def command(config: Path) -> None:
-        from depsim.steps.tables import Context
+        from depsim.steps.context import Context
 
         sweep = _sweep(config)
         names = [each.name for each in KINDS[sweep.kind].steps]
@@ -69,8 +69,9 @@ for _each in STEPS.values():
 @click.argument("others", type=FILE, nargs=-1)
 def compare(config: Path, others: tuple[Path, ...]) -> None:
     from depsim.steps import tables
+    from depsim.steps.context import Context
 
-    context = tables.Context(_sweep(config), _results(config), config.parent)
+    context = Context(_sweep(config), _results(config), config.parent)
     context.others = list(map(_sweep, others))
     with stamping(config.parent, COMPARE.name, [_text(each) for each in (config, *others)]):
         tables.compare(context)

@@ -26,6 +26,8 @@ def sweep(config: Path | None, cores: int) -> None:
     from depsim.workflow.study_folder import shipped
 
     study = load(config)
+    for note in study.files.notes():
+        click.echo(f"Note: {note}", err=True)
     command = [sys.executable, "-m", "snakemake", "--cores", str(cores), "--quiet", "rules", "host"]
     if config:
         command += ["--config", f"file={config.absolute()}"]

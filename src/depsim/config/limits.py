@@ -10,7 +10,7 @@ from depsim.columns import CONTROLS
 from depsim.config import ranges
 from depsim.config.sweeps import LatticeSweep, Sweep
 from depsim.config.values import at_size
-from depsim.errors import DepsimError, require
+from depsim.errors import located, require
 from depsim.jobs import Job, Transient
 from depsim.model import particles_on
 
@@ -53,12 +53,10 @@ def check_jobs(
         "use fewer values or seeds, or raise max_jobs",
     )
     memory = 0
-    try:
+    with located(where):
         for job in jobs:
             job.check_feasible()
             memory = max(memory, cost.memory_mb(job))
-    except DepsimError as error:
-        raise DepsimError(f"{where}: {error}") from None
     require(
         memory <= max_memory_mb,
         f"{where}: a job needs {_large(memory)} MB of memory, past the limit of {max_memory_mb:,}; "
@@ -121,9 +119,10 @@ def merged_densities(part: LatticeSweep) -> list[str]:
         return []
     notes = []
     for L in part.L:
-        kept = {particles_on(L**part.dim, rho): rho for rho in part.values(L)}
+        sites = part.space(L).sites
+        kept = {particles_on(sites, rho): rho for rho in part.values(L)}
         for rho in part.asked(L):
-            N = particles_on(L**part.dim, rho)
+            N = particles_on(sites, rho)
             if kept[N] != rho:
                 notes.append(
                     f"rho = {kept[N]:g} and {rho:g} both give {N} particles at L = {L}, "

@@ -14,7 +14,9 @@ M = TypeVar("M", bound=BaseModel)
 # What papers and other programs call our keys, in lower case and without _ or -.
 _OTHER_NAMES = {
     "dim": "d dimension dimensions dimensionality ndim",
-    "L": "size sizes side length latticesize systemsize",
+    "L": "size sizes side length latticesize systemsize nodes",
+    "graph": "network edges edgelist links topology",
+    "disorder": "factors quenched heterogeneity",
     "rho": "density \u03c1",
     "lambda": "lam infection infectionrate \u03bb",
     "r": "recovery recoveryrate",
@@ -47,6 +49,8 @@ EXAMPLES = {
     "rho": "1",
     "lambda": "1",
     "dim": "2",
+    "graph": "{generator: barabasi_albert, m: 3}",
+    "disorder": "{r: {values: [1, 0.2], weights: [0.7, 0.3]}}",
     "r": "{from: 0.18, to: 0.2, step: 0.005}",
     "L": "{from: 32, to: 1024, factor: 2}",
     "seeds": "8",

@@ -26,7 +26,8 @@ def rivals(sweep: Sweep, sweeps: Mapping[str, Sweep]) -> list[str]:
 def _meet(one: Sweep, other: Sweep) -> bool:
     for own, their in itertools.product(lattice_parts(one), lattice_parts(other)):
         axes = their.axes()
-        if own.scan == their.scan and all(set(x) & set(axes[key]) for key, x in own.axes().items()):
+        alike = (own.scan, own.graph, own.disorder) == (their.scan, their.graph, their.disorder)
+        if alike and all(set(x) & set(axes[key]) for key, x in own.axes().items()):
             return True
     return False
 

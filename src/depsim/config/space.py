@@ -1,45 +1,114 @@
 """The keys `graph` and `disorder`, as the texts that name them in a run."""
 
+import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
 from depsim.config.numbers import decimal
-from depsim.disorder import spelled_as_drawn
-from depsim.errors import DepsimError
-from depsim.space import arguments_of
-from depsim.spelling import Terms, spelled
+from depsim.config.reading import parse_yaml
+from depsim.disorder import DISTRIBUTIONS, RATES, distributions_in, spelled_as_drawn
+from depsim.errors import DepsimError, located, require
+from depsim.generators import GENERATORS
+from depsim.inputs.files import InputFiles
+from depsim.space import arguments_of, graph_of_file, space_of
+from depsim.spelling import Terms, digest_in, is_spelled, parsed, spelled
+
+
+def is_file(value: Any) -> bool:
+    """Text names a file, unless it is a resolved config's generator or distributions."""
+    if not isinstance(value, str):
+        return isinstance(value, Path)
+    heads = {parsed(part)[0] if is_spelled(part) else None for part in value.split("+")}
+    return not (heads <= GENERATORS.keys() or (heads <= RATES.keys() and "-" in value))
+
+
+def resolved_flags(flags: dict[str, Any], files: InputFiles) -> dict[str, Any]:
+    """The flags of `depsim simulate`, with --graph and --disorder as texts and with L."""
+
+    graph, disorder, L = "", "", flags["L"]
+    with located("--graph"):
+        if value := _flag(flags.get("graph")):
+            graph = files.graph(value) if is_file(value) else graph_text(value)
+        if L is None and digest_in(graph):
+            L = graph_of_file(graph).sites
+    if L is not None:
+        sites = space_of(graph, L, flags.get("dim") or 1).sites
+        with located("--disorder"):
+            if value := _flag(flags.get("disorder")):
+                disorder = (
+                    files.disorder(value, graph, [sites])
+                    if is_file(value)
+                    else disorder_text(value)
+                )
+    return flags | {"graph": graph, "disorder": disorder, "L": L}
+
+
+def _flag(text: str | None) -> Any:
+    """Keys and values as in a config, with or without their braces; or else the text itself."""
+    if text and (text.startswith("{") or ": " in text):
+        keys = text if text.startswith("{") else f"{{{text}}}"
+        return parse_yaml(f"value: {keys}", "its value")["value"]
+    return text
 
 
 def graph_text(value: Any) -> str:
+    """Of a generator with its parameters. A path must have gone through `InputFiles` before."""
+    if isinstance(value, str) and digest_in(value):
+        return graph_of_file(value).spelled_as_file(digest_in(value))
     if isinstance(value, str):
-        return value
-    name = value["generator"]
-    given = _terms({key: x for key, x in value.items() if key != "generator"})
+        name, given = parsed(value)
+    else:
+        require(not isinstance(value, list), "takes one graph; for several, use sets")
+        require(
+            isinstance(value, dict) and "generator" in value,
+            "give the path of a file, or a generator with its parameters",
+        )
+        name = re.sub(r"[\s-]+", "_", str(value["generator"])).lower()
+        given = _terms({key: x for key, x in value.items() if key != "generator"})
+    choices = ", ".join(GENERATORS)
+    require(name in GENERATORS, f"the generator {name[:40]!r} is unknown; choose from {choices}")
     return spelled(name, {key: [x] for key, x in arguments_of(name, given).items()})
 
 
 def disorder_text(value: Any) -> str:
+    """Of distributions by rate. A path must have gone through `InputFiles` before."""
     if isinstance(value, str):
-        return value
+        return value if digest_in(value) else spelled_as_drawn(distributions_in(value))
+    require(not isinstance(value, list), "takes one disorder; for several, use sets")
+    require(isinstance(value, dict), "give the path of a file, or a distribution for each rate")
+    for rate, keys in value.items():
+        require(rate in RATES, f"{str(rate)[:40]} cannot vary; choose from {', '.join(RATES)}")
+        require(isinstance(keys, dict), f"{rate}: give one of {', '.join(DISTRIBUTIONS)}")
     return spelled_as_drawn({rate: _terms(keys) for rate, keys in value.items()})
 
 
 def _terms(keys: dict[str, Any]) -> Terms:
-    lists = {key: x if isinstance(x, list) else [x] for key, x in keys.items()}
-    return {str(key): [float(decimal(each)) for each in x] for key, x in lists.items()}
+    terms = {}
+    for key, value in keys.items():
+        try:
+            numbers = (
+                value if isinstance(value, list) and value else [None if value == [] else value]
+            )
+            terms[str(key)] = [float(decimal(each)) for each in numbers]
+        except ValueError as error:
+            raise DepsimError(f"{key}: {error}") from None
+    return terms
 
 
 def _read_as(parse: Callable[[Any], str], schema: Any) -> BeforeValidator:
     def validate(value: Any) -> str | None:
         try:
-            return None if value is None else parse(value)
+            return None if value is None else parse(value) or None
         except DepsimError as error:
             raise ValueError(str(error)) from None
 
     return BeforeValidator(validate, json_schema_input_type=schema)
 
 
-GraphText = Annotated[str | None, _read_as(graph_text, str | dict[str, Any] | None)]
-DisorderText = Annotated[str | None, _read_as(disorder_text, str | dict[str, Any] | None)]
+_Number = float | str
+_Distribution = dict[str, _Number | list[_Number]]
+GraphText = Annotated[str | None, _read_as(graph_text, str | dict[str, _Number] | None)]
+DisorderText = Annotated[str | None, _read_as(disorder_text, str | dict[str, _Distribution] | None)]

@@ -1,19 +1,22 @@
 """A whole config: its sweeps, what they share, and where their results go."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
-from pydantic import field_validator
+from pydantic import PrivateAttr, field_validator
 
 from depsim.config import folder, limits, relations
 from depsim.config import values as v
 from depsim.config.messages import EXAMPLES, SETS, suggestion, validated
 from depsim.config.reading import read_yaml
 from depsim.config.section import Section
-from depsim.config.sweeps import SWEEPS, Sweep, SweepOfSets, keys_of, set_to_auto
-from depsim.errors import DepsimError, require
+from depsim.config.space import is_file
+from depsim.config.sweeps import SWEEPS, GridSweep, Sweep, SweepOfSets, keys_of, set_to_auto
+from depsim.errors import DepsimError, located, require
+from depsim.inputs.files import InputFiles
+from depsim.model import TEXTS
 
 DEFAULT_CONFIG = Path("config/config.yaml")
 MAX_SETS = 1000
@@ -28,6 +31,12 @@ class Study(Section):
     defaults: dict[str, Any] = {}
     anchors: Any = None  # only a place for YAML anchors
     sweeps: list[Any]
+    _files: InputFiles = PrivateAttr()
+
+    @property
+    def files(self) -> InputFiles:
+        """Those of links and of factors that its sweeps name."""
+        return self._files
 
     @field_validator("results", mode="before")
     @classmethod
@@ -59,11 +68,14 @@ def load_study(paths: Iterable[Path], overrides: Mapping[str, Any] | None = None
     files = list(paths)
     for path in files:
         data |= read_yaml(path)
-    return parse_study(data | dict(overrides or {}), ", ".join(map(str, files)))
+    source, folders = ", ".join(map(str, files)), [path.parent for path in files]
+    return parse_study(data | dict(overrides or {}), source, folders)
 
 
-def parse_study(data: dict[str, Any], source: str = "config") -> Study:
+def parse_study(data: dict[str, Any], source: str = "config", beside: Sequence[Path] = ()) -> Study:
+    """The files that it names may lie in the folders of `beside`."""
     study = validated(Study, data, source)
+    study._files = InputFiles.of_results(study.results, beside)
     sweeps: dict[str, Sweep] = {}
     allowance = limits.MAX_VALUES
     for number, entry in enumerate(study.sweeps, 1):
@@ -74,7 +86,7 @@ def parse_study(data: dict[str, Any], source: str = "config") -> Study:
             allowance -= limits.count_values(keys)
             too_many = f"has more than the limit of {limits.MAX_VALUES:,} values; split it"
             require(allowance >= 0, f"{source}: {too_many}")
-        sweep = parse_sweep(entry, where, study.defaults)
+        sweep = parse_sweep(entry, where, study.defaults, study.files)
         # Some file systems ignore letter case.
         require(sweep.name.lower() not in sweeps, f"{where}: name: two sweeps have it; rename one")
         limits.check(sweep, study.max_jobs, study.max_memory_mb, where)
@@ -84,15 +96,37 @@ def parse_study(data: dict[str, Any], source: str = "config") -> Study:
     return study.model_copy(update={"sweeps": list(sweeps.values())})
 
 
-def parse_sweep(entry: dict[str, Any], where: str, defaults: dict[str, Any] | None = None) -> Sweep:
+def parse_sweep(
+    entry: dict[str, Any],
+    where: str,
+    defaults: dict[str, Any] | None = None,
+    files: InputFiles | None = None,
+) -> Sweep:
+    """A resolved config names files by their digests, and needs no `files`."""
     every = _keys_of_sets(entry, defaults or {}, where)
     if "sets" not in (defaults or {}) | entry:
-        return validated(SWEEPS[every[0]["kind"]], every[0], where)
+        return _plain_sweep(every[0], where, files)
     parts = [
-        validated(SWEEPS[keys["kind"]], keys, f"{where}: set {number}")
-        for number, keys in enumerate(every, 1)
+        _plain_sweep(keys, f"{where}: set {number}", files) for number, keys in enumerate(every, 1)
     ]
     return SweepOfSets(name=parts[0].name, kind=parts[0].kind, sets=parts)
+
+
+def _plain_sweep(keys: dict[str, Any], where: str, files: InputFiles | None) -> GridSweep:
+    model = SWEEPS[keys["kind"]]
+    if files is None:
+        return validated(model, keys, where)
+    name = str(keys.get("name"))
+    if is_file(keys.get("graph")):
+        with located(f"{where}: graph"):
+            keys = keys | {"graph": files.graph(keys["graph"], name)}
+    if is_file(keys.get("disorder")):
+        # Its sites are checked against the space, which must be sound first.
+        sweep = validated(model, keys | {"disorder": {"r": {"values": 1}}}, where)
+        with located(f"{where}: disorder"):
+            text = files.disorder(keys["disorder"], sweep.graph or "", sweep.site_counts(), name)
+        keys = keys | {"disorder": text}
+    return validated(model, keys, where)
 
 
 def _keys_of_sets(
@@ -115,6 +149,11 @@ def _keys_of_sets(
             raise DepsimError(f"{where}: sets: {key} belongs to the whole sweep; move it there")
         keys = shared | entry | own | {"kind": kind}
         keys.pop("sets", None)
+        keys |= {key: None for key in TEXTS if keys.get(key) in ("none", "")}
+        for key in _beside_the_point(keys):
+            # Shared keys serve the sweeps or sets that they suit. A sweep's own are refused later.
+            if key not in own and (key not in entry or own.keys() & TEXTS):
+                keys.pop(key, None)
         if not set_to_auto(keys):
             # A goal that was given for searches does not concern a set that has its own values.
             searching = set_to_auto(shared | entry)
@@ -123,6 +162,15 @@ def _keys_of_sets(
                     keys.pop(key, None)
         every.append(keys)
     return every
+
+
+def _beside_the_point(keys: dict[str, Any]) -> list[str]:
+    """The keys that have no meaning in the space that these keys ask for."""
+    idle = ["dim"] if keys.get("graph") else []
+    idle += ["L"] if is_file(keys.get("graph")) else []
+    if keys["kind"] == "mean_field":
+        idle += ["sites"] if any(map(keys.get, TEXTS)) else ["L", "seeds"]
+    return idle
 
 
 def _check_sets(sweep: Sweep, where: str) -> None:
@@ -142,7 +190,8 @@ def _check_sets(sweep: Sweep, where: str) -> None:
 
 
 def remarks(study: Study) -> Iterator[str]:
-    """What is allowed, but may not be meant."""
+    """What is allowed, but may not be meant; and what was made of its files."""
+    yield from study.files.notes()
     for sweep in study.sweeps:
         yield from (f"{sweep.name}: {remark}." for remark in dict.fromkeys(limits.remarks(sweep)))
 

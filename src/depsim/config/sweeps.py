@@ -23,9 +23,12 @@ from depsim.config.assume import Assume
 from depsim.config.initial import Initial, InitialSeed
 from depsim.config.section import Section
 from depsim.config.space import DisorderText, GraphText
+from depsim.errors import DepsimError
 from depsim.jobs import KERNELS, Job, two_digits
 from depsim.model import TEXTS, Model, particles_on
 from depsim.options import Options
+from depsim.space import Space, graph_of_file, space_of
+from depsim.spelling import digest_in
 
 # The values that stay fixed while the control parameter and L are scanned.
 Parameters = dict[str, Any]
@@ -41,6 +44,14 @@ _LONGEST_NAME = 80
 def set_to_auto(keys: dict[str, Any]) -> str | None:
     """The parameter whose critical value a sweep with these keys searches for, if any."""
     return next((name for name in CONTROLS if keys.get(name) == "auto"), None)
+
+
+def _with_size_of_file(keys: Any) -> Any:
+    """L is the number of nodes of a graph from a file, and may be left out."""
+    graph = keys.get("graph") if isinstance(keys, dict) else None
+    if isinstance(graph, str) and digest_in(graph) and keys.get("L") is None:
+        return keys | {"L": graph_of_file(graph).sites}
+    return keys
 
 
 class Sweep(Section):
@@ -124,6 +135,28 @@ class GridSweep(Sweep):
     dim: v.Count = Field(1, le=3)
     graph: GraphText = None
     disorder: DisorderText = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _size_of_a_file(cls, data: Any) -> Any:
+        return _with_size_of_file(data)
+
+    def sizes(self) -> list[int]:
+        return list(getattr(self, "L", None) or ())
+
+    def space(self, L: int) -> Space:
+        return space_of(self.graph or "", L, self.dim)
+
+    def site_counts(self) -> list[int]:
+        return [self.space(L).sites for L in self.sizes()]
+
+    @model_validator(mode="after")
+    def _has_a_space_of_each_size(self) -> Self:
+        try:
+            self.site_counts()
+        except DepsimError as error:
+            raise ValueError(f"graph: {error}") from None
+        return self
 
     def axes(self) -> dict[str, Any]:
         """Those of the parameters."""
@@ -214,7 +247,7 @@ class LatticeSweep(GridSweep):
             return self.asked(L)
         by_particles: dict[int, float] = {}
         for rho in self.asked(L):
-            by_particles.setdefault(particles_on(L**self.dim, rho), rho)
+            by_particles.setdefault(particles_on(self.space(L).sites, rho), rho)
         return list(by_particles.values())
 
     def job(self, parameters: Parameters, value: float, L: int, seed: int) -> Job:
@@ -260,7 +293,7 @@ class LatticeSweep(GridSweep):
 
     def attainable(self, value: float, L: int) -> float:
         """For a search: a density becomes that of a whole number of particles, at least two."""
-        sites = L**self.dim
+        sites = self.space(L).sites
         return max(round(value * sites), 2) / sites if self.scan.name == "rho" else value
 
     def as_written(self) -> dict[str, Any]:
@@ -283,12 +316,15 @@ class QsSweep(LatticeSweep):
     def _defaults_of_a_search(cls, data: Any) -> Any:
         if not isinstance(data, dict) or not set_to_auto(data):
             return data
+        data = _with_size_of_file(data)
         time: Any = 1
         with suppress(ValidationError):  # the fields report their own faults
             sizes = TypeAdapter(v.Counts).validate_python(data.get("L"))
             dim = min(TypeAdapter(v.Count).validate_python(data.get("dim", 1)), 3)
             # 20 L^2 at the largest size. Smaller ones are cheap, and get more in units of L^2.
             time = {L: two_digits(max(20 * sizes[-1] * L, _BRIEF / L**dim)) for L in sizes}
+            if data.get("graph"):  # a well-mixed system relaxes in a time of order sqrt(L)
+                time = {L: two_digits(max(2000 * math.sqrt(L), _BRIEF / L)) for L in sizes}
         return {"seeds": 2, "time": time} | data
 
     @model_validator(mode="after")
@@ -317,8 +353,9 @@ class QsSweep(LatticeSweep):
 
     def scout(self, parameters: Parameters, value: float, L: int, seed: int, share: float) -> Job:
         """A brief job of a search, on a tiny lattice. It runs for a `share` of its full time."""
-        work = share * min(_BRIEF, v.at_size(self.time, self.L[0]) * self.L[0] ** self.dim)
-        keys = {self.scan.name: value, "L": L, "seed": seed, "time": two_digits(work / L**self.dim)}
+        work = share * min(_BRIEF, v.at_size(self.time, self.L[0]) * self.site_counts()[0])
+        time = two_digits(work / self.space(L).sites)
+        keys = {self.scan.name: value, "L": L, "seed": seed, "time": time}
         return Job.from_keys(parameters | keys)
 
 
@@ -350,12 +387,31 @@ class MeanFieldSweep(GridSweep):
     def _is_supported(self) -> Self:
         if max(self.sites) > 2:
             raise ValueError("sites: give 1, 2 or both")
+        if not (self.graph or self.disorder):
+            if idle := next((key for key in ("L", "seeds") if getattr(self, key)), None):
+                raise ValueError(f"{idle}: kind mean_field takes it only with graph or disorder")
+        elif "sites" in self.model_fields_set:
+            raise ValueError(
+                "sites: with graph or disorder the rate equations are solved; remove it"
+            )
+        elif not self.L:
+            raise ValueError("L: is missing; with graph or disorder, give the sizes")
+        elif isinstance(self.seeds, dict) and (missing := set(self.L) - self.seeds.keys()):
+            raise ValueError(f"seeds: there is no entry for L = {min(missing)}; add one")
         return self
+
+    def job_count(self) -> int:
+        networks = sum(v.at_size(self.seeds or 1, L) for L in self.sizes())
+        return self.set_count() * (networks or 1)
+
+    def as_written(self) -> dict[str, Any]:
+        idle = ["sites"] if self.L else []
+        return {key: value for key, value in super().as_written().items() if key not in idle}
 
     def realizations(self, parameters: Parameters) -> Iterator[tuple[Model, int]]:
         """With a graph or disorder: each model, at r = 1, and seed that is to be solved."""
         keys = {"lam" if key == "lambda" else key: value for key, value in parameters.items()}
-        for L in self.L or ():
+        for L in self.sizes():
             model = Model(r=1.0, L=L, **keys)
             seeds = v.at_size(self.seeds or 1, L) if model.is_drawn else 1
             yield from ((model, seed) for seed in range(seeds))

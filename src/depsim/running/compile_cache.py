@@ -21,9 +21,10 @@ import numpy as np
 
 import depsim.engine
 import depsim.lanes
-from depsim.engine.kinds import simulation_for
 from depsim.engine.simulation import Simulation
+from depsim.inputs.content import Inputs
 from depsim.jobs import Job
+from depsim.running.setup import simulation_of
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +34,9 @@ def cache_root() -> Path:
     return Path(os.environ.get("DEPSIM_CACHE") or default)
 
 
-def started(job: Job) -> Simulation:
+def started(job: Job, inputs: Inputs = None) -> Simulation:
     """The job at its beginning, with its code compiled."""
-    simulation = simulation_for(job)
+    simulation = simulation_of(job, inputs)
     simulation.prepare(prepare)
     return simulation
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from depsim import cost, wide
+from depsim.inputs.content import Inputs
 from depsim.jobs import Job, Spreading, curve_times
 from depsim.running.compile_cache import started
 
@@ -57,7 +58,7 @@ def _lane_times(job: Job, alive: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.asarray(gaps * running)
 
 
-def fly(job: Job) -> Pilot:
+def fly(job: Job, inputs: Inputs = None) -> Pilot:
     """The first part of the job's curve, with as many runs as a second allows."""
     assert isinstance(job.method, Spreading)
     model, first_time = job.model, min(_FIRST_TICKS * job.model.tick, job.time)
@@ -66,7 +67,7 @@ def fly(job: Job) -> Pilot:
     leg = replace(job, method=replace(job.method, runs=runs), time=max(first_time, 1))
     state, seconds, ends = None, [], []
     while True:
-        simulation = started(leg)
+        simulation = started(leg, inputs)
         if state:
             simulation.restore(state)
         began = time.process_time()

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from depsim.engine.kinds import simulation_for
 from depsim.engine.simulation import PastTheEnd, Simulation
 from depsim.errors import DepsimError, require
 from depsim.jobs import Job
@@ -15,10 +14,11 @@ from depsim.notation import duration
 from depsim.running import compile_cache
 from depsim.running.lock import Lock, lock_for
 from depsim.running.progress import progress
+from depsim.running.setup import simulation_of
 from depsim.store.checkpoints import read_checkpoint, read_header, write_checkpoint
 from depsim.store.files import patiently, remove_drafts
 from depsim.store.header import Header, provenance
-from depsim.store.paths import checkpoint_path, checkpoints_near
+from depsim.store.paths import checkpoint_path, checkpoints_near, inputs_of_run
 
 log = logging.getLogger(__name__)
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGURG, signal.SIGINT)
@@ -50,7 +50,7 @@ class _Sitting:
 
     def __init__(self, job: Job, output: Path) -> None:
         self.job, self.output = job, output
-        self.simulation = simulation_for(job)
+        self.simulation = simulation_of(job, inputs_of_run(output))
         self.cpu_seconds = _resume(self.simulation, output)
 
     def work(self, signals: list[int], checkpoint_seconds: float, lock: Lock) -> None:

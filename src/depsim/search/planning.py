@@ -11,7 +11,7 @@ from depsim.search.edits import first_round, set_aside
 from depsim.search.rounds import Round, jobs_of_set, read_round, searched_sets, write_round
 from depsim.search.state import MAX_ROUNDS, Plan, Search, out_of_rounds
 from depsim.search.strategy import Strategy
-from depsim.steps.tables import Context
+from depsim.steps.context import Context
 from depsim.store.paths import search_round_path
 
 log = logging.getLogger(__name__)

@@ -7,6 +7,7 @@ from depsim.config import limits
 from depsim.config.study import Study
 from depsim.config.sweeps import Parameters, Sweep
 from depsim.jobs import Job
+from depsim.model import describe, differing
 from depsim.search.edits import first_round
 from depsim.search.rounds import check_limits, known_jobs, latest_round, searched_sets
 
@@ -48,8 +49,8 @@ def preview(study: Study, sweep: Sweep) -> Preview:
 
 def _label(parameters: Parameters, every: list[Parameters]) -> str:
     """What tells this set from the others."""
-    keys = [key for key in parameters if any(each[key] != parameters[key] for each in every)]
-    return ", ".join(f"{key} = {parameters[key]:g}" for key in keys) + (": " if keys else "")
+    label = describe(parameters, differing(every))
+    return label and f"{label}: "
 
 
 def _described(scouts: list[Job], control: str) -> str:

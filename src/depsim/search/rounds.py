@@ -73,7 +73,7 @@ def check_limits(study: Study, sweep: Sweep) -> None:
 
 def jobs_of_set(state: Round, parameters: Parameters) -> list[Job]:
     jobs = map(_job_named, state.runs)
-    return [job for job in jobs if parameters.items() <= job.model.keys().items()]
+    return [job for job in jobs if job.model.belongs_to(parameters)]
 
 
 # Each round lists the runs of all rounds before it again.

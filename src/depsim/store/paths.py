@@ -19,6 +19,12 @@ def inputs_path(results: Path) -> Path:
     return results / "runs" / "inputs"
 
 
+def inputs_of_run(run: Path) -> Path:
+    """Those of its results folder. A run that lies elsewhere has them beside it."""
+    results, found, _ = run.as_posix().rpartition("runs/engine=")
+    return inputs_path(Path(results)) if found else run.with_name(f"{run.stem}.inputs")
+
+
 def checkpoint_path(run: Path) -> Path:
     return run.with_name(run.name.removesuffix(".parquet") + ".checkpoint")
 

@@ -72,6 +72,8 @@ def _study(workflow: Any) -> tuple[Path, dict[str, "Sweep"], "Study | None"]:
     ownership.check(study.results, study.sweeps)
     for remark in remarks(study):
         print(f"Note: {remark}", file=sys.stderr)
+    if not workflow.output_settings.dryrun:
+        study.files.store()
     return study.results, {sweep.name: sweep for sweep in study.sweeps}, study
 
 
