@@ -1,35 +1,44 @@
-"""How far a ring's size lowers rho_B in a decay run, long before its runs die out.
+"""How far a ring's size shifts decay and spreading curves, long before they reach around it.
 
-The shift is given in units of sqrt(D t) / L, with the larger D: the share of the ring that a
-particle has explored. It is taken against a ring that is eight times as long.
+The shift of a curve's logarithm is given in units of sqrt(D t) / L, with the larger D: the share of
+the ring that a particle has explored. It is taken against a ring that is eight times as long.
 """
 
+import sys
+
 import numpy as np
-from common import CRITICAL, job, show
+from common import CRITICAL, CROWDED, VERY_SLOW_B, job, show
 
 from depsim.analysis.pooling.curves import summarise
 from depsim.notation import with_error
 from depsim.running.compile_cache import started
 
 SMALL, LARGE, TIMES = 128, 1024, (10, 100, 1000)
+CASES = CRITICAL | {"(0.5, 0.02)": VERY_SLOW_B, "crowded": CROWDED | {"rho": 6.75}}
+CURVES = {"decay": ["rho_B"], "spreading": ["N_B", "survival", "R2"]}
+# On the large ring. Few spreading runs survive where B is very slow.
+RUNS = {"decay": dict.fromkeys(CASES, 2048), "spreading": dict.fromkeys(CASES, 40_000)}
+RUNS["spreading"]["(0.5, 0.02)"] = 1_000_000
 
 
-def curve(keys, L, runs):
-    decay = job(**keys, kind="decay", kernel="lanes", L=L, runs=runs, time=TIMES[-1])
-    curves = summarise([(decay, [started(decay).finish()])], "decay")["curves"]
-    return curves.set_index("t").loc[list(TIMES)]
+def curves(kind, case, L, runs):
+    one = job(**CASES[case], kind=kind, kernel="lanes", L=L, runs=runs, time=TIMES[-1])
+    found = summarise([(one, [started(one).finish()])], kind)["curves"]
+    return found.set_index("t").loc[list(TIMES)]
 
 
-def shifts():
-    for name, keys in CRITICAL.items():
-        small, large = curve(keys, SMALL, 16384), curve(keys, LARGE, 2048)
-        shift = np.log(small["rho_B"] / large["rho_B"])
-        error = np.hypot(small["rho_B_err"] / small["rho_B"], large["rho_B_err"] / large["rho_B"])
-        unit = np.sqrt(max(keys["D_A"], keys["D_B"]) * shift.index) * (1 / SMALL - 1 / LARGE)
-        cells = map(with_error, shift / unit, error / unit)
-        alive = small["survival"].iloc[-1]
-        yield {"case": name} | dict(zip(TIMES, cells, strict=True)) | {"alive at the end": alive}
+def shifts(kind):
+    for case, keys in CASES.items():
+        runs = RUNS[kind][case]
+        small, large = curves(kind, case, SMALL, 4 * runs), curves(kind, case, LARGE, runs)
+        unit = np.sqrt(max(keys["D_A"], keys["D_B"]) * small.index) * (1 / SMALL - 1 / LARGE)
+        for name in CURVES[kind]:
+            shift = np.log(small[name] / large[name])
+            error = np.hypot(*(each[f"{name}_err"] / each[name] for each in (small, large)))
+            cells = map(with_error, shift / unit, error / unit)
+            yield {"case": case, "curve": name} | dict(zip(TIMES, cells, strict=True))
 
 
 if __name__ == "__main__":
-    show("ln rho_B, by time", list(shifts()))
+    for kind in sys.argv[1:] or CURVES:
+        show(f"{kind}: the shift, by time", list(shifts(kind)))
