@@ -19,7 +19,7 @@ from scipy.sparse.csgraph import dijkstra
 
 Vector = NDArray[np.float64]
 # Steps times links and nodes, for each start: a few seconds.
-_WORK = 150_000_000
+_WORK = 70_000_000
 _FEWEST_STEPS, _MOST_STEPS = 60, 1000
 # Rounding hides a gap below this, and a residual below the second.
 _LEAST_GAP, _LEAST_RESIDUAL = 1e-15, 1e-10

@@ -1,5 +1,6 @@
 """The links of a user's file just as it lists them: an edge list, GraphML or GML."""
 
+import gc
 import io
 import re
 from array import array
@@ -65,6 +66,17 @@ class Links:
 
 def read_links(data: bytes) -> Links:
     """The format follows from the content, whatever the file is called."""
+    # The collector would go through NetworkX's millions of dictionaries again and again.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return _in_any_format(data)
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+def _in_any_format(data: bytes) -> Links:
     opening = decode(data[:8000], Path("it"))
     if re.match(r"\s*<(\?xml|!--|graphml)", opening):
         return _from_networkx(_graphml(data))

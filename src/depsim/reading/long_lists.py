@@ -9,7 +9,6 @@ import gzip
 import io
 import math
 import re
-import shlex
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
@@ -26,7 +25,8 @@ MAX_BYTES = 250_000_000
 SAMPLE = 100
 _DELIMITERS = "\t;,|"
 _COMMENTS = ("#", "%", "//")
-_TRAILING_COMMENT = re.compile(r"\s+(#|%|//)(?![\w/]*[!?]|N/A).*")
+# A spreadsheet's error value, such as #DIV/0!, is a cell and starts no comment.
+_TRAILING_COMMENT = re.compile(r"\s(#|%|//)(?![\w/]*[!?]|N/A)")
 # A rule under a header, or a spreadsheet's row of empty cells or its line `sep=;`.
 _EMPTY = re.compile(r'[-=+:|,;"\s]*|"?sep=."?')
 # Numbers that white space parts. A comma between them can only be a decimal mark.
@@ -80,27 +80,37 @@ class LongList:
         if "{" in text and text.rstrip().endswith("}"):
             text, weight = _with_attributes(text, line)
             return [*self._cells(text, line), *weight]
-        if '"' not in text and ("#" in text or "%" in text or "//" in text):
-            text = _TRAILING_COMMENT.sub("", text)
-        try:
-            if self.delimiter and self.delimiter in text:
-                cells = next(csv.reader([text], delimiter=self.delimiter, skipinitialspace=True))
-            else:
-                cells = shlex.split(text.replace("'", "\0")) if '"' in text else text.split()
-        except (csv.Error, ValueError) as error:
-            raise DepsimError(f"line {line}: cannot be split into cells ({error})") from None
+        if "#" in text or "%" in text or "//" in text:
+            text = _uncommented(text)
+        delimiter = self.delimiter if self.delimiter and self.delimiter in text else None
         if '"' in text:
-            cells = [" ".join(cell.replace("\0", "'").split()) for cell in cells]
-        elif self.delimiter:
-            cells = [cell.strip() for cell in cells]
+            cells = _quoted_cells(text, delimiter, line)
+        else:
+            cells = [cell.strip() for cell in text.split(delimiter)] if delimiter else text.split()
         while cells and not cells[-1]:
             cells.pop()
         return cells
 
 
+def _uncommented(text: str) -> str:
+    """A mark inside quotes starts no comment."""
+    marks = (found.start() for found in _TRAILING_COMMENT.finditer(text))
+    return text[: next((at for at in marks if text.count('"', 0, at) % 2 == 0), None)]
+
+
+def _quoted_cells(text: str, delimiter: str | None, line: int) -> list[str]:
+    text = text if delimiter else " ".join(text.split())
+    try:
+        (cells,) = csv.reader([text], delimiter=delimiter or " ", skipinitialspace=True)
+    except csv.Error as error:
+        raise DepsimError(f"line {line}: cannot be split into cells ({error})") from None
+    require(text.count('"') % 2 == 0, f"line {line}: a quote is not closed on this line")
+    return [cell.strip() for cell in cells]
+
+
 def _delimiter_of(sample: list[str]) -> str | None:
     """The first that most lines have. None stands for white space."""
-    lines = [re.sub(r'"[^"]*"|\{.*\}', "x", _TRAILING_COMMENT.sub("", text)) for text in sample]
+    lines = [re.sub(r'"[^"]*"|\{.*\}', "x", _uncommented(text)) for text in sample]
     spaced = sum(bool(_SPACED_NUMBERS.fullmatch(text.strip())) for text in lines)
     for delimiter in _DELIMITERS:
         parted = sum(delimiter in text.strip() for text in lines)
