@@ -19,6 +19,8 @@ TEXTS = ["graph", "disorder"]
 MAX_COUNT = 500_000_000
 # The fields that every name spells out. Any other stays out of it while it has its default.
 _ALWAYS_NAMED = ("D_A", "D_B", "rho", "lam", "dim", "r", "L")
+# Slow sites that are neighbours hold a walker for about so many of their own hops.
+_TRAPPED_HOPS = 4
 
 
 @dataclass(frozen=True)
@@ -128,14 +130,15 @@ class Model:
         return max(min(times, default=0.0), reactions)
 
     def _time_to_mix(self, rate: str, D: float) -> float:
-        """A walker waits in proportion to 1 / factor, and must leave even the slowest site."""
+        """A walker waits in proportion to 1 / factor, and must leave even the slowest trap."""
         factors = self.factors(rate)
         if factors == Factors():
             return self.space.mixing_time(D)
         wait = factors.mean_inverse
         if digest_in(self.disorder):  # it may make just the hubs slow, which are visited most
             wait = min(wait * self.space.crowding, 1 / factors.least)
-        return max(self.space.mixing_time(D) * wait, 1 / (D * factors.least))
+        clean = self.space.mixing_time(D)
+        return max(clean * wait, min(clean, _TRAPPED_HOPS / D) / factors.least)
 
 
 _OPTIONAL = {each.name: each.default for each in fields(Model) if each.name not in _ALWAYS_NAMED}
