@@ -75,7 +75,12 @@ def remarks(sweep: Sweep) -> Iterator[str]:
         yield from _scans_of_another_parameter(part)
         extremes = {L: part.extreme_jobs(L) for L in part.L}
         lone = [jobs[0] for jobs in extremes.values() if _is_one_batch(jobs[0], part)]
-        if lone:
+        if part.is_drawn and (few := [L for L in part.L if at_size(part.seeds, L) == 1]):
+            yield (
+                f"at L = {few[0]} it draws one realization, which gives no errors, since they come "
+                "from the scatter of seeds; raise seeds to 8 or more"
+            )
+        elif lone:
             yield (
                 f"at L = {lone[0].model.L} it has one batch of realizations, which gives no "
                 f"errors; raise seeds, or runs to several times {lone[0].replicas}"

@@ -22,7 +22,8 @@ from depsim.config import values as v
 from depsim.config.assume import Assume
 from depsim.config.initial import Initial, InitialSeed
 from depsim.config.section import Section
-from depsim.config.space import DisorderText, GraphText
+from depsim.config.space import DisorderText, GraphText, is_file
+from depsim.disorder import distributions_in
 from depsim.errors import DepsimError
 from depsim.jobs import KERNELS, Job, two_digits
 from depsim.model import TEXTS, Model, particles_on
@@ -38,6 +39,8 @@ RESERVED_NAMES = re.compile(r"runs|logs|figures|partial|reference|report\.html|t
 _FOR_JOBS = ("time", "relax", "saved_configs", "p_rep", "runs")
 # Sites times model time that cost about as much as starting a job.
 _BRIEF = 2e8
+# The first seeds of a search, where their scatter gives the errors.
+_REALIZATIONS = 8
 _LONGEST_NAME = 80
 
 
@@ -146,6 +149,25 @@ class GridSweep(Sweep):
 
     def space(self, L: int) -> Space:
         return space_of(self.graph or "", L, self.dim)
+
+    def has_size(self, L: int) -> bool:
+        with suppress(DepsimError):
+            return bool(self.space(L))
+        return False
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.graph or self.disorder)
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether each seed draws its own graph or factors."""
+        return bool(distributions_in(self.disorder or "")) or self.space(self.sizes()[0]).is_drawn
+
+    @property
+    def is_one_network(self) -> bool:
+        """Whether a file fixes its size, so that there is no scaling limit."""
+        return len(self.sizes()) == 1 and any(digest_in(getattr(self, key) or "") for key in TEXTS)
 
     def site_counts(self) -> list[int]:
         return [self.space(L).sites for L in self.sizes()]
@@ -325,7 +347,8 @@ class QsSweep(LatticeSweep):
             time = {L: two_digits(max(20 * sizes[-1] * L, _BRIEF / L**dim)) for L in sizes}
             if data.get("graph"):  # a well-mixed system relaxes in a time of order sqrt(L)
                 time = {L: two_digits(max(2000 * math.sqrt(L), _BRIEF / L)) for L in sizes}
-        return {"seeds": 2, "time": time} | data
+        has_realizations = any(data.get(key) and not is_file(data[key]) for key in TEXTS)
+        return {"seeds": _REALIZATIONS if has_realizations else 2, "time": time} | data
 
     @model_validator(mode="after")
     def _search_keys_agree(self) -> Self:
@@ -338,7 +361,7 @@ class QsSweep(LatticeSweep):
             raise ValueError(
                 f"{auto} needs a goal; add target_error: 0.001, core_hours: 10 or both"
             )
-        elif len(self.L) < 3:
+        elif len(self.L) < 3 and not self.is_one_network:
             raise ValueError(f"L: {auto} needs at least three sizes")
         elif 0 in self.lam or 0 in self.r or (0 in self.D_A and 0 in self.D_B):
             raise ValueError(
@@ -387,7 +410,7 @@ class MeanFieldSweep(GridSweep):
     def _is_supported(self) -> Self:
         if max(self.sites) > 2:
             raise ValueError("sites: give 1, 2 or both")
-        if not (self.graph or self.disorder):
+        if self.is_plain:
             if idle := next((key for key in ("L", "seeds") if getattr(self, key)), None):
                 raise ValueError(f"{idle}: kind mean_field takes it only with graph or disorder")
         elif "sites" in self.model_fields_set:

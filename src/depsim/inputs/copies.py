@@ -30,8 +30,16 @@ class Source:
         return inputs / "originals" / self.checksum / Path(self.written).name
 
     def save(self, inputs: Path) -> None:
+        """It takes the place of the sweep's earlier versions of the file."""
+        write_text(self._path(inputs), json.dumps(asdict(self), indent=1))
+        for other in sources(inputs):
+            same_file = (other.sweep, other.written) == (self.sweep, self.written)
+            if same_file and other.checksum != self.checksum:
+                other._path(inputs).unlink(missing_ok=True)
+
+    def _path(self, inputs: Path) -> Path:
         name = checksum(repr((self.sweep, self.written, self.purpose)).encode())
-        write_text(inputs / "sources" / f"{name}.json", json.dumps(asdict(self), indent=1))
+        return inputs / "sources" / f"{name}.json"
 
 
 def checksum(data: bytes) -> str:

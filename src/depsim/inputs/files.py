@@ -102,7 +102,7 @@ class InputFiles:
             )
             self._named.add(written)
             return written
-        data = self._read(written) or self._read_copy(written, sweep, purpose)
+        data = self._read(written) or self._read_copy(written, sweep)
         checksum = copies.checksum(data)
         for known in [*self._used, *self._stored]:
             if (known.checksum, known.purpose) == (checksum, purpose) and (
@@ -140,11 +140,10 @@ class InputFiles:
             self._found[written] = data
         return self._found.get(written)
 
-    def _read_copy(self, written: str, sweep: str, purpose: str) -> bytes:
+    def _read_copy(self, written: str, sweep: str) -> bytes:
         """Of the file that had this path when this sweep ran last, or else when any did."""
         named = [each for each in self._stored if each.written == written]
-        own = [each for each in named if each.sweep == sweep]
-        fitting = [each for each in own if each.purpose == purpose] or own or named
+        fitting = [each for each in named if each.sweep == sweep] or named
         places = " or ".join(map(str, self._places(written)))
         require(len({each.checksum for each in fitting}) == 1, f"there is no file {places}")
         copy = fitting[0].original(self.inputs)
