@@ -123,7 +123,8 @@ def test_a_resolved_config_reads_back_without_the_files(kind):
     (sweep,) = loaded(kind=kind, sets=sets).sweeps
     Path("resolved.yaml").write_text(text := resolved_yaml([sweep]))
     shutil.rmtree("config")
-    assert resolved_yaml([again := load_sweep(Path("resolved.yaml"))]) == text
+    again = load_sweep(Path("resolved.yaml"))
+    assert resolved_yaml([again]) == text
     assert list(again.jobs()) == list(sweep.jobs())
     if kind == "mean_field":
         counts = [len(list(part.realizations(*part.parameter_sets()))) for part in again.parts()]
