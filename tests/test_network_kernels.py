@@ -224,7 +224,8 @@ def test_alias_tables_give_each_exit_its_weight(weights):
     network = star(len(weights), D_A=1, D_B=1, r=1, lam=1, weights=np.array(weights))
     table = workspace.build(network, 1).aliases[: len(weights)]
     ends = np.concatenate([table["own"], table["other"]])
-    chances = np.bincount(ends, np.concatenate([table["keep"], 1 - table["keep"]]))[1:]
+    keep = table["keep"] / 2.0**64
+    chances = np.bincount(ends, np.concatenate([keep, 1 - keep]))[1:]
     np.testing.assert_allclose(chances / len(weights), np.divide(weights, sum(weights)), atol=1e-14)
 
 

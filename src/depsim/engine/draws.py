@@ -72,20 +72,20 @@ def _direction(builder: Any, word: Any, dim: Any, side: Any) -> tuple[Any, Any]:
 @leaf
 def seed_lanes(lanes: Any, stream: Stream) -> None:
     """Start a call from `stream` alone, so that a kernel holds no state worth saving."""
-    for lane in range(LANES):
+    for lane in range(lanes.shape[1]):
         for word in range(3):
             lanes[word, lane] = next_word(stream)
         lanes[3, lane] = 1
 
 
-def _vector_at(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    return builder.bitcast(address(context, builder, kind, array, index), _VECTOR.as_pointer())
-
-
 @contextmanager
-def _generators(context: Any, builder: Any, kind: Any, lanes: Any) -> Iterator[list[Any]]:
+def generators(
+    context: Any, builder: Any, kind: Any, lanes: Any, count: int
+) -> Iterator[list[Any]]:
     """Their state for `next_words`, in registers meanwhile. lanes[:, i] is that of generator i."""
-    stored = [_vector_at(context, builder, kind, lanes, I64(i * LANES)) for i in range(4)]
+    vector = ir.VectorType(I64, count).as_pointer()
+    starts = (address(context, builder, kind, lanes, I64(i * count)) for i in range(4))
+    stored = [builder.bitcast(start, vector) for start in starts]
     state = [cgutils.alloca_once_value(builder, builder.load(p, align=8)) for p in stored]
     yield state
     for target, source in zip(stored, state, strict=True):
@@ -103,29 +103,13 @@ def draw_steps(
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         with (
-            _generators(context, builder, lanes, args[0]) as state,
+            generators(context, builder, lanes, args[0], LANES) as state,
             cgutils.for_range_slice(builder, I64(0), args[2], I64(LANES)) as (column, _),
         ):
             offset, rest = _direction(builder, next_words(builder, state), args[4], args[5])
             for row, value in enumerate([offset, *_split(builder, rest, args[3])]):
                 index = builder.add(column, I64(row * draws.shape[1]))
-                builder.store(value, _vector_at(context, builder, draws, args[1], index), align=8)
+                start = address(context, builder, draws, args[1], index)
+                builder.store(value, builder.bitcast(start, _VECTOR.as_pointer()), align=8)
 
     return types.void(lanes, draws, *[types.int64] * 4), generate
-
-
-@intrinsic
-def draw_words(typing: Any, lanes: Any, words: Any, first: Any, end: Any) -> Any:
-    """Fill all rows of the record field `words` from column `first` to `end`, LANES at a time."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        with (
-            _generators(context, builder, lanes, args[0]) as state,
-            cgutils.for_range_slice(builder, args[2], args[3], I64(LANES)) as (column, _),
-        ):
-            for row in range(words.shape[0]):
-                index = builder.add(column, I64(row * words.shape[1]))
-                target = _vector_at(context, builder, words, args[1], index)
-                builder.store(next_words(builder, state), target, align=8)
-
-    return types.void(lanes, words, types.int64, types.int64), generate

@@ -58,6 +58,35 @@ def fill(typing: Any, array: Any, start: Any, value: Any) -> Any:
     return types.void(array, types.int64, array.dtype), generate
 
 
+def _four(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:
+    start = address(context, builder, array_type, array, builder.shl(row, I64(2)))
+    kind = ir.VectorType(context.get_data_type(array_type.dtype), 4)
+    return builder.bitcast(start, kind.as_pointer())
+
+
+@intrinsic
+def copy_four(typing: Any, target: Any, to_row: Any, source: Any, from_row: Any) -> Any:
+    """target[to_row] = source[from_row] with one store, for tables of four columns."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        row = builder.load(_four(context, builder, source, *args[2:]), align=1)
+        builder.store(row, _four(context, builder, target, *args[:2]), align=1)
+
+    return types.void(target, types.int64, source, types.int64), generate
+
+
+@intrinsic
+def same_four(typing: Any, one: Any, row: Any, other: Any, other_row: Any) -> Any:
+    """Whether one[row] equals other[other_row], for int32 tables of four columns."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rows = _four(context, builder, one, *args[:2]), _four(context, builder, other, *args[2:])
+        equal = builder.icmp_signed("==", *(builder.load(each, align=1) for each in rows))
+        return builder.icmp_unsigned("==", builder.bitcast(equal, ir.IntType(4)), ir.IntType(4)(15))
+
+    return types.boolean(one, types.int64, other, types.int64), generate
+
+
 @intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Ask for array[index] to be brought into the cache."""

@@ -21,7 +21,7 @@ from depsim.engine.jit import jit, leaf
 from depsim.engine.kernels import Config, Kernel, advance, build
 from depsim.engine.random import Stream, below, exponential, streams
 from depsim.engine.simulation import Arrays, PastTheEnd, Preparer, Simulation
-from depsim.engine.site_sums import SAMPLES, SiteBlocks, SiteSums, add_site
+from depsim.engine.site_sums import SiteBlocks, SiteSums, add_flows, add_to_node
 from depsim.jobs import Job, QuasiStationary
 from depsim.network import Network
 
@@ -159,7 +159,9 @@ def _measure(config: Config, infected: int, tally: NDArray[np.int64], census: bo
 
 @leaf
 def _measure_sites(config: Config, infected: int, sums: SiteSums) -> None:
-    sums.flows[SAMPLES] += 1
+    infection = recovery = 0.0
     for site in range(config.shape[1]):
         a, b = int64(config[0, site]), int64(config[1, site])
-        add_site(sums, site, a, b, a * b, b * (infected == 1))
+        add_to_node(sums, site, a, b)
+        infection, recovery = infection + sums.lam[site] * a * b, recovery + sums.r[site] * b
+    add_flows(sums, infection, recovery, recovery if infected == 1 else 0.0, 1)

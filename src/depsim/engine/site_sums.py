@@ -16,7 +16,8 @@ from depsim.engine.simulation import Arrays
 from depsim.network import Network
 
 FLOWS = ("infection", "recovery", "extinction")
-INFECTION, RECOVERY, EXTINCTION, SAMPLES = range(len(FLOWS) + 1)
+# The column of `flows` after those.
+SAMPLES = len(FLOWS)
 # Stretches times sites are at most this, unless that leaves fewer than _MIN_STRETCHES.
 _NODE_ROWS, _MIN_STRETCHES = 2**18, 4
 
@@ -31,14 +32,19 @@ class SiteSums(NamedTuple):
 
 
 @leaf
-def add_site(sums: SiteSums, site: int, a: int, b: int, pairs: int, alone: int) -> None:
-    """`alone` counts the B on this site that are the last one. All may be sums over replicas."""
+def add_to_node(sums: SiteSums, site: int, a: int, b: int) -> None:
     if sums.nodes.shape[1]:
         sums.nodes[0, site] += a
         sums.nodes[1, site] += b
-    sums.flows[INFECTION] += sums.lam[site] * pairs
-    sums.flows[RECOVERY] += sums.r[site] * b
-    sums.flows[EXTINCTION] += sums.r[site] * alone
+
+
+@leaf
+def add_flows(
+    sums: SiteSums, infection: float, recovery: float, extinction: float, samples: int
+) -> None:
+    """The rates are totals over all sites, and over so many configurations."""
+    for column, value in enumerate((infection, recovery, extinction, float(samples))):
+        sums.flows[column] += value
 
 
 class SiteBlocks(Blocks):

@@ -11,38 +11,36 @@ that has fired is given up, and then both sites of the step take what they lack:
 fades, which matters where rates jump by much. G is chosen anew at each deal, and is raised until
 the slots fit their room, so no rate is too large for the memory.
 
-One 64-bit word picks the slot and the event, and another the exit. Probabilities are resolved to
-about K / 2^64 for K slots, and never better than 2^-50.
+For speed, a chunk of steps is worked out side by side, each as if it were the first. They are then
+taken in order, and one whose slot or sites have changed meanwhile is worked out again from the same
+random numbers. So the result is that of single steps, bit for bit.
+
+One double picks the slot and the event, to about K / 2^52 for K slots, and another the exit.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from numba import int64, uint64
+from numba import int32, int64, uint64
 from numpy.typing import NDArray
 
-from depsim.engine.draws import draw_words, seed_lanes
-from depsim.engine.intrinsics import (
-    FILL_WIDTH,
-    fill,
-    keep_apart,
-    prefetch,
-    unlikely,
-    wide_product,
-)
+from depsim.engine.draws import seed_lanes
+from depsim.engine.intrinsics import FILL_WIDTH, copy_four, fill, keep_apart, same_four, unlikely
 from depsim.engine.jit import leaf, tight
-from depsim.engine.linked.workspace import BATCH, LOOKAHEAD, Workspace
+from depsim.engine.linked.steps import (
+    Sites,
+    Slots,
+    work_out_chunk,
+    work_out_step,
+)
+from depsim.engine.linked.vector import COUNTLESS, NEARLY_ONE, draw, total_rate
+from depsim.engine.linked.workspace import CHUNK, SLOTS, SOURCE, TARGET, A, B, Workspace
 from depsim.engine.random import Stream, order_statistic, poisson
 
 Counts = NDArray[np.int32]
-EVENT, EXIT = range(2)
 # Slots are dealt anew after each has fired so often, so that a G that was raised comes down again.
 _FIRINGS = 16
-# From so many sites on they outgrow the fast caches, and are fetched ahead.
-_MANY_SITES = 8000
-# Rounding must not turn a need of exactly n slots into n + 1.
-_NEARLY_ONE = 1 - 2.0**-50
 
 
 @tight
@@ -59,7 +57,7 @@ def advance(
         leg = min(time, _FIRINGS / course.G)
         time = time - leg + _evolve(work, stream, leg)
         for site in range(len(a)):
-            a[site], b[site] = work.sites[site].a, work.sites[site].b
+            a[site], b[site] = work.sites[site, A], work.sites[site, B]
         if time == 0 or not course.infected:
             return course.infected, time
 
@@ -80,161 +78,138 @@ def _evolve(work: Workspace, stream: Stream, time: float) -> float:
         time *= 1 - order_statistic(stream, last, steps)
 
 
-@leaf
+@tight
 def _run(work: Workspace, steps: int) -> int:
     """Take the steps. Returns the number of the one that ended them early, or 0."""
-    course = work.course[0]
-    words = course.words
-    draw_words(course.lanes, words, BATCH, BATCH + min(LOOKAHEAD, steps))
-    for taken in range(0, steps, BATCH):
-        for row in (EVENT, EXIT):
-            for column in range(LOOKAHEAD):  # these were drawn early
-                words[row, column] = words[row, BATCH + column]
-        draw_words(course.lanes, words, LOOKAHEAD, min(BATCH + LOOKAHEAD, steps - taken))
-        count = min(BATCH, steps - taken)
-        last = _steps(course, work.sites, work.rates, work.exits, work.aliases, work.slots, count)
-        if last:
-            return taken + last
+    keep_apart()
+    course, sites, slots = work.course[0], work.sites, work.slots
+    for taken in range(0, steps, course.chunk):
+        step, count = int64(0), min(course.chunk, steps - taken)
+        draw(course, course.lanes, count, course.total)
+        work_out_chunk(course, count, sites, work.rates, work.links, slots)
+        while True:
+            step = _take_steps(course, sites, slots, step, count)
+            if step == count:
+                break
+            if not _is_current(course, sites, slots, uint64(step)):
+                work_out_step(course, uint64(step), sites, work.rates, work.links, slots)
+            if not _take_any_step(course, sites, slots, uint64(step)):
+                return taken + step + 1
+            step += 1
     return 0
 
 
 @tight
-def _steps(
-    course: Any, sites: Any, rates: Any, exits: Any, aliases: Any, slots: Any, count: int
-) -> int:
-    """The hot loop, like `_run` for one batch. It has no branch on the outcome of a step."""
+def _take_steps(course: Any, sites: Sites, slots: Slots, first: int, end: int) -> int:
+    """The hot loop. It stops, having changed nothing, before a step that it cannot take."""
     keep_apart()
-    words, total, G = course.words, uint64(course.total), course.G
-    used, infected, per_G = uint64(course.used), course.infected, _NEARLY_ONE / G
-    far, last = len(sites) > _MANY_SITES, 0
-    for step in range(count):
-        i = uint64(step)
-        if far:
-            _fetch(words, i, total, sites, rates, exits, aliases, slots)
-        slot, rest = wide_product(words[EVENT, i], total)
-        if unlikely(slot >= used):
-            continue
-        source = uint64(slots[slot])
-        target = _neighbour(sites, exits, aliases, source, words[EXIT, i])
-        here, own = sites[source], _rates_of(rates, source)
-        x = int64(rest >> uint64(11)) * (2.0**-53 * G) * here.slots
-        hops_A = own.D_A * here.a
-        hops = hops_A + own.D_B * here.b
-        recoveries = hops + own.r * here.b
-        hop_A, hop = int64(x < hops_A), int64(x < hops)
-        gain = int64(x < recoveries + own.lam * here.a * here.b) - 2 * int64(x < recoveries) + hop
-
-        lack = _change(here, own, -hop_A - gain, hop_A - hop + gain, 1, per_G)
-        used = _hand_out(slots, used, source, lack)
-        lack = _change(sites[target], _rates_of(rates, target), hop_A, hop - hop_A, 0, per_G)
-        used = _hand_out(slots, used, target, lack) - uint64(1)
-        infected += gain
-        if unlikely(used >= total):
-            last = step + 1
-            if used >= uint64(len(slots)):  # some were not written, and a deal follows
+    used, total, infected = uint64(course.used), uint64(course.total), course.infected
+    i = uint64(first)
+    while i < uint64(end):
+        slot = uint64(course.slot[i])
+        if slot < used:
+            for_source, for_target = uint64(course.lack[SOURCE, i]), uint64(course.lack[TARGET, i])
+            if unlikely(not _is_current(course, sites, slots, i)):
                 break
-        slots[slot] = slots[used]
-        if unlikely(last or not infected):
-            last = step + 1
-            break
+            if unlikely(for_source | for_target >= FILL_WIDTH):
+                break
+            if unlikely(used + for_source + for_target > total or infected + course.gain[i] == 0):
+                break
+            _store_sites(course, sites, i)
+            fill(slots, used, course.site[SOURCE, i])
+            fill(slots, used + for_source, course.site[TARGET, i])  # over the excess of the first
+            used += for_source + for_target - uint64(1)
+            slots[slot] = slots[used]
+            infected += course.gain[i]
+        i += uint64(1)
     course.used, course.infected = used, infected
-    return last
+    return int64(i)
 
 
 @leaf
-def _rates_of(rates: Any, site: int) -> Any:
-    return rates[site if len(rates) > 1 else uint64(0)]
+def _take_any_step(course: Any, sites: Sites, slots: Slots, i: int) -> bool:
+    """The same for any number of new slots. False if the series must end with it."""
+    _store_sites(course, sites, i)
+    course.infected += course.gain[i]
+    for role in (SOURCE, TARGET):
+        course.used = _hand_out(slots, course.used, course.site[role, i], course.lack[role, i])
+    course.used -= 1
+    if course.used < len(slots):  # otherwise a deal follows
+        slots[course.slot[i]] = slots[course.used]
+    return course.infected > 0 and course.used < course.total
 
 
 @leaf
-def _total_rate(rates: Any, a: int, b: int) -> float:
-    return rates.D_A * a + (rates.D_B + rates.r + rates.lam * a) * b
+def _is_current(course: Any, sites: Sites, slots: Slots, i: int) -> bool:
+    """Whether all that the step was worked out from is as it was then."""
+    source, target = course.site[SOURCE, i], course.site[TARGET, i]
+    return (
+        slots[course.slot[i]] == source
+        and same_four(sites, source, course.before, SOURCE * CHUNK + int64(i))
+        and same_four(sites, target, course.before, TARGET * CHUNK + int64(i))
+    )
 
 
 @leaf
-def _change(site: Any, rates: Any, more_A: int, more_B: int, fired: int, per_G: float) -> int:
-    """Store a site as if it had all the slots it needs. Returns how many it lacks."""
-    a, b, owned = site.a + more_A, site.b + more_B, site.slots - fired
-    enough = max(int64(np.ceil(min(_total_rate(rates, a, b) * per_G, 2.0**40))), owned)
-    site.a, site.b, site.slots = a, b, enough
-    return enough - owned
+def _store_sites(course: Any, sites: Sites, i: int) -> None:
+    copy_four(sites, course.site[SOURCE, i], course.after, SOURCE * CHUNK + int64(i))
+    copy_four(sites, course.site[TARGET, i], course.after, TARGET * CHUNK + int64(i))
 
 
 @leaf
-def _hand_out(slots: Any, used: int, site: int, count: int) -> int:
-    """What a store writes too many, the next one overwrites. Returns the new `used`."""
-    end = used + uint64(count)
-    if unlikely(end + uint64(FILL_WIDTH) > uint64(len(slots))):
-        return end
-    fill(slots, used, site)
-    if unlikely(count > FILL_WIDTH):
-        for more in range(FILL_WIDTH, count, FILL_WIDTH):
-            fill(slots, int64(used) + more, site)
-    return end
-
-
-@leaf
-def _exit(sites: Any, site: int, word: int) -> tuple[int, int]:
-    """One of the site's exits, each as likely as the others, and the rest of the word."""
-    first = uint64(sites[site].first)
-    which, rest = wide_product(word, uint64(sites[site + uint64(1)].first) - first)
-    return first + which, rest
-
-
-@leaf
-def _neighbour(sites: Any, exits: Any, aliases: Any, site: int, word: int) -> int:
-    chosen, rest = _exit(sites, site, word)
-    if len(exits):
-        return uint64(exits[chosen])
-    entry = aliases[chosen]
-    own, other = uint64(entry.own), uint64(entry.other)
-    return own if int64(rest >> uint64(11)) * 2.0**-53 < entry.keep else other
-
-
-@leaf
-def _fetch(
-    words: Any, i: int, total: int, sites: Any, rates: Any, exits: Any, aliases: Any, slots: Any
-) -> None:
-    """A step reads a slot, its site, an exit and the site behind it. Ask for each in good time.
-
-    These are only hints: if the slot changes meanwhile, the step still takes the right site.
-    """
-    gap = uint64(LOOKAHEAD // 4)
-    first, second, third, fourth = i + gap, i + gap + gap, i + uint64(3) * gap, i + uint64(4) * gap
-    prefetch(slots, wide_product(words[EVENT, fourth], total)[0])
-    site = uint64(slots[wide_product(words[EVENT, third], total)[0]])
-    prefetch(sites, site)
-    if len(rates) > 1:
-        prefetch(rates, site)
-    site = uint64(slots[wide_product(words[EVENT, second], total)[0]])
-    chosen = _exit(sites, site, words[EXIT, second])[0]
-    if len(exits):
-        prefetch(exits, chosen)
-    else:
-        prefetch(aliases, chosen)
-    site = uint64(slots[wide_product(words[EVENT, first], total)[0]])
-    site = _neighbour(sites, exits, aliases, site, words[EXIT, first])
-    prefetch(sites, site)
-    if len(rates) > 1:
-        prefetch(rates, site)
+def _hand_out(slots: Slots, used: int, site: int, count: int) -> int:
+    """Returns the new `used`. Nothing is written if there is no room, for then a deal follows."""
+    if used + count + FILL_WIDTH <= len(slots):
+        fill(slots, used, site)
+        if unlikely(count > FILL_WIDTH):
+            for more in range(FILL_WIDTH, count, FILL_WIDTH):
+                fill(slots, used + more, site)
+    return used + count
 
 
 @tight
 def _deal(work: Workspace, a: Counts, b: Counts) -> None:
     """Choose G, and give each site just the slots that it needs."""
-    course, rate, particles, infected = work.course[0], 0.0, 0, 0
+    keep_apart()
+    course, healthy, infected = work.course[0], 0, 0
     for site in range(len(a)):
-        rate += _total_rate(_rates_of(work.rates, uint64(site)), a[site], b[site])
-        particles, infected = particles + a[site] + b[site], infected + b[site]
-    course.G = max(_best_pace(work.paces, particles - infected, infected), rate / work.budget)
-    used, per_G = uint64(0), _NEARLY_ONE / course.G
+        healthy, infected = healthy + a[site], infected + b[site]
+    G = _best_pace(work.paces, healthy, infected)
+    while True:
+        wanted = _find_needs(work.needs, work.rates, a, b, G)
+        if wanted <= work.budget:
+            break
+        G *= 2 * wanted / work.budget
+    used, sites, slots, needs = 0, work.sites, work.slots, work.needs
     for site in range(len(a)):
-        at = uint64(site)
-        record = work.sites[at]
-        record.a = record.b = record.slots = 0
-        lack = _change(record, _rates_of(work.rates, at), a[at], b[at], 0, per_G)
-        used = _hand_out(work.slots, used, at, lack)
-    course.used, course.infected = used, infected
+        sites[site, A], sites[site, B], sites[site, SLOTS] = a[site], b[site], needs[site]
+        used = _hand_out(slots, used, site, needs[site])
+    course.G, course.used, course.infected = G, used, infected
+
+
+@tight
+def _find_needs(needs: Counts, rates: Any, a: Counts, b: Counts, G: float) -> int:
+    """Returns their sum."""
+    keep_apart()
+    if len(rates) == 1:
+        alike = rates[0, 0], rates[0, 1], rates[0, 2], rates[0, 3]
+        for site in range(len(a)):
+            needs[site] = _slots_needed(alike, a[site], b[site], G)
+    else:
+        for site in range(len(a)):
+            needs[site] = _slots_needed(rates[site], a[site], b[site], G)
+    total = 0
+    for site in range(len(a)):
+        total += needs[site]
+    return total
+
+
+_total_rate = leaf(total_rate)
+
+
+@leaf
+def _slots_needed(rates: Any, a: int, b: int, G: float) -> int:
+    return int32(np.ceil(min(_total_rate(rates, a, b) * (NEARLY_ONE / G), COUNTLESS)))
 
 
 @leaf
@@ -243,7 +218,13 @@ def _best_pace(paces: tuple[float, float], healthy: int, infected: int) -> float
     best, fewest = 1.0, math.inf
     for G in paces:
         if G > 0:
-            steps = healthy * max(G, paces[0] ** 2 / G) + infected * max(G, paces[1] ** 2 / G)
+            steps = healthy * _steps(paces[0], G) + infected * _steps(paces[1], G)
             if steps < fewest:
                 best, fewest = G, steps
     return best
+
+
+@leaf
+def _steps(rate: float, G: float) -> float:
+    """Roughly, of one particle: each event leaves its slots behind, and they fire once more."""
+    return max(G, rate * np.ceil(rate / G))

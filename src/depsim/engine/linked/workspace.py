@@ -1,32 +1,47 @@
 """A network, in the form in which the kernel reads it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from depsim.engine.draws import LANES
 from depsim.engine.intrinsics import FILL_WIDTH
-from depsim.engine.rows import aligned
+from depsim.engine.rows import GENERATORS, aligned
 from depsim.network import Network
+from depsim.occupancy import healthy_shares
 
-# Steps whose random numbers are drawn at once, and how many more so that they can be fetched early.
-BATCH, LOOKAHEAD = 512, 32
-# A deal gives out at most so many slots for each particle, apart from rounding up.
-_SLOTS_OF_A_PARTICLE = 4
+# So many steps are worked out side by side.
+CHUNK = 128
+# A deal gives out at most so many slots for each particle.
+_SLOTS_OF_A_PARTICLE = 5
 # Slots are counted in 32 bits.
-_MAX_BUDGET = 2**28
+_MAX_BUDGET = 600_000_000
 
-# A site's exits are those from its `first` to that of the next site.
-SITE = np.dtype([("a", "i4"), ("b", "i4"), ("slots", "i4"), ("first", "u4")])
-RATES = np.dtype([("D_A", "f8"), ("D_B", "f8"), ("r", "f8"), ("lam", "f8")])
-# An entry of Walker's alias table: with the chance `keep` it leads to `own`, and else to `other`.
-ALIAS = np.dtype([("keep", "f8"), ("own", "u4"), ("other", "u4")])
-# One record, so that the hot loop reaches all of it from one register.
+# The columns of `sites`. A site's exits are those from its FIRST to that of the next site.
+A, B, SLOTS, FIRST = range(4)
+# The columns of `rates`.
+D_A, D_B, R, LAM = range(4)
+# An entry of Walker's alias table: with the chance keep / 2^64 it leads to `own`, else to `other`.
+ALIAS = np.dtype([("keep", "u8"), ("own", "u4"), ("other", "u4")])
+# The two sites of a step.
+SOURCE, TARGET = range(2)
+# One record, so that the compiler knows where everything is, and that nothing overlaps.
 COURSE = np.dtype(
     [
-        ("words", "u8", (2, BATCH + LOOKAHEAD)),  # for the slot and the event, and for the exit
-        ("lanes", "u8", (4, LANES)),
+        ("event", "f8", (CHUNK,)),  # by step: a uniform number that picks the event,
+        ("word", "u8", (CHUNK,)),  # a random word that picks the exit,
+        ("rest", "u8", (CHUNK,)),  # and what that leaves of it
+        ("rates", "f8", (2, CHUNK, 4)),  # these five by SOURCE or TARGET, and step
+        ("before", "i4", (2, CHUNK, 4)),  # rows of `sites`
+        ("after", "i4", (2, CHUNK, 4)),
+        ("site", "u4", (2, CHUNK)),
+        ("lack", "i4", (2, CHUNK)),  # the slots that the site needs besides, after the step
+        ("slot", "u4", (CHUNK,)),
+        ("exit", "u4", (CHUNK,)),
+        ("gain", "i4", (CHUNK,)),  # of N_B
+        ("lanes", "u8", (4, GENERATORS)),
+        ("chunk", "i8"),
         ("G", "f8"),  # the rate of a slot
         ("used", "i8"),  # slots that belong to sites
         ("total", "i8"),  # slots, the idle ones included
@@ -35,43 +50,60 @@ COURSE = np.dtype(
 )
 
 
-class Workspace(NamedTuple):
-    """Nothing in it that changes outlives a call of `advance`."""
+class Links(NamedTuple):
+    """Where the exits lead. One of the two is empty."""
 
-    sites: NDArray[np.void]  # and one more, for its `first`
-    rates: NDArray[np.void]  # by site, or one for all
-    exits: NDArray[np.uint32]  # the site to which each leads; empty if links have weights
-    aliases: NDArray[np.void]  # in their place if links have weights
+    exits: NDArray[np.uint32]
+    aliases: NDArray[np.void]  # if links have weights
+
+
+class Workspace(NamedTuple):
+    """Nothing in it that changes outlives a call of `advance`.
+
+    A site without links has one exit that it never takes, to a spare site after the others.
+    """
+
+    sites: NDArray[np.int32]  # with the spare one, and one more for its FIRST
+    rates: NDArray[np.float64]  # by site, or one row for all
+    links: Links
     paces: tuple[float, float]  # the rate of a slot that suits the A best, and the B
-    budget: int  # the total rate is at most so many times that of a slot
+    budget: int  # the most slots that a deal may give out
+    needs: NDArray[np.int32]  # by site, during a deal
     slots: NDArray[np.uint32]  # the site that owns each
     course: NDArray[np.void]
 
 
 def build(network: Network, particles: int) -> Workspace:
-    sources, targets = network.ends.ravel(), network.ends[:, ::-1].ravel()
-    order = np.argsort(sources, kind="stable")
-    degrees = np.bincount(sources, minlength=network.sites)
-    sites = aligned((network.sites + 1,), SITE)
-    sites["first"][1:] = np.cumsum(degrees)
-    # A last site without links reads one exit beyond the others, and never takes it.
-    exits, aliases = np.append(targets[order], 0).astype(np.uint32), np.zeros(0, ALIAS)
-    if np.ptp(network.weights) > 0 if len(sources) else False:
-        weights = np.repeat(network.weights, 2)[order]
-        exits, aliases = exits[:0], _aliases(sites["first"], exits, weights)
+    spare, degrees = network.sites, np.append(network.degrees, 0)
+    unlinked = np.flatnonzero(degrees == 0)
+    order = np.argsort(np.append(network.ends, unlinked), kind="stable")
+    exits = np.append(network.ends[:, ::-1], np.full(len(unlinked), spare)).astype(np.uint32)[order]
+    sites = aligned((spare + 2, 4), np.int32)
+    sites[1:, FIRST] = np.cumsum(np.maximum(degrees, 1))
+    links = Links(exits, np.zeros(0, ALIAS))
+    if len(np.unique(network.weights)) > 1:
+        weights = np.append(np.repeat(network.weights, 2), np.ones(len(unlinked)))[order]
+        links = Links(exits[:0], _aliases(sites[:, FIRST], exits, weights))
 
-    rates = aligned((network.sites,), RATES)
-    for name in ("D_A", "D_B", "r", "lam"):
-        rates[name] = getattr(network, name)
-    rates["D_A"][degrees == 0] = rates["D_B"][degrees == 0] = 0
-    paces = _pace(rates["D_A"], degrees), _pace(rates["D_B"] + rates["r"], degrees)
-    if (rates == rates[0]).all():
-        rates = rates[:1].copy()
+    rates = aligned((spare + 1, 4), np.float64)
+    for column, rate in enumerate((network.D_A, network.D_B, network.r, network.lam)):
+        rates[:spare, column] = rate
+    rates[unlinked, D_A] = rates[unlinked, D_B] = 0
+    paces = _pace(rates[:, D_A], degrees), _pace(rates[:, D_B] + rates[:, R], degrees)
+    course = aligned((1,), COURSE)
+    course["chunk"] = _chunk(network)
+    if (rates[:spare] == rates[0]).all():
+        course["rates"] = rates = rates[:1].copy()
 
     budget = min(_SLOTS_OF_A_PARTICLE * particles, _MAX_BUDGET)
-    room = 3 * (budget + min(network.sites, particles)) + 8 * FILL_WIDTH
-    slots = np.zeros(room, np.uint32)
-    return Workspace(sites, rates, exits, aliases, paces, budget, slots, aligned((1,), COURSE))
+    slots = np.zeros(3 * budget + 8 * FILL_WIDTH, np.uint32)
+    return Workspace(sites, rates, links, paces, budget, np.zeros(spare, np.int32), slots, course)
+
+
+def _chunk(network: Network) -> int:
+    """Longer chunks have less overhead, but more of their steps meet on a site and are done twice."""
+    sites_that_count = 1 / (healthy_shares(network) ** 2).sum()
+    return min(GENERATORS * math.ceil(math.sqrt(sites_that_count) / GENERATORS), CHUNK)
 
 
 def _pace(rates: NDArray[np.float64], visits: NDArray[np.int64]) -> float:
@@ -89,13 +121,13 @@ def _pace(rates: NDArray[np.float64], visits: NDArray[np.int64]) -> float:
 
 
 def _aliases(
-    first: NDArray[np.uint32], exits: NDArray[np.uint32], weights: NDArray[np.float64]
+    first: NDArray[np.int32], exits: NDArray[np.uint32], weights: NDArray[np.float64]
 ) -> NDArray[np.void]:
     """For each site, the table that picks its exits by their weights (Vose, 1991)."""
     degrees = np.diff(first).astype(np.int64)
     site = np.repeat(np.arange(len(degrees)), degrees)
     load = (weights / np.bincount(site, weights)[site] * degrees[site]).tolist()
-    keep, other = [1.0] * len(exits), list(range(len(exits)))
+    keep, other = [0.0] * len(exits), list(range(len(exits)))
     for start, stop in zip(first[:-1].tolist(), first[1:].tolist(), strict=True):
         light = [entry for entry in range(start, stop) if load[entry] < 1]
         heavy = [entry for entry in range(start, stop) if load[entry] >= 1]
@@ -106,5 +138,5 @@ def _aliases(
             if load[donor] < 1:
                 light.append(heavy.pop())
     table = aligned((len(exits),), ALIAS)
-    table["keep"], table["own"], table["other"] = keep, exits, exits[other]
+    table["keep"], table["own"], table["other"] = np.ldexp(keep, 64), exits, exits[other]
     return table

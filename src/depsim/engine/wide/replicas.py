@@ -16,7 +16,7 @@ from depsim.engine.kernels import Config
 from depsim.engine.random import Stream
 from depsim.engine.rows import GENERATORS, INFECTED, PAIRS, aligned
 from depsim.engine.simulation import Arrays
-from depsim.engine.site_sums import SAMPLES, SiteSums, add_site
+from depsim.engine.site_sums import SiteSums, add_flows, add_to_node
 from depsim.engine.wide.vector import MAX_SUMMED, add_up, largest
 from depsim.lanes import REPLICAS
 from depsim.wide import FULL
@@ -202,13 +202,17 @@ def sum_sites(replicas: Replicas, sums: SiteSums) -> None:
     infected, any_alone = replicas.sums[INFECTED], False
     for lane in range(REPLICAS):
         any_alone |= infected[lane] == 1
-    sums.flows[SAMPLES] += REPLICAS
+    infection = recovery = extinction = 0.0
     for site in range(len(sums.r)):
         if replicas.spilled[site]:
             a, b, pairs, alone = _site_totals(replicas.large, site, infected, any_alone)
         else:
             a, b, pairs, alone = _site_totals(replicas.rows, site, infected, any_alone)
-        add_site(sums, site, a, b, pairs, alone)
+        add_to_node(sums, site, a, b)
+        infection += sums.lam[site] * pairs
+        recovery += sums.r[site] * b
+        extinction += sums.r[site] * alone
+    add_flows(sums, infection, recovery, extinction, REPLICAS)
 
 
 @leaf
