@@ -222,7 +222,7 @@ def test_slots_that_outgrow_their_room_are_dealt_anew_at_a_higher_rate():
 @given(st.lists(st.floats(1e-9, 1e3), min_size=2, max_size=30, unique=True))
 def test_alias_tables_give_each_exit_its_weight(weights):
     network = star(len(weights), D_A=1, D_B=1, r=1, lam=1, weights=np.array(weights))
-    table = workspace.build(network, 1).aliases[: len(weights)]
+    table = workspace.build(network, 1).links.aliases[: len(weights)]
     ends = np.concatenate([table["own"], table["other"]])
     keep = table["keep"] / 2.0**64
     chances = np.bincount(ends, np.concatenate([keep, 1 - keep]))[1:]

@@ -18,7 +18,7 @@ KERNELS = ("slots", "site_lists", "lanes", "wide")
 VECTOR_KERNELS = ("lanes", "wide")
 # The default of `relax`, in mixing times. Lanes relax sooner, since they copy each other meanwhile.
 RELAX = {"slots": 20, "site_lists": 20, "lanes": 5, "wide": 5}
-PLACEMENTS = ("random", "even")
+PLACEMENTS = ("random", "even", "poisson")
 # Whether healthy particles may start on the site of a spreading's seed.
 ORIGINS = ("ordinary", "empty")
 # The sites that a job may spend, by default, on stored configurations: 64 MB.
@@ -59,6 +59,10 @@ class QuasiStationary(Start):
 
     def check(self, time: float) -> None:
         require(0 <= self.relax < math.inf, f"relax must not be negative; got {self.relax}")
+        require(
+            self.placement != "poisson",
+            "placement poisson is for decay and spreading; kind qs keeps one number of particles",
+        )
         require(self.saved_configs >= 1, "saved_configs must be at least 1")
         require(0 < self.p_rep < math.inf, f"p_rep must be positive; got {self.p_rep}")
 

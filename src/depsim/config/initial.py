@@ -10,10 +10,10 @@ from depsim.config.section import Section
 
 class Initial(Section):
     infected: Annotated[v.Positive, Field(le=1)] = 0.5
-    placement: Literal["random", "even"] = "random"
+    placement: Literal["random", "even", "poisson"] = "random"
 
 
 class InitialSeed(Section):
     infected: v.Count = 1
-    placement: Literal["random", "even"] = "random"
+    placement: Literal["random", "even", "poisson"] = "random"
     origin: Literal["ordinary", "empty"] | None = None

@@ -93,6 +93,7 @@ class MasterEquation:
     def initial(self, start: Start | Spreading | None, origin: int = 0) -> Vector:
         """The distribution that `start` describes; for None, that of spreading from one B."""
         start = start or Spreading()
+        require(start.placement != "poisson", "the exact solver needs a fixed number of particles")
         N, sites, shares = self.model.particles, self.model.sites, healthy_shares(self.network)
         if isinstance(start, Spreading):
             seed, filled = start.infected or 1, np.ones(sites, bool)

@@ -15,6 +15,8 @@ from depsim.occupancy import healthy_shares
 CHUNK = 128
 # A deal gives out at most so many slots for each particle.
 _SLOTS_OF_A_PARTICLE = 5
+# And so many more, since a run that starts from Poisson numbers may have more particles.
+_SPARE_SLOTS = 64
 # Slots are counted in 32 bits.
 _MAX_BUDGET = 600_000_000
 
@@ -95,13 +97,13 @@ def build(network: Network, particles: int) -> Workspace:
     if (rates[:spare] == rates[0]).all():
         course["rates"] = rates = rates[:1].copy()
 
-    budget = min(_SLOTS_OF_A_PARTICLE * particles, _MAX_BUDGET)
+    budget = min(_SLOTS_OF_A_PARTICLE * particles + _SPARE_SLOTS, _MAX_BUDGET)
     slots = np.zeros(3 * budget + 8 * FILL_WIDTH, np.uint32)
     return Workspace(sites, rates, links, paces, budget, np.zeros(spare, np.int32), slots, course)
 
 
 def _chunk(network: Network) -> int:
-    """Longer chunks have less overhead, but more of their steps meet on a site and are done twice."""
+    """Longer chunks have less overhead, but more of their steps meet and are done twice."""
     sites_that_count = 1 / (healthy_shares(network) ** 2).sum()
     return min(GENERATORS * math.ceil(math.sqrt(sites_that_count) / GENERATORS), CHUNK)
 
