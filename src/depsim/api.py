@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from depsim.analysis.stationary import critical
-from depsim.columns import EXPONENTS, OBSERVED, Control
+from depsim.columns import EXPONENTS, OBSERVED, SETTING, Control
 from depsim.errors import require
 from depsim.options import Options
 from depsim.reading import mistaken
@@ -44,10 +44,12 @@ def analyse(
     L_min: float | None = None,
     assume: Mapping[str, float | str] | pd.DataFrame | None = None,
     control: str | None = None,
+    realizations: pd.DataFrame | None = None,
 ) -> dict[str, pd.DataFrame]:
     """What `depsim analyse` writes, by the name of each table.
 
     `assume` is as in a config, or the table `critical` of a sweep that lends its exponents.
+    `realizations` is the table of that name, for points whose seeds draw a graph or disorder.
     """
     lenders = {}
     if isinstance(assume, pd.DataFrame):
@@ -60,6 +62,7 @@ def analyse(
     require(not missing, f"the table has no column {', '.join(missing)}")
     scanned = options.control.name
     numbers = points.filter([*KNOWN, "rho_err"]).apply(pd.to_numeric, errors="coerce")
+    numbers = numbers.assign(**points.filter(SETTING))
     mistaken.refuse_measured_parameters(numbers, scanned)
     for doubt in [
         *mistaken.remarks_on_sets(numbers, scanned),
@@ -67,4 +70,4 @@ def analyse(
     ]:
         if doubt:
             warnings.warn(doubt, stacklevel=2)
-    return critical.analyse(points, options)
+    return critical.analyse(points, options, realizations)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from depsim.errors import require
-from depsim.model import PARAMETERS
+from depsim.model import PARAMETERS, TEXTS
+from depsim.spelling import digest_in
 
 if TYPE_CHECKING:  # the workflow imports this module, and must not import pandas
     import pandas as pd
@@ -15,7 +16,12 @@ if TYPE_CHECKING:  # the workflow imports this module, and must not import panda
 Row = dict[str, Any]
 Tables = dict[str, "pd.DataFrame"]
 # Texts that follow the parameters, and are part of a set. A clean lattice has none, or empty ones.
-SETTING = ["graph", "disorder"]
+SETTING = TEXTS
+# In the column `errors_from`: each seed has drawn its own graph or disorder, the same at every r.
+REALIZATIONS = "realizations"
+# The status of a set that cannot be run at other sizes.
+NO_SCALING_LIMIT = "one fixed network has no scaling limit, and so no exponents"
+SUSCEPTIBILITIES = ["chi", "chi_over_rho_B"]
 # The observables that finite-size scaling rests on, and the correlations of their errors.
 OBSERVED = ["rho_B", "m", "tau"]
 CORRELATIONS = {f"corr_{a}_{b}": (a, b) for a, b in itertools.combinations(OBSERVED, 2)}
@@ -29,8 +35,8 @@ DYNAMIC_ESTIMATES = ["r_c", "theta", "delta", "eta", "z_s", "radius", "nu_parall
 # The parameters that a sweep can scan across the transition.
 CONTROLS = ("r", "rho", "lambda")
 # What follows the control parameter's name in the columns that are named after it: nothing, one of
-# four words, or _c, which is the critical value, and whatever is said about that.
-_ENDING = re.compile(r"|_err|_low|_high|_asked|_c(_.+)?")
+# a few words, or _c, which is the critical value, and whatever is said about that.
+_ENDING = re.compile(r"|_err|_low|_high|_asked|_peak(_err)?|_c(_.+)?")
 
 
 def with_errors(*names: str) -> list[str]:
@@ -63,6 +69,35 @@ def same_set(one: Row, other: Row) -> bool:
     """Whether two rows are of one parameter set. In a scan of rho or lambda, r is part of it."""
     keys = [*PARAMETERS, *SETTING, "r"]
     return known(one, keys) == known(other, keys)
+
+
+def is_fixed(rows: "pd.DataFrame") -> bool:
+    """Whether a set is on a graph from a file, or has one size and factors from a file."""
+    graph, disorder = (digest_in(text) for text in setting_of(rows))
+    return bool(graph or (disorder and rows["L"].nunique() == 1))
+
+
+def is_drawn(rows: "pd.DataFrame") -> bool:
+    """Whether the points or batches of one set are over realizations."""
+    return "errors_from" in rows and bool((rows["errors_from"] == REALIZATIONS).any())
+
+
+def setting_of(rows: "pd.DataFrame") -> list[str]:
+    """The graph and the disorder of one set."""
+    return [str(rows[key].iloc[0]) if key in rows else "" for key in SETTING]
+
+
+def matching(table: "pd.DataFrame", row: Row, keys: list[str] = PARAMETERS) -> "pd.DataFrame":
+    """The rows with its graph, its disorder and its values of these keys.
+
+    A parameter that is unknown, as in a user's own table, matches only itself.
+    """
+    for key in SETTING:
+        texts = table.reindex(columns=[key], fill_value="")[key]
+        table = table[texts == row.get(key, "")]
+    for key in (key for key in keys if key not in SETTING):
+        table = table[table[key] == row[key] if known(row, [key]) else table[key].isna()]
+    return table
 
 
 def keys_first(table: "pd.DataFrame") -> "pd.DataFrame":

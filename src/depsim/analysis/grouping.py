@@ -11,9 +11,10 @@ from depsim.columns import SETTING, Control, Row, Tables, set_keys
 Layout = list[str]
 _WHOLE = {"dim", "L", "L_min", "L_max", "L_small", "dof", "seeds", "runs", "sites", "n", "jobs"}
 _WHOLE |= {"done", "batch", "saved_configs", "absorptions", "a_c", "b_c", "error_dof"}
+_WHOLE |= {"seed", "site", "degree"}
 _TEXT = {"status", "warnings", "method", "errors_from", "advice", "assumed", "observable"}
 _TEXT |= {"observables", "status_curvature", "sizes_curvature", "warnings_curvature"}
-_TEXT |= {"contradicted_curvature", *SETTING}
+_TEXT |= {"contradicted_curvature", "node", "tau_scaling", *SETTING}
 
 
 def flattened(row: Row) -> Row:

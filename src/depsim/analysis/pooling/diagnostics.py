@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from depsim.analysis.measured import Array
+from depsim.analysis.measured import Array, shares
 from depsim.analysis.pooling.samples import Samples, Sums, mean_N_B
 from depsim.columns import Row
 
@@ -87,12 +87,16 @@ def _drifts(samples: Samples) -> bool:
 
 
 def _breaks_sum_rule(samples: Samples) -> bool:
-    """lambda <sum of a b> = (r - 1/tau) <N_B>."""
-    model = samples.job.model
+    """<sum of lambda a b> = <sum of r b> - <N_B> / tau."""
+    model, s = samples.job.model, Sums(*samples.blocks)
+    growth = model.lam * s.pairs - model.r * s.N_B
+    if model.disorder:
+        growth = samples.by_block("infection") - samples.by_block("recovery")
 
-    def imbalance(s: Sums) -> Array:
-        return (model.lam * s.pairs - model.r * (1 - s.alone / s.time) * s.N_B) / s.time
+    def imbalance(sums: Array) -> Array:
+        time, growth, N_B, alone = sums
+        return np.asarray((growth + model.r * alone / time * N_B) / time)
 
     # Its memory is short, so that every block can be a piece.
-    found = samples.from_pieces(imbalance, per_run=len(samples.run))
-    return bool(abs(found.value) > _threshold(len(samples.run) - 1) * found.error + 1e-12)
+    value, deviations = shares(imbalance, np.stack([s.time, growth, s.N_B, s.alone]))
+    return bool(abs(value) > _threshold(len(samples.run) - 1) * np.linalg.norm(deviations) + 1e-12)

@@ -31,9 +31,15 @@ def chi(s: Sums, model: Model) -> Array:
     return (s.N_B2 / s.time - (s.N_B / s.time) ** 2) / model.sites
 
 
+def chi_over_rho_B(s: Sums, model: Model) -> Array:
+    """The susceptibility that is usual on networks, where its peak is the sharper one (Ferreira,
+    Castellano and Pastor-Satorras, Phys. Rev. E 86, 041125, 2012)."""
+    return chi(s, model) / rho_B(s, model)
+
+
 def U4(s: Sums, model: Model) -> Array:
     """Binder's fourth-order cumulant 1 - <rho_B^4> / (3 <rho_B^2>^2)."""
     return 1 - s.N_B4 * s.time / (3 * s.N_B2**2)
 
 
-OBSERVABLES: list[Formula] = [rho_B, m, Q_A, chi, U4]
+OBSERVABLES: list[Formula] = [rho_B, m, Q_A, chi, U4, chi_over_rho_B]

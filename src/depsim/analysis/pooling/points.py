@@ -8,42 +8,66 @@ import pandas as pd
 
 from depsim.analysis.grouping import Layout, flattened, table
 from depsim.analysis.measured import Measured, correlation
+from depsim.analysis.pooling import prevalence, realizations
 from depsim.analysis.pooling.diagnostics import SeedCheck, diagnose
 from depsim.analysis.pooling.distributions import density_histogram, has_two_peaks, occupancy
 from depsim.analysis.pooling.observables import OBSERVABLES, Formula
-from depsim.analysis.pooling.samples import Columns, Samples
+from depsim.analysis.pooling.samples import Columns, Realizations, Samples
 from depsim.columns import CORRELATIONS, Row, Tables, with_errors
 from depsim.jobs import Job
 
+_OBSERVED = ["rho_B", "m", "tau", "Q_A", "tau_count"]
+_FURTHER = [function.__name__ for function in OBSERVABLES if function.__name__ not in _OBSERVED]
 _POINTS = [
-    *["r", "L", "seeds", *with_errors("rho_B", "m", "tau", "Q_A", "tau_count")],
+    *["r", "L", "seeds", *with_errors(*_OBSERVED)],
     *["tau_lower", "absorptions", "time", "errors_from", "relax", "saved_configs", "p_rep"],
     *["two_peaks", "warnings", "tau_int", "error_dof", "seed_scatter", *CORRELATIONS],
-    *with_errors(*(function.__name__ for function in OBSERVABLES)),
+    *with_errors(*_FURTHER),
 ]
-LAYOUTS = {
-    "points": list(dict.fromkeys(_POINTS)),
+_REALIZATIONS = [
+    *["r", "L", "seed", *with_errors(*_OBSERVED, *_FURTHER)],
+    *["tau_lower", "absorptions", "time", "tau_int", "warnings"],
+]
+# The tables with many rows for each point.
+_STACKED = {
     "histograms": ["r", "L", "rho_B", *with_errors("P")],
     "occupancy": ["r", "L", "n", *with_errors("P_a", "P_b")],
+    "prevalence": ["r", "L", "site", *with_errors("rho_B", "prevalence"), "occupancy"],
 }
 # With fewer absorptions, pieces can agree by chance more closely than so few events allow.
 _FEW_EVENTS = 100
 
 
 def summarise(points: Iterable[tuple[Job, list[Columns]]]) -> Tables:
-    """Each item is one job of a point, and the rows of all that point's runs."""
-    rows = []
-    parts: dict[str, list[tuple[Row, Row]]] = {"histograms": [], "occupancy": []}
+    """Each item is one job of a point, and the rows of all that point's runs, by seed."""
+    rows, drawn = [], []
+    parts: dict[str, list[tuple[Row, Row]]] = {name: [] for name in _STACKED}
     for job, runs in points:
-        samples, keys = Samples(job, runs), job.model.keys()
-        histogram, check = density_histogram(samples), SeedCheck(samples)
-        row = keys | vars(job.method) | observables(samples, check)
-        row["two_peaks"] = has_two_peaks(histogram["P"])
-        rows.append(flattened(row | {"warnings": "; ".join(diagnose(samples, check, row))}))
+        samples = (Realizations if job.model.is_drawn else Samples)(job, runs)
+        keys, histogram = job.model.keys(), density_histogram(samples)
+        two_peaks = has_two_peaks(histogram["P"])
+        if job.model.is_drawn:
+            each = [_row(Samples(job, [run])) | {"seed": seed} for seed, run in enumerate(runs)]
+            mean = realizations.averaged(table(each, _POINTS), _OBSERVED + _FURTHER)
+            rows.append(keys | vars(job.method) | mean | {"two_peaks": two_peaks})
+            drawn += each
+        else:
+            rows.append(_row(samples, two_peaks))
         parts["histograms"].append((keys, flattened(histogram)))
         parts["occupancy"].append((keys, flattened(occupancy(samples))))
-    tables = {name: _stacked(found, LAYOUTS[name]) for name, found in parts.items()}
-    return {"points": table(rows, LAYOUTS["points"])} | tables
+        if job.model.is_from_file:
+            parts["prevalence"].append((keys, prevalence.by_site(samples)))
+    return {
+        "points": table(rows, _POINTS + realizations.SPREAD * bool(drawn)),
+        "realizations": table(drawn, _REALIZATIONS),
+    } | {name: _stacked(found, _STACKED[name]) for name, found in parts.items()}
+
+
+def _row(samples: Samples, two_peaks: bool = False) -> Row:
+    job, check = samples.job, SeedCheck(samples)
+    row = job.model.keys() | vars(job.method) | observables(samples, check)
+    row["two_peaks"] = two_peaks
+    return flattened(row | {"warnings": "; ".join(diagnose(samples, check, row))})
 
 
 def observables(samples: Samples, check: SeedCheck) -> Row:
@@ -92,6 +116,7 @@ def _stacked(parts: list[tuple[Row, Row]], layout: Layout) -> pd.DataFrame:
     keys, columns = zip(*parts, strict=True)
     first_column = next(iter(columns[0]))
     lengths = [len(each[first_column]) for each in columns]
-    repeated = {name: np.repeat([each[name] for each in keys], lengths) for name in keys[0]}
+    names = set().union(*keys)  # a clean lattice has no texts
+    repeated = {name: np.repeat([each.get(name, "") for each in keys], lengths) for name in names}
     joined = {name: np.concatenate([each[name] for each in columns]) for name in columns[0]}
     return table(repeated | joined, layout)

@@ -38,7 +38,7 @@ class Sums(NamedTuple):
     N_B: Array
     N_B2: Array
     N_B4: Array
-    alone: Array  # the time with N_B = 1
+    alone: Array  # the time with N_B = 1, weighted with the factor on r where that B is
     pairs: Array  # of the sum of a b over the sites
     absorptions: Array
 
@@ -54,7 +54,7 @@ class Samples:
     def __init__(self, job: Job, rows: list[Columns]) -> None:
         assert isinstance(job.method, QuasiStationary)
         self.job, self.method, self.rows = job, job.method, rows
-        by_run = [_block_sums(columns) for columns in rows]
+        by_run = [_block_sums(columns, job.model.r) for columns in rows]
         counts = [sums.shape[1] for sums in by_run]
         self.blocks = np.hstack(by_run)  # a row for each field of Sums, a column for each block
         self.total = Sums(*self.blocks.sum(axis=1))
@@ -86,6 +86,10 @@ class Samples:
     def _N_B(self) -> tuple[Array, Measured]:
         """Each block's share in the deviation of the mean N_B, and that mean from the pieces."""
         return shares(_of_rows(mean_N_B), self.blocks)[1], self.from_pieces(mean_N_B, self.per_run)
+
+    def by_block(self, quantity: str) -> Array:
+        """A quantity that has one row in each block."""
+        return np.concatenate([select(columns, quantity)[2] for columns in self.rows])
 
     def from_pieces(self, observable: Observable, per_run: int) -> Measured:
         """The same, but as if so many pieces of each run were independent."""
@@ -173,6 +177,13 @@ class Samples:
         return float(optimize.brentq(lambda t: t * _captured(length / t) - seen, seen / 2, longest))
 
 
+class Realizations(Samples):
+    """Runs that have each drawn their own network. Only whole runs are independent samples."""
+
+    per_run = 1
+    inflation = 1.0
+
+
 def _of_rows(observable: Observable) -> Callable[[Array], Array]:
     return lambda sums: observable(Sums(*sums))
 
@@ -188,10 +199,13 @@ def select(columns: Columns, quantity: str) -> tuple[NDArray[Any], NDArray[Any],
     return columns["block"][rows], columns["n"][rows], columns["value"][rows]
 
 
-def _block_sums(columns: Columns) -> Array:
+def _block_sums(columns: Columns, r: float) -> Array:
     block, n, time = select(columns, "N_B")
     n = n.astype(float)
     sums = [np.bincount(block, time * weight) for weight in (1, n, n**2, n**4, n == 1)]
+    block, _, extinction = select(columns, "extinction")
+    if len(block) and r:
+        sums[-1] = np.bincount(block, extinction / r, minlength=len(sums[0]))
     for quantity in ("ab", "absorptions"):
         block, _, value = select(columns, quantity)
         sums.append(np.bincount(block, value, minlength=len(sums[0])))

@@ -8,7 +8,8 @@ F is a polynomial. The last term, a correction to scaling, is optional.
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import optimize
+from numpy.typing import ArrayLike
+from scipy import linalg, optimize
 
 from depsim.analysis.fitting import fit_matrix, p_value
 from depsim.analysis.measured import Array, Measured, generator
@@ -23,10 +24,14 @@ class ScalingFit:
         """`start` holds estimates, which choose the rows and begin the fit."""
         self.start, self.control = {name: x.value for name, x in start.items()}, control
         parts = [np.zeros((4, 0))]
+        roots: list[ArrayLike] = [np.zeros((0, 0))]
         for curve in curves:
             if curve.covers(self.start["r_c"]):
                 columns = np.stack([np.full(len(curve.r), curve.L), curve.r, curve.y, curve.sigma])
-                parts.append(columns[:, curve.window(self.start["r_c"])[0]])
+                rows = curve.window(self.start["r_c"])[0]
+                parts.append(columns[:, rows])
+                roots.append(np.linalg.cholesky(curve.root[rows] @ curve.root[rows].T))
+        self.whitening = np.linalg.inv(linalg.block_diag(*roots))
         self.L, self.r, self.y, self.sigma = np.hstack(parts)
         self.sizes = len(np.unique(self.L))
         self.degree = int(np.clip(len(self.r) // _ROWS_PER_COEFFICIENT, 1, _MAX_DEGREE))
@@ -55,7 +60,7 @@ class ScalingFit:
         y = F(self._x(p["shift"], p["inverse_nu"]))
         y -= p["beta_over_nu"] * np.log(self.L / self.L.max())
         y += p["correction"] * (self.L / self.L.min()) ** -p["omega"]
-        return np.asarray((y - self.y) / self.sigma)
+        return np.asarray(self.whitening @ (y - self.y))
 
     def _solve(self, correction: dict[str, float]) -> Row:
         beta_over_nu, inverse_nu = self.start["beta_over_nu"], 1 / self.start["nu_perp"]

@@ -10,26 +10,40 @@ import pandas as pd
 from depsim.analysis.fitting import p_value
 from depsim.analysis.grouping import for_each_set
 from depsim.analysis.joint import running, wording
+from depsim.analysis.joint.data import Data
 from depsim.analysis.joint.estimate import JointFit, fit_jointly
 from depsim.analysis.joint.pilot import Obstacle
 from depsim.analysis.joint.residuals import residual_rows
 from depsim.analysis.joint.selection import sharpest
-from depsim.analysis.measured import Array, Measured
+from depsim.analysis.measured import Array, Measured, disagree
 from depsim.analysis.paper import method as paper_method
 from depsim.analysis.paper.bracket import Bracket
 from depsim.analysis.paper.curvature import locate, parabolas
 from depsim.analysis.paper.method import Curves, Window
+from depsim.analysis.pooling.realizations import ONE_REALIZATION
+from depsim.analysis.stationary import lifetime, shared
 from depsim.analysis.stationary.assuming import assumed
 from depsim.analysis.stationary.collapse import ScalingFit
 from depsim.analysis.stationary.crossings import crossings
 from depsim.analysis.stationary.data import NAMES, hypotheses_for, joint_data
 from depsim.analysis.stationary.extrapolation import extrapolate
+from depsim.analysis.stationary.lifetime import Law
 from depsim.analysis.stationary.repeats import merge_repeats
 from depsim.analysis.stationary.scatter import with_scatter_errors
 from depsim.analysis.stationary.surface import curves_of
-from depsim.columns import ESTIMATES, Row, Tables, with_errors
+from depsim.columns import (
+    ESTIMATES,
+    NO_SCALING_LIMIT,
+    Row,
+    Tables,
+    is_drawn,
+    is_fixed,
+    matching,
+    setting_of,
+    with_errors,
+)
 from depsim.options import Options
-from depsim.verdicts import DISAGREEMENT, Verdict, capped
+from depsim.verdicts import Verdict, capped
 
 _FIT = ["chi2", "dof", "p_value"]
 LAYOUTS = {
@@ -43,6 +57,7 @@ LAYOUTS = {
         *with_errors("omega", *(f"{name}_curvature" for name in ESTIMATES)),
         *["status_curvature", "sizes_curvature", "warnings_curvature"],
         *[*wording.further_columns(ESTIMATES), *wording.CORRELATIONS, "contradicted_curvature"],
+        *["tau_scaling", "log_odds_activated", *with_errors("psi")],
     ],
     "extrapolated": ["r", "status", *with_errors("rho_B"), "rho_B_sys", "L_min"],
     "curvature": ["r", *with_errors("c2", "c2_tau")],
@@ -63,24 +78,39 @@ LAYOUTS = {
 class Analysis:
     """One parameter set. `points` has the columns of `merge_repeats`."""
 
-    def __init__(self, points: pd.DataFrame, options: Options) -> None:
-        points = with_scatter_errors(points)
+    def __init__(
+        self, points: pd.DataFrame, options: Options, realizations: pd.DataFrame | None = None
+    ) -> None:
+        points = points if is_drawn(points) else with_scatter_errors(points)
         self.points, self.options, self.control = points, options, options.control.name
         self.words = wording.Words(self.control, "L", "add L = {:.6g}", 2, wording.unequal(points))
         self.assumed = assumed(options)
         self.every_size = {name: curves_of(points, name) for name in NAMES}
+        covariance = None
+        self.knows_sharing = realizations is not None and shared.covers(realizations, points)
+        if is_drawn(points):
+            known = realizations if self.knows_sharing else None
+            covariance = shared.covariance(points, self.every_size, known)
+            self.every_size = shared.with_covariance(self.every_size, covariance)
         self.curves = paper_method.from_size(self.every_size, options.L_min or 0)
         self.windows = paper_method.windows(self.curves, self.control, points["dim"].max())
         self.paper = paper_method.choose(self.windows)
-        self.data = joint_data(points, self.curves)
-        self.joint = self._fit()
+        self.data = joint_data(points, self.curves, covariance)
+        # Off the clean lattice tau need not be a power. It joins the fit once it is seen to be one.
+        self.doubts_tau = any(setting_of(points)) and bool(self.curves["tau"])
+        self.lifetime: lifetime.Lifetime | None = None
+        others = joint_data(points, self.curves | {"tau": []}, covariance)
+        self.joint = self._fit(others if self.doubts_tau and len(others) else self.data)
+        if self.doubts_tau and len(others) and isinstance(self.joint, JointFit):
+            self.lifetime = lifetime.at_r_c(self.joint, self.data, self.curves["tau"], points)
+            law = self.lifetime.law if self.lifetime else Law.UNDECIDED
+            if law is Law.POWER or (law is Law.UNDECIDED and "z" in self.assumed.prior.names):
+                self.joint = self._fit(self.data)
 
-    def _fit(self) -> JointFit | Obstacle:
-        if not len(self.data):
+    def _fit(self, data: Data) -> JointFit | Obstacle:
+        if not len(data):
             return Obstacle.FEW_SIZES
-        return fit_jointly(
-            self.data, self._first_guess(), hypotheses_for(self.data), self.assumed.prior
-        )
+        return fit_jointly(data, self._first_guess(), hypotheses_for(data), self.assumed.prior)
 
     def _first_guess(self) -> float:
         if self.paper.estimates:
@@ -89,7 +119,9 @@ class Analysis:
 
     @cached_property
     def running(self) -> dict[float, Row]:
-        return running.by_size(self.joint) if isinstance(self.joint, JointFit) else {}
+        fitted = running.by_size(self.joint) if isinstance(self.joint, JointFit) else {}
+        apart = self.lifetime.by_size() if self.lifetime else {}
+        return {L: apart.get(L, {}) | row for L, row in fitted.items()}
 
     def summary(self) -> Row:
         """The row of `critical`, without the second opinions."""
@@ -101,6 +133,8 @@ class Analysis:
             "warnings_curvature": "; ".join(self.paper.warnings),
             "assumed": self.assumed.text,
         }
+        if is_fixed(self.points):
+            return wording.no_estimate(NO_SCALING_LIMIT, ESTIMATES) | {"advice": ""}
         if isinstance(self.joint, Obstacle):
             return row | wording.no_estimate(self._reason(self.joint), ESTIMATES)
         data = self.joint.posterior.data
@@ -118,6 +152,10 @@ class Analysis:
             "warnings": "; ".join(notes),
             "contradicted_curvature": " ".join(self._contradicted(self.joint)),
         }
+        if self.doubts_tau:
+            row = lifetime.judged(row, self.lifetime)
+        if is_drawn(self.points):
+            row = shared.judged(row, self.knows_sharing)
         for lender, verdict in self.assumed.doubts.items():
             if verdict is Verdict.NONE:
                 row = capped(row, Verdict.SETTLED, f"{lender} has no exponents to borrow")
@@ -132,14 +170,14 @@ class Analysis:
         for name, theirs in self.paper.estimates.items():
             low, high = limits.get(name, (-math.inf, math.inf))
             ours = fit.estimates[name].value if name in fit.estimates else theirs
-            allowed = DISAGREEMENT * math.hypot(ours.error, theirs.error)
-            if abs(theirs.value - ours.value) > allowed or not low <= theirs.value <= high:
+            if disagree(theirs, ours) or not low <= theirs.value <= high:
                 yield name
 
     def _reason(self, obstacle: Obstacle) -> str:
         sizes = {curve.L for each in self.curves.values() for curve in each}
         if not any(self.every_size.values()):
-            return "no point has a usable error: add statistics"
+            no_error = "no point has a usable error: add statistics"
+            return ONE_REALIZATION if is_drawn(self.points) else no_error
         if obstacle is Obstacle.FEW_SIZES:
             return f"the fit needs three sizes: add {max(3 - len(sizes), 1)} more to L"
         bracket, unplaced = self.paper.bracket, (Obstacle.NO_TRANSITION, Obstacle.VAGUE)
@@ -162,6 +200,8 @@ class Analysis:
 
     def tables(self) -> dict[str, list[Row]]:
         row = self.summary()
+        if is_fixed(self.points):
+            return {"critical": [row]}
         tables = {
             "critical": [row],
             "curvature": _curvature_rows(paper_method.from_size(self.curves, self.paper.L_min)),
@@ -199,18 +239,31 @@ class Analysis:
         return rows, narrow.collapsed(plain) if plain["status"] == "ok" else []
 
 
-def analyse(points: pd.DataFrame, options: Options | None = None) -> Tables:
+def analyse(
+    points: pd.DataFrame, options: Options | None = None, realizations: pd.DataFrame | None = None
+) -> Tables:
     """The tables of LAYOUTS, from r, L, and any of rho_B, m and tau with their errors."""
     chosen = options or Options()
     return for_each_set(
-        merge_repeats(points), lambda rows: Analysis(rows, chosen).tables(), LAYOUTS, chosen.control
+        merge_repeats(shared.with_typical_lifetimes(points)),
+        lambda rows: _of_set(rows, chosen, realizations).tables(),
+        LAYOUTS,
+        chosen.control,
     )
 
 
-def analyse_one(points: pd.DataFrame, options: Options | None = None) -> Analysis:
+def analyse_one(
+    points: pd.DataFrame, options: Options | None = None, realizations: pd.DataFrame | None = None
+) -> Analysis:
     """For a table that has a single parameter set."""
-    chosen = options or Options()
-    return Analysis(chosen.control.exchanged(merge_repeats(points)), chosen)
+    chosen, merged = options or Options(), merge_repeats(shared.with_typical_lifetimes(points))
+    return _of_set(chosen.control.exchanged(merged), chosen, realizations)
+
+
+def _of_set(points: pd.DataFrame, options: Options, realizations: pd.DataFrame | None) -> Analysis:
+    if realizations is not None and len(points):
+        realizations = matching(options.control.exchanged(realizations), points.iloc[0].to_dict())
+    return Analysis(points, options, realizations)
 
 
 def _points(count: int) -> str:

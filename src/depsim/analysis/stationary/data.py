@@ -9,6 +9,7 @@ from scipy import sparse
 
 from depsim.analysis.joint.data import FINEST, MAX_CORRELATION, Data, Observable
 from depsim.analysis.joint.priors import Corrections, EitherSign, Hypotheses, LogUniform
+from depsim.analysis.measured import Array
 from depsim.analysis.stationary.surface import SCALE, Curve
 from depsim.columns import CORRELATIONS, with_errors
 from depsim.model import PARAMETERS
@@ -22,7 +23,8 @@ OBSERVABLES = (
 NAMES = [observable.name for observable in OBSERVABLES]
 # All that the analysis reads of a table of points. `time` is the effort spent on a point.
 COLUMNS = [*PARAMETERS, "r", "L", *with_errors(*NAMES), *CORRELATIONS]
-COLUMNS += ["time", "error_dof", "rho_asked", "warnings"]
+COLUMNS += ["time", "error_dof", "rho_asked", *with_errors("ln_tau_variance")]
+TEXTS = ["warnings", "errors_from"]
 # Corrections are relative, and a unit of ln tau is a far larger relative change than one of m.
 HYPOTHESES = Hypotheses(
     ordinary=Corrections(
@@ -48,7 +50,10 @@ HYPOTHESES = Hypotheses(
 _TYPICAL_DOF = 20
 
 
-def joint_data(points: pd.DataFrame, curves: dict[str, list[Curve]]) -> Data:
+def joint_data(
+    points: pd.DataFrame, curves: dict[str, list[Curve]], shared: sparse.csr_array | None = None
+) -> Data:
+    """`shared` is the covariance of all observables of all points, if those are not independent."""
     every = [curve for name in NAMES for curve in curves[name]]
     lengths = [len(curve.r) for curve in every]
 
@@ -60,8 +65,12 @@ def joint_data(points: pd.DataFrame, curves: dict[str, list[Curve]]) -> Data:
     sigma = np.maximum(joined("sigma"), FINEST * np.array([o.unit for o in observables])[which])
     # `entries` picks the data out of a list of all observables of all points.
     entries = rows * len(NAMES) + which
-    between = sparse.block_diag(_correlations(points), format="csr")
-    scale = sparse.diags_array(sigma)
+    if shared is None:
+        blocks = [sparse.csr_array(matrix) for matrix in between_observables(points)]
+        between = sparse.block_diag(blocks, format="csr")
+        scale = sparse.diags_array(sigma)
+    else:
+        between, scale = shared, sparse.diags_array(sigma / joined("sigma"))
     data = Data(
         observables,
         which,
@@ -69,7 +78,7 @@ def joint_data(points: pd.DataFrame, curves: dict[str, list[Curve]]) -> Data:
         np.repeat([curve.L for curve in every], lengths),
         joined("y"),
         sparse.csr_array(scale @ between[entries][:, entries] @ scale),
-        correlated=points[list(CORRELATIONS)].notna().any(axis=None),
+        correlated=shared is not None or points[list(CORRELATIONS)].notna().any(axis=None),
     )
     return data.where(np.ones(len(data), bool))
 
@@ -92,7 +101,7 @@ def _observables(ratio: list[Curve]) -> tuple[Observable, ...]:
     return rho_B, m, tau
 
 
-def _correlations(points: pd.DataFrame) -> list[sparse.csr_array]:
+def between_observables(points: pd.DataFrame) -> Array:
     """For each point, the matrix of correlations between its observables."""
     matrices = np.tile(np.eye(len(NAMES)), (len(points), 1, 1))
     dof = points["error_dof"]
@@ -104,4 +113,4 @@ def _correlations(points: pd.DataFrame) -> list[sparse.csr_array]:
         matrices[:, one, other] = matrices[:, other, one] = MAX_CORRELATION * known
     # Correlations that were rounded or filled in need not fit together. Such a point loses them.
     matrices[np.linalg.eigvalsh(matrices)[:, 0] < (1 - MAX_CORRELATION) / 2] = np.eye(len(NAMES))
-    return [sparse.csr_array(matrix) for matrix in matrices]
+    return matrices

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from depsim.analysis.stationary.data import COLUMNS, NAMES
+from depsim.analysis.stationary.data import COLUMNS, NAMES, TEXTS
 from depsim.columns import CORRELATIONS, Row, keys_first, set_keys
 from depsim.errors import DepsimError
 
@@ -32,12 +32,12 @@ def merge_repeats(points: pd.DataFrame) -> pd.DataFrame:
     It is the weighted mean of the point's rows, among which exact copies count once. Rows that
     contradict each other are refused.
     """
-    points = keys_first(points.reindex(columns=list(dict.fromkeys([*COLUMNS, *points]))))
+    points = keys_first(points.reindex(columns=list(dict.fromkeys([*COLUMNS, *TEXTS, *points]))))
     keys = _keys(points)
-    read = list(dict.fromkeys([*keys, *COLUMNS]))
+    read = list(dict.fromkeys([*keys, *COLUMNS, *TEXTS]))
     points = points.assign(
-        **{name: points[name].map(_number).astype(float) for name in COLUMNS if name != "warnings"},
-        warnings=[text if isinstance(text, str) else "" for text in points["warnings"]],
+        **{name: points[name].map(_number).astype(float) for name in COLUMNS},
+        **{name: [x if isinstance(x, str) else "" for x in points[name]] for name in TEXTS},
     )
     points = points.drop_duplicates(read).reset_index(drop=True)
     points = _errors_from_repeats(points)
@@ -83,6 +83,7 @@ def _merged(rows: pd.DataFrame) -> Row:
     row: Row = rows[_keys(rows)].iloc[0].to_dict() | rows[[*NAMES, *CORRELATIONS]].mean().to_dict()
     row |= rows[["time", "error_dof"]].sum(skipna=False).to_dict()
     row["warnings"] = "; ".join(dict.fromkeys(filter(None, rows["warnings"])))
+    row["errors_from"] = rows["errors_from"].iloc[0]
     for name, value, error in _measurements(rows):
         row[name] = np.average(value, weights=error**-2)
         # Where the rows scatter more than their errors allow, the scatter counts.
@@ -116,7 +117,7 @@ def _check_agreement(groups: list[pd.DataFrame], points: pd.DataFrame) -> None:
 def _contradiction(rows: pd.DataFrame, name: str, errors: float, points: pd.DataFrame) -> str:
     place = f"r = {rows['r'].iloc[0]:g}, L = {rows['L'].iloc[0]:g}"
     text = f"the rows for {place} contradict each other: {name} differs by {errors:.0f} errors"
-    apart = [c for c in rows if c not in COLUMNS and rows[c].astype(str).nunique() > 1]
+    apart = [c for c in rows if c not in COLUMNS + TEXTS and rows[c].astype(str).nunique() > 1]
     # A parameter takes few values, and a further measurement many.
     apart = [str(c) for c in sorted(apart, key=lambda c: points[c].astype(str).nunique())]
     if not apart:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from scipy import special
 
 from depsim.analysis.fitting import POOR_FIT, fit_matrix, misfit, p_value
-from depsim.analysis.measured import Array, Measured, stack
+from depsim.analysis.measured import COPIES, Array, Measured, generator, stack
+from depsim.columns import is_drawn
 
 MAX_DEGREE = 3
 # The change of ln rho_B or ln tau over which its scaling function is far from linear. A ratio may
@@ -44,10 +45,19 @@ class Curve:
     sigma: Array
     rows: NDArray[np.intp]  # in the table of points
     scale: float
+    covariance: Array | None = None  # if its rows share realizations
+
+    @cached_property
+    def root(self) -> Array:
+        """The matrix that turns independent noise of size 1 into that of y."""
+        if self.covariance is None:
+            return np.diag(self.sigma)
+        return np.asarray(np.linalg.cholesky(self.covariance), float)
 
     @cached_property
     def measured(self) -> Measured:
-        return Measured.normal(self.y, self.sigma)
+        noise = generator(self.y, self.sigma).standard_normal((len(self.y), COPIES))
+        return Measured(self.y, self.y[:, None] + self.root @ noise, self.sigma)
 
     def covers(self, r: float) -> bool:
         margin = OVERHANG * (self.r[-1] - self.r[0])
@@ -88,7 +98,7 @@ class Curve:
         if not self.r[0] < r < self.r[-1]:
             return None
         weights = self.expansion(r)[0]
-        return float(weights @ self.y), float(np.linalg.norm(weights * self.sigma))
+        return float(weights @ self.y), float(np.linalg.norm(weights @ self.root))
 
 
 class Surface:
@@ -105,7 +115,7 @@ class Surface:
             stack([matrix[power] @ curve.measured for matrix, curve in pairs])
             for power in range(MAX_DEGREE + 1)
         ]
-        sigma = [np.linalg.norm(matrix * curve.sigma, axis=1) for matrix, curve in pairs]
+        sigma = [np.linalg.norm(matrix @ curve.root, axis=1) for matrix, curve in pairs]
         self.sigma = np.reshape(sigma, (-1, MAX_DEGREE + 1)).T
 
     def values(self, r: Measured) -> Measured:
@@ -143,15 +153,18 @@ def curves_of(points: pd.DataFrame, name: str) -> list[Curve]:
         effort = np.ones(len(points))
     dof = points["error_dof"].where(points["error_dof"] > 0, _UNKNOWN_DOF).to_numpy(float)
     usable = (error > 0) & np.isfinite(value + error) & (points["rho_B"] != 0).to_numpy()
+    # The error of a mean over realizations is no count of events.
+    of_events = name in _EVENTS and not is_drawn(points)
     if name in _EVENTS:
-        usable &= value > error * np.sqrt(_NO_EVENT)
+        usable &= value > error * np.sqrt(_NO_EVENT) * of_events
     if not usable.any():
         return []
     y, sigma = value.copy(), error.copy()
     counted = np.zeros(len(points), bool)
     if name in _EVENTS:
-        y[usable], sigma[usable] = _logarithm(value[usable], error[usable], _EVENTS[name])
-        counted = sigma > _MANY_EVENTS**-0.5
+        power = _EVENTS[name] * of_events
+        y[usable], sigma[usable] = _logarithm(value[usable], error[usable], power)
+        counted = (sigma > _MANY_EVENTS**-0.5) & of_events
     curves, scale = [], SCALE.get(name) or _SHARE_OF_SPAN * _span(y[usable], sigma[usable])
     for size in np.unique(L[usable]):
         rows = np.flatnonzero(usable & (size == L))

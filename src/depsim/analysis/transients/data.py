@@ -7,6 +7,7 @@ from scipy import linalg, sparse
 from depsim.analysis.joint.data import FINEST, Data
 from depsim.analysis.joint.priors import Hypotheses, LogUniform
 from depsim.analysis.measured import Array
+from depsim.analysis.shared_noise import covariance_of_means
 from depsim.analysis.stationary.data import HYPOTHESES as IN_SIZE
 from depsim.analysis.stationary.surface import smoothed
 from depsim.analysis.transients.histories import History
@@ -41,18 +42,12 @@ def joint_data(histories: list[History]) -> Data:
     error = np.array([np.linalg.norm(each, axis=1) for each in deviations])
     usable = np.tile(sound[:, times], len(laws)) & (error > 0)
 
-    sigma = np.ones_like(error)
-    runs, dof = np.array([(h.runs, h.batches - 1) for h in histories]).T
-    for entry, rows in enumerate(usable.T):
-        if rows.any():
-            sigma[rows, entry] = smoothed(error[rows, entry], runs[rows], dof[rows])
-    sigma = np.maximum(sigma, FINEST)
-    between = _correlations(deviations, error, usable)
-    covariance = linalg.block_diag(*(between * np.outer(s, s) for s in sigma))
+    with_errors = _over_realizations if histories[0].is_drawn else _over_batches
+    covariance = with_errors(histories, deviations, usable)
     # The lattice's shift is an error that all times share. Half of its variance is common to all r.
-    shift = np.tile(histories[0].lattice_error[times], len(laws))
-    between_curves = (1 + np.eye(len(histories))) / 2
-    covariance += np.kron(between_curves, np.outer(shift, shift))
+    shift = np.where(usable, [np.tile(h.lattice_error[times], len(laws)) for h in histories], 0)
+    between_curves = np.kron(1 + np.eye(len(histories)), np.ones((len(which), len(which)))) / 2
+    covariance += between_curves * np.outer(shift, shift)
     data = Data(
         tuple(law.observable for law in laws),
         np.tile(which, len(histories)),
@@ -62,6 +57,35 @@ def joint_data(histories: list[History]) -> Data:
         sparse.csr_array(covariance),
     )
     return data.where(usable.ravel())
+
+
+def _over_batches(
+    histories: list[History], deviations: list[Array], usable: NDArray[np.bool_]
+) -> Array:
+    """The covariance of independent curves. `deviations` are by curve, entry and batch."""
+    error = np.array([np.linalg.norm(each, axis=1) for each in deviations])
+    sigma = np.ones_like(error)
+    runs, dof = np.array([(h.runs, h.batches - 1) for h in histories]).T
+    for entry, rows in enumerate(usable.T):
+        if rows.any():
+            sigma[rows, entry] = smoothed(error[rows, entry], runs[rows], dof[rows])
+    sigma = np.maximum(sigma, FINEST)
+    between = _correlations(deviations, error, usable)
+    return np.asarray(linalg.block_diag(*(between * np.outer(s, s) for s in sigma)))
+
+
+def _over_realizations(
+    histories: list[History], deviations: list[Array], usable: NDArray[np.bool_]
+) -> Array:
+    """The same for curves whose batches are the same realizations."""
+    curves, entries = usable.shape
+    samples = np.full((entries, curves, max(history.batches for history in histories)), np.nan)
+    for curve, shares in enumerate(deviations):
+        seeds, rows = shares.shape[1], usable[curve]
+        samples[rows, curve, :seeds] = shares[rows] * np.sqrt(seeds * (seeds - 1))
+    covariance = covariance_of_means(np.array([h.key["r"] for h in histories]), samples)
+    by_curve = np.arange(entries * curves).reshape(entries, curves).T.ravel()
+    return np.asarray(covariance[np.ix_(by_curve, by_curve)] + FINEST**2 * np.eye(usable.size))
 
 
 def _correlations(deviations: list[Array], error: Array, usable: NDArray[np.bool_]) -> Array:

@@ -9,9 +9,14 @@ from depsim.analysis.joint.estimate import fit_jointly
 from depsim.analysis.joint.pilot import Obstacle
 from depsim.analysis.joint.selection import sharpest
 from depsim.analysis.paper.bracket import find_bracket
+from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS, FEW_REALIZATIONS
 from depsim.analysis.transients.data import HYPOTHESES, joint_data
 from depsim.analysis.transients.histories import POWER_LAWS, History
-from depsim.columns import Control, Row, Tables, with_errors
+from depsim.columns import NO_SCALING_LIMIT, Control, Row, Tables, is_fixed, setting_of, with_errors
+from depsim.verdicts import Verdict, capped
+
+# In a Griffiths phase (Vojta, J. Phys. A 39, R143, 2006).
+_GRIFFITHS = "with disorder, curves may be powers of t off the critical point and not at it"
 
 
 def analyse(batches: pd.DataFrame, kind: str, control: Control | None = None) -> Tables:
@@ -36,10 +41,15 @@ def analyse(batches: pd.DataFrame, kind: str, control: Control | None = None) ->
     }
 
     def analyse_set(rows: pd.DataFrame) -> dict[str, list[Row]]:
+        if is_fixed(rows):
+            found = wording.no_estimate(NO_SCALING_LIMIT, names) | {"advice": ""}
+            return {"critical": [{"L": rows["L"].max()} | found]}
         histories = [History(group, kind) for _, group in rows.groupby(["r", "L"])]
         largest = [history for history in histories if history.key["L"] == rows["L"].max()]
         words = wording.Words(control.name, "t", "raise time to {:.2g}", 10, wording.unequal(rows))
         found, by_time = _critical(largest, words, names, control.active_below)
+        if found["status"] == "ok":
+            found = _judged(found, largest, has_disorder=bool(setting_of(rows)[1]))
         return {
             "critical": [{"L": rows["L"].max()} | _in_time(found)],
             "scaling": [{"t": t} | _in_time(row) for t, row in by_time.items()],
@@ -87,6 +97,17 @@ def _critical(
     by_time = running.by_size(fit)
     row |= wording.cells(fit, words, by_time) | {"t_min": used.sizes[0], "t_max": used.sizes[-1]}
     return row | {"warnings": "; ".join(notes)}, by_time
+
+
+def _judged(row: Row, histories: list[History], has_disorder: bool) -> Row:
+    """With the verdict that disorder and few realizations allow."""
+    doubts = [(_GRIFFITHS, "Test how tau grows with a sweep of kind qs.")] * has_disorder
+    if histories[0].is_drawn and min(each.batches for each in histories) < ENOUGH_REALIZATIONS:
+        doubts.insert(0, (FEW_REALIZATIONS, "Raise seeds."))
+    for why, advice in doubts:
+        advice = advice if row["verdict"] is Verdict.SETTLED else row["advice"]
+        row = capped(row, Verdict.UNTESTED, why) | {"advice": advice}
+    return row
 
 
 def _in_time(row: Row) -> Row:

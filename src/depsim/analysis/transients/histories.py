@@ -16,7 +16,8 @@ from depsim.analysis.fitting import centred_log, fit_matrix
 from depsim.analysis.joint.data import Observable
 from depsim.analysis.measured import Array, Measured, resample, shares
 from depsim.analysis.pooling.curves import SUMS, ratio
-from depsim.columns import Row
+from depsim.analysis.pooling.realizations import ONE_REALIZATION
+from depsim.columns import Control, Row, is_drawn, setting_of
 
 
 class PowerLaw(NamedTuple):
@@ -47,12 +48,17 @@ RIM_SHARE, ALIVE_SHARE = 1e-3, 0.9
 # Long before that, a lattice's fixed number of particles shifts ln rho_B of a decay: by up to this
 # much, times the share of the lattice that a particle has explored (benchmarks/small_ring.py).
 LATTICE_SHIFT = 0.6
+# A graph has no boundary. Its times count until its finite size shifts ln N_B by this much.
+MAX_SHIFT = 0.1
 
 
 class History:
     def __init__(self, batches: pd.DataFrame, kind: str) -> None:
         batches = batches.sort_values(["t", "batch"])
-        self.kind, self.laws = kind, POWER_LAWS[kind]
+        self.kind, self.is_drawn = kind, is_drawn(batches)
+        self.graph = graph = setting_of(batches)[0]
+        # A graph has no distances.
+        self.laws = [law for law in POWER_LAWS[kind] if not (graph and law.numerator == "x2")]
         self.key = {"r": batches["r"].iloc[0], "L": batches["L"].iloc[0]}
         self.t = np.unique(batches["t"])
         self.sums = {
@@ -64,13 +70,27 @@ class History:
         alive, runs = self.sums["alive"].sum(axis=1), self.sums["runs"].sum(axis=1)
         self.runs = runs[0]
         self.populated = alive >= np.minimum(MIN_SURVIVORS, runs)
-        if kind == "spreading":
+        # What the finite size may add to the logarithm of the curves, and when it is too much.
+        self.lattice_error = np.zeros_like(self.t)
+        if graph:
+            self.lattice_error = self._shift_on_a_graph(batches)
+            self.confined = ~(self.lattice_error < MAX_SHIFT)
+        elif kind == "spreading":
             self.confined = ratio(self.sums, "rim", "N_B").value > RIM_SHARE
-            self.lattice_error = np.zeros_like(self.t)
         else:
             self.confined = alive < ALIVE_SHARE * runs
             self.lattice_error = LATTICE_SHIFT * _share_explored(batches.iloc[0], self.t)
         self.window = np.flatnonzero(self.populated & (self.t >= FIRST_FIT_TIME))[-FIT_TIMES:]
+
+    def _shift_on_a_graph(self, batches: pd.DataFrame) -> Array:
+        """The first order in 1 / L of the critical dn = -(r / N) n^2 dt + sqrt(2 r n) dW, which
+        holds for n B particles among N that are well mixed."""
+        point = Control.of(batches).exchanged(batches[:1]).iloc[0]
+        N_B, alive, runs = (self.sums[name].sum(axis=1) for name in ("N_B", "alive", "runs"))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self.kind == "decay":
+                return np.asarray(point["r"] * self.t / (6 * N_B / runs))
+            return np.asarray(point["r"] * self.t * N_B / alive / (point["rho"] * point["L"]))
 
     def log_shares(self, law: PowerLaw) -> tuple[Array, Array]:
         """The logarithm of a curve, and each batch's share in its deviation."""
@@ -94,6 +114,7 @@ class History:
         if not self.confined.any():
             return ""
         problem = "activity feels the boundary" if self.kind == "spreading" else "runs die out"
+        problem = "activity feels the size of the graph" if self.graph else problem
         return f"{problem} from t = {self.t[self.confined][0]:.3g}: raise L or lower time"
 
     @property
@@ -101,11 +122,11 @@ class History:
         if len(self.window) < MIN_TIMES:
             advice = "raise time" if self.populated.all() else "the runs die too soon: add runs"
             return f"the curve is too short to fit: {advice}"
-        return (
-            "ok"
-            if self.bending.error > 0
-            else "one batch of realizations gives no error: add seeds or runs"
-        )
+        if self.bending.error > 0:
+            return "ok"
+        if self.is_drawn:
+            return ONE_REALIZATION
+        return "one batch of realizations gives no error: add seeds or runs"
 
     def _coefficient(self, y: Measured, power: int) -> Measured:
         x = centred_log(self.t[self.window])
