@@ -11,7 +11,7 @@ from depsim.render.results import (
     SweepResult,
     describe,
     named_parameters,
-    written,
+    readable,
 )
 from depsim.verdicts import Verdict
 
@@ -24,6 +24,10 @@ RUNNING = (
     "Where the verdict is unconverged, the values are running estimates at the largest sizes, "
     "which are rising ({rising}), falling ({falling}) or level ({level})."
 ).format(**ARROWS)
+NODES = (
+    "On a graph L is the number of nodes, and exponents have a bar: on a lattice, nu_bar would be "
+    "dim times nu_perp, and z_bar would be z / dim."
+)
 
 
 def number(value: float, layout: str) -> str:
@@ -63,6 +67,8 @@ def size(value: float) -> str:
 def headline(result: SetResult, name: str, brief: bool = False) -> str:
     """What the data support: the estimate, or the running one if it has not converged."""
     row = result.critical
+    if name == "z" and row.get("tau_scaling") == "activated":
+        return f"activated, psi = {measured(row, 'psi')}"
     if row.get(f"{name}_verdict") != Verdict.UNCONVERGED:
         return extrapolated(row, name)
     if brief:
@@ -74,7 +80,8 @@ def legend(every: list[SetResult], brief: bool = True) -> list[str]:
     """The notes that explain their headlines."""
     two_errors = any(each.found and not each.unconverged for each in every)
     arrows = brief and any(each.unconverged for each in every)
-    return [TWO_ERRORS] * two_errors + [RUNNING] * arrows
+    nodes = any(each.found and each.labels.on_graph and each.kind == "qs" for each in every)
+    return [TWO_ERRORS] * two_errors + [RUNNING] * arrows + [NODES] * nodes
 
 
 def size_range(sizes: str) -> str:
@@ -83,13 +90,19 @@ def size_range(sizes: str) -> str:
     return ", ".join(each) if len(each) <= 3 else f"{each[0]} to {each[-1]}"
 
 
+def has(result: SetResult, name: str) -> bool:
+    """Whether there is something to say about this estimate."""
+    row = result.critical
+    return bool(measured(row, name) or (name == "z" and measured(row, "psi")))
+
+
 def estimate_columns(every: list[SetResult], names: list[str]) -> list[str]:
     """What the results call these estimates. One that none has found is left out."""
     words = [
         each.labels.word(name)
         for name in names
         for each in every
-        if name == "r_c" or measured(each.critical, name)
+        if name == "r_c" or has(each, name)
     ]
     return list(dict.fromkeys(words)) or names
 
@@ -105,7 +118,7 @@ def keys_of(rows: list[Row]) -> list[str]:
 
 
 def parameters(row: Row, keys: list[str]) -> list[str]:
-    return [written(row.get(key, ""), ".10g") for key in keys]
+    return [readable(key, row.get(key, ""), ".10g") for key in keys]
 
 
 def where(result: SetResult) -> str:

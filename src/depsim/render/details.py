@@ -135,6 +135,9 @@ def flat(results: list[SweepResult]) -> Grid:
     for each in every:
         row = {key: written(value, ".10g") for key, value in each.parameters.items()}
         row |= {"sweep": each.sweep} | {name: each.text(name) for name in ["status", *texts]}
+        if each.text("tau_scaling"):
+            row |= {"tau_scaling": each.text("tau_scaling")}
+            row |= {"psi": cells.measured(each.critical, "psi")}
         for ending, cell in _FOR_PROGRAMS.items():
             row |= {each.labels.control.counterpart(n) + ending: cell(each, n) for n in ESTIMATES}
         rows.append(row)

@@ -41,7 +41,17 @@ SYMBOLS = {
     "survival": Symbol("P_s", "survival"),
     "R2": Symbol("R^2", "R\u00b2"),
     "radius": Symbol("z_s/2", "z_s/2"),
+    "psi": Symbol(r"\psi", "\u03c8"),
+    "chi": Symbol(r"\chi", "\u03c7"),
+    "chi_over_rho_B": Symbol(r"\chi/\rho_B", "\u03c7/\u03c1_B"),
+    "rho_B_relative_variance": Symbol(r"\mathrm{Var}\,\rho_B\,/\,\rho_B^2", "R(\u03c1_B)"),
+    "ln_tau_variance": Symbol(r"\mathrm{Var}\,\ln\tau", "Var ln \u03c4"),
+    "beta_over_nu_bar": Symbol(r"\beta/\bar\nu", "\u03b2/\u03bd\u0304"),
+    "nu_bar": Symbol(r"\bar\nu", "\u03bd\u0304"),
+    "z_bar": Symbol(r"\bar z", "z\u0304"),
 }
+# On a graph L counts the nodes. Its exponents are those of a lattice's L^dim, and have a bar.
+_IN_NODES = {"beta_over_nu": "beta_over_nu_bar", "nu_perp": "nu_bar", "z": "z_bar"}
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
@@ -67,13 +77,18 @@ class Labels:
 
     control: Control = field(default_factory=Control)
     own: Mapping[str, str] = field(default_factory=dict)
+    on_graph: bool = False
 
     def word(self, column: str) -> str:
         """`column` is named as the analysis does, with r for the control parameter."""
         name = self.control.counterpart(column)
         if name == self.control.critical and self.control.name in self.own:
             return f"{self.own[self.control.name]}_c"
-        return self.own.get(name, name)
+        return self._names.get(name, name)
+
+    @property
+    def _names(self) -> dict[str, str]:
+        return (_IN_NODES if self.on_graph else {}) | dict(self.own)
 
     def tex(self, column: str) -> str:
         word = self.word(column)

@@ -1,5 +1,8 @@
 """The method behind one result, as a paragraph for a paper."""
 
+import math
+
+from depsim.columns import is_drawn
 from depsim.render import cells
 from depsim.render.results import SetResult
 from depsim.verdicts import DEMANDING_ODDS, OMEGA, OMEGA_IN_TIME, WIDENED_NOTE
@@ -11,6 +14,7 @@ _FITTED = {
     "decay": "ln rho_B",
     "spreading": "the logarithms of N_B, of the survival probability and of R2",
 }
+_ON_GRAPHS = _FITTED | {"spreading": "the logarithms of N_B and of the survival probability"}
 
 
 def paragraph(result: SetResult) -> str:
@@ -24,7 +28,8 @@ def paragraph(result: SetResult) -> str:
         size, nu, (slowest, middle, fastest) = "L", "nu_perp", OMEGA
     else:
         times = f"t = {cells.size(row['t_min'])} to {cells.size(row['t_max'])}"
-        data = f"{_FITTED[result.kind]} in {result.kind} runs at L = {row['L']}, from {times},"
+        fitted = (_ON_GRAPHS if result.labels.on_graph else _FITTED)[result.kind]
+        data = f"{fitted} in {result.kind} runs at L = {row['L']}, from {times},"
         size, nu, (slowest, middle, fastest) = "t", "nu_parallel", OMEGA_IN_TIME
     sentences = [
         f"We fit {data} to the scaling form x ln {size} + F(u), with u = ({r} - "
@@ -39,6 +44,18 @@ def paragraph(result: SetResult) -> str:
         f"corrections with omega from {slowest:g} to {middle:g} are admitted, at equal prior odds.",
         f"The logarithm of the Bayes factor for slow corrections is {row['log_odds_slow']:.1f}.",
     ]
+    if result.labels.on_graph and result.kind == "qs":
+        sentences.append("L is the number of nodes.")
+    if is_drawn(result.tables.get("points", result.tables.get("curves", ()))):
+        sentences.append(
+            f"Each realization is run at every {r}, and their scatter gives the covariance of the "
+            "means." + " tau is the geometric mean over realizations." * (result.kind == "qs")
+        )
+    if math.isfinite(odds := row.get("log_odds_activated", math.nan)):
+        sentences.append(
+            "At the critical point of a fit without tau, the logarithm of the Bayes factor for "
+            f"activated scaling, ln tau ~ L^psi, against a power of L is {odds:.1f}."
+        )
     if row.get("assumed"):
         sentences.append(f"We assume {row['assumed']}.")
     if WIDENED_NOTE in row["warnings"]:

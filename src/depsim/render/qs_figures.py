@@ -6,40 +6,56 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from depsim.render import order_parameter, running_figure, style
+from depsim.columns import SETTING, known
+from depsim.render import network_figures, order_parameter, running_figure, style
 from depsim.render.results import SetResult
 from depsim.render.style import Plot, family, finished, heading, panels, series, thinned
 
 # Each observable's exponent, and the power of L that cancels it at r_c.
-_POWERS = {"rho_B": ("beta_over_nu", 1, r"\beta/\nu_\perp"), "tau": ("z", -1, "-z")}
+_POWERS = {"rho_B": ("beta_over_nu", 1), "tau": ("z", -1)}
 # ln tau bends about so many times as much as ln rho_B.
 _TAU_BENDS = 5
+# Each figure, and the table that it needs.
+_OF_ONE_NETWORK = [
+    (network_figures.susceptibility, "peaks"),
+    (network_figures.prevalence, "prevalence"),
+]
 
 
 def draw(result: SetResult) -> Iterator[Plot]:
     """The first is the one that the report leads with."""
-    leading = [(joint_fit, "residuals"), (running_figure.draw, "scaling")]
-    for figure, needs in [
-        *(leading[::-1] if result.unconverged else leading),
-        (order_parameter.of_one_sweep, "points"),
-        (rho_B_against_size, "points"),
-        (lifetime_against_size, "points"),
-        (curvature_and_crossings, "points"),
-        (collapse, "collapse"),
-        (distribution, "histograms"),
-    ]:
+    if result.is_fixed:
+        figures = [*_OF_ONE_NETWORK, (distribution, "histograms")]
+    else:
+        leading = [(joint_fit, "residuals"), (running_figure.draw, "scaling")]
+        figures = [
+            *(leading[::-1] if result.unconverged else leading),
+            (order_parameter.of_one_sweep, "points"),
+            (rho_B_against_size, "points"),
+            (lifetime_against_size, "points"),
+            *[(network_figures.lifetime_law, "scaling")] * bool(result.text("tau_scaling")),
+            (network_figures.between_realizations, "realizations"),
+            *_OF_ONE_NETWORK * bool(known(result.parameters, SETTING)),
+            (curvature_and_crossings, "points"),
+            (collapse, "collapse"),
+            (distribution, "histograms"),
+        ]
+    for figure, needs in figures:
         if len(result.tables.get(needs, ())):
             yield from figure(result)
 
 
 def _scaled_distance(result: SetResult) -> str:
     tex = result.labels.tex
-    return rf"({tex('r')} - {tex('r_c')})\,{tex('L')}^{{1/\nu_\perp}}"
+    return rf"({tex('r')} - {tex('r_c')})\,{tex('L')}^{{1/{tex('nu_perp')}}}"
 
 
 def _scaled(result: SetResult, name: str) -> str:
     tex = result.labels.tex
-    return rf"{tex(name)}\,{tex('L')}^{{{_POWERS[name][2]}}}" if name in _POWERS else tex(name)
+    if name not in _POWERS:
+        return tex(name)
+    exponent, sign = _POWERS[name]
+    return rf"{tex(name)}\,{tex('L')}^{{{'-' * (sign < 0)}{tex(exponent)}}}"
 
 
 def joint_fit(result: SetResult) -> Iterator[Plot]:
@@ -72,7 +88,10 @@ def joint_fit(result: SetResult) -> Iterator[Plot]:
 def _against_size(result: SetResult, name: str) -> Figure:
     """Once there is an exponent, a second panel has its power divided out."""
     tex, points = result.labels.tex, result.tables["points"]
-    exponent, sign, _ = _POWERS[name]
+    exponent, sign = _POWERS[name]
+    if name == "tau" and result.has("tau_typical"):
+        points = points.assign(tau=points["tau_typical"], tau_err=points["tau_typical_err"])
+        points = points.drop(columns="tau_lower")
     powers = {tex(name): 0.0}
     if np.isfinite(result.critical[exponent]):
         powers[_scaled(result, name)] = sign * result.critical[exponent]
@@ -113,7 +132,9 @@ def rho_B_against_size(result: SetResult) -> Iterator[Plot]:
 
 def lifetime_against_size(result: SetResult) -> Iterator[Plot]:
     if result.has("tau") or result.has("tau_lower"):
-        caption = "At the critical point its slope tends to z."
+        caption = "At the critical point its slope tends to z, if it is a power."
+        if result.has("tau_typical"):
+            caption += " These are typical values, which the fits take."
         title = "Figure 6. The lifetime against size"
         yield finished("fig6_tau", title, caption, _against_size(result, "tau"))
 
@@ -161,7 +182,7 @@ def distribution(result: SetResult) -> Iterator[Plot]:
     target = result.critical["r_c"] if result.found else candidates.mean()
     r, word = candidates[np.abs(candidates - target).argmin()], result.labels.word("r")
     title = f"{heading(result)}, ${result.labels.tex('r')} \\approx {r:.5g}$"
-    figure, (ax,) = panels(title, (r"N_B / L^d", "P"))
+    figure, (ax,) = panels(title, ("N_B / L" + "^d" * (not result.labels.on_graph), "P"))
     # Each size's nearest value, since sizes need not share theirs.
     distance = (histograms["r"] - r).abs()
     nearest = histograms[distance == distance.groupby(histograms["L"]).transform("min")]

@@ -11,7 +11,7 @@ import pandas as pd
 from markupsafe import Markup, escape
 
 from depsim.columns import DYNAMIC_ESTIMATES, ESTIMATES, known
-from depsim.render import cells, details, method
+from depsim.render import cells, details, method, networks
 from depsim.render.grids import Grid
 from depsim.render.labels import SYMBOLS
 from depsim.render.published import published
@@ -22,7 +22,7 @@ from depsim.render.results import (
     describe,
     leading,
     named_parameters,
-    written,
+    readable,
 )
 
 _MAX_PLACES, _MAX_ROWS, _MAX_ANSWERS = 6, 60, 24
@@ -45,11 +45,12 @@ _DETAILS = [
         [*ESTIMATES, "omega", "p_value"],
     ),
     Detail("crossings", "Crossings of m", ["L_small", "L"], ["r", "m"]),
+    Detail("peaks", "Peaks of the susceptibility", ["L", "observable"], ["r_peak", "height"]),
     Detail("extrapolated", "Extrapolation to infinite L", ["r"], ["rho_B"]),
     Detail(
         "exponents", "Each curve alone", ["r", "L"], ["theta", "delta", "eta", "z_s", "bending"]
     ),
-    Detail("mean_field", "Critical points", ["sites"], ["r_c", "Q_A", "Q_A_neighbour"]),
+    Detail("mean_field", "Critical points", ["sites", "L"], ["r_c", "Q_A", "Q_A_neighbour"]),
     Detail("minimum", "Minimum of r_c over D_B", ["sites"], ["r_c"]),
 ]
 
@@ -99,7 +100,8 @@ def page(
         lstrip_blocks=True,
     )
     environment.filters["symbols"] = with_symbols
-    answers = [_answer(each, pictures.get(each.sweep, [])) for each in _answered(results)]
+    answered = _answered(results)
+    answers = [_answer(each, pictures.get(each.sweep, [])) for each in answered]
     shown = [answer.picture for answer in answers]
     sweeps = [
         {"result": result, "warnings": list(warnings(result)), "details": list(_details(result))}
@@ -107,7 +109,7 @@ def page(
     ]
     return environment.get_template("report.html.j2").render(
         answers=answers,
-        two_errors=cells.TWO_ERRORS,
+        two_errors=cells.TWO_ERRORS * any(not each.is_fixed for each in answered),
         sweeps=sweeps,
         grids=[grid for grid in grids if grid.rows],
         pictures={name: [p for p in each if p not in shown] for name, each in pictures.items()},
@@ -140,17 +142,24 @@ def _answered(results: list[SweepResult]) -> list[SetResult]:
 
 def _answer(result: SetResult, pictures: list[Picture]) -> Answer:
     """A set's first figure is the one that shows why."""
-    row, heading = result.critical, describe(result.parameters)
+    heading = describe(result.parameters)
+    own = [picture for picture in pictures if picture.parameters == heading]
+    if result.is_fixed:
+        advice = networks.FIXED if result.kind == "qs" else f"{result.text('status').capitalize()}."
+        peaks = networks.peaks_of(result)
+        return Answer(heading, result.sweep, "", advice, peaks, "", own[0] if own else None)
     printed = published(result.parameters) if result.kind == "qs" else {}
     header = ["", "running estimate" if result.unconverged else "estimate"]
     header += ["published"] * bool(printed)
     rows = [
         [result.labels.word(name), cells.headline(result, name), printed.get(name, "")]
         for name in dict.fromkeys([*ESTIMATES, *DYNAMIC_ESTIMATES])
-        if cells.measured(row, name)
+        if cells.has(result, name)
     ]
-    grid = Grid("", header, [each[: len(header)] for each in rows], details.remarks(result))
-    own = [picture for picture in pictures if picture.parameters == heading]
+    notes = details.remarks(result) + [
+        note for note in cells.legend([result]) if note == cells.NODES
+    ]
+    grid = Grid("", header, [each[: len(header)] for each in rows], notes)
     picture = own[0] if own and result.found else None
     advice = result.text("advice") if result.found else ""
     verdict, paragraph = result.text("verdict"), method.paragraph(result)
@@ -170,7 +179,8 @@ def warnings(result: SweepResult) -> Iterator[str]:
         varied = [key for key in SET_KEYS if key in table and table[key].nunique() > 1]
         for row in table.to_dict("records"):
             where = ", ".join(
-                f"{key} = {written(cell)}" for key, cell in known(row, [*varied, "r", "L"]).items()
+                f"{key} = {readable(key, cell)}"
+                for key, cell in known(row, [*varied, "r", "L"]).items()
             )
             for text in "; ".join(row.get(column, "") for column in columns).split("; "):
                 if text not in ("", "ok"):
@@ -192,7 +202,7 @@ def _details(result: SweepResult) -> Iterator[Grid]:
         estimates = [name for name in detail.estimates if name in table and table[name].count()]
         rows = [
             [
-                *(written(row[key]) for key in keys),
+                *(readable(key, row[key]) for key in keys),
                 *(cells.measured(row, name) for name in estimates),
                 labels.prose(row.get("status", "ok")),
             ]

@@ -1,27 +1,36 @@
 """The tables of the sweeps, as rendering sees them."""
 
 import math
+import re
+import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from depsim.columns import (
     ESTIMATING_KINDS,
+    NO_SCALING_LIMIT,
     SETTING,
     Control,
     Row,
     Tables,
     keys_first,
     known,
+    matching,
     same_set,
 )
+from depsim.disorder import describe_disorder
 from depsim.model import PARAMETERS
 from depsim.render.labels import Labels
+from depsim.space import describe_graph
+from depsim.spelling import FILE, digest_in
 from depsim.verdicts import Verdict, precedence
 
 DEFAULTS = {"rho": 1, "lambda": 1, "dim": 1}
 SET_KEYS = [*PARAMETERS, *SETTING]
+# Of a graph or of disorder, in the name of a figure.
+_LONGEST_TAG = 60
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,11 @@ class SetResult:
     @property
     def found(self) -> bool:
         return bool(self.critical["status"] == "ok")
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it is one network, which has no exponents."""
+        return bool(self.critical["status"] == NO_SCALING_LIMIT)
 
     def has(self, column: str) -> bool:
         """Whether any of its points has a value in this column."""
@@ -82,24 +96,14 @@ class SweepResult:
             parameters |= {control.counterpart(key): row[key] for key in PARAMETERS}
             parameters |= known(row, SETTING)
             own = {name: matching(table, row) for name, table in tables.items()}
-            yield SetResult(self.name, parameters, row, own, self.labels, self.kind)
-
-
-def matching(table: pd.DataFrame, row: Row, keys: list[str] = PARAMETERS) -> pd.DataFrame:
-    """The rows with its graph, its disorder and its values of these keys.
-
-    A parameter that is unknown, as in a user's own table, matches only itself.
-    """
-    for key in SETTING:
-        texts = table.get(key, pd.Series("", table.index))
-        table = table[texts == row.get(key, "")]
-    for key in (key for key in keys if key not in SETTING):
-        table = table[table[key].isna() if pd.isna(row[key]) else table[key] == row[key]]
-    return table
+            labels = replace(self.labels, on_graph="graph" in parameters)
+            yield SetResult(self.name, parameters, row, own, labels, self.kind)
 
 
 def sets_of(results: list[SweepResult], *kinds: str) -> list[SetResult]:
-    return [each for result in results if result.kind in kinds for each in result.sets()]
+    """Those that could have a critical point."""
+    every = [each for result in results if result.kind in kinds for each in result.sets()]
+    return [each for each in every if not each.is_fixed]
 
 
 def gathered(results: list[SweepResult], kind: str, name: str) -> pd.DataFrame:
@@ -108,6 +112,11 @@ def gathered(results: list[SweepResult], kind: str, name: str) -> pd.DataFrame:
     parts = [each.tables[name].assign(sweep=each.name) for each in holders]
     parts = [part for part in parts if len(part)]
     return keys_first(pd.concat(parts or [pd.DataFrame()], ignore_index=True))
+
+
+def clusters(results: list[SweepResult]) -> pd.DataFrame:
+    """The rows of mean-field theory on clean lattices."""
+    return matching(gathered(results, "mean_field", "mean_field"), {}, keys=[])
 
 
 def leading(results: list[SweepResult], *kinds: str) -> list[SetResult]:
@@ -131,12 +140,32 @@ def written(cell: float | str, layout: str = "g") -> str:
     return cell if isinstance(cell, str) else "" if pd.isna(cell) else format(cell, layout)
 
 
+def readable(key: str, cell: float | str, layout: str = "g") -> str:
+    """The same, but with a graph or disorder in words."""
+    text, in_words = written(cell, layout), {"graph": describe_graph, "disorder": describe_disorder}
+    try:
+        return in_words[key](text) if key in SETTING and text else text
+    except (ValueError, IndexError):  # a user's own table may hold any text
+        return text
+
+
 def describe(parameters: Row) -> str:
     named = named_parameters(parameters, list(parameters))
-    return ", ".join(f"{key} = {written(value)}" for key, value in named.items())
+    return ", ".join(
+        f"{key} ({readable(key, cell)})" if key in SETTING else f"{key} = {written(cell)}"
+        for key, cell in named.items()
+    )
 
 
 def file_tag(parameters: Row) -> str:
     """The end of a figure's name, where several sets have that figure."""
     named = named_parameters(parameters, list(parameters))
-    return "".join(f"_{key}={written(value, '.10g')}" for key, value in named.items())
+    return "".join(f"_{key}={_tag(written(value, '.10g'))}" for key, value in named.items())
+
+
+def _tag(text: str) -> str:
+    """Short and safe for a file's name, and still different for different texts."""
+    if digest := digest_in(text):
+        text = FILE + digest[:8]
+    safe = re.sub(r"[^\w.+-]", "_", text)[:_LONGEST_TAG]
+    return text if safe == text else f"{safe}_{zlib.crc32(text.encode()):08x}"

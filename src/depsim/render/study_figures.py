@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from depsim.columns import SETTING, Row, set_keys
+from depsim.columns import SETTING, Row, matching
 from depsim.model import PARAMETERS
 from depsim.render import order_parameter, style
-from depsim.render.results import SetResult, SweepResult, describe, gathered, leading, matching
+from depsim.render.results import SetResult, SweepResult, clusters, describe, gathered, leading
 from depsim.render.style import Plot, finished, heading, look, panels, series, tex_parameters
 
 _CLUSTERS = {1: ("one site", "-"), 2: ("two sites", "--")}
@@ -34,11 +34,11 @@ def draw(results: list[SweepResult]) -> Iterator[Plot]:
 
 def _lines(results: list[SweepResult], along: str) -> list[tuple[Row, pd.DataFrame]]:
     """Converged mean-field rows that follow one parameter over three values or more."""
-    rows = gathered(results, "mean_field", "mean_field")
+    rows = clusters(results)
     if rows.empty:
         return []
-    rows = rows[rows["status"] == "ok"].drop_duplicates([*set_keys(rows), "sites"])
-    fixed = [key for key in set_keys(rows) if key != along]
+    rows = rows[rows["status"] == "ok"].drop_duplicates([*PARAMETERS, "sites"])
+    fixed = [key for key in PARAMETERS if key != along]
     # A line is what one sweep varies; other sweeps only add to it.
     spans = rows.groupby([*fixed, "sweep"])[along].transform("nunique")
     keys = rows.loc[spans >= 3, fixed].drop_duplicates().to_dict("records")

@@ -11,6 +11,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import (
     LogLocator,
@@ -22,7 +23,7 @@ from matplotlib.ticker import (
 
 from depsim.columns import SETTING, Row
 from depsim.render.labels import tex
-from depsim.render.results import SetResult, named_parameters
+from depsim.render.results import SetResult, named_parameters, readable
 
 MAX_CURVES = 8
 # In inches: a journal's page, and one panel with its legend beside it.
@@ -75,16 +76,22 @@ def panels(title: str, *labels: tuple[str, str], rows: int = 1) -> tuple[Figure,
         axes.pop().remove()
     for ax, (x, y) in zip(axes, labels, strict=True):
         ax.set(xlabel=f"${tex(x)}$", ylabel=f"${tex(y)}$")
-    figure.suptitle(title, fontsize="medium")
+    figure.suptitle(title, fontsize="medium", wrap=True)
     return figure, axes
 
 
 def tex_parameters(row: Row) -> str:
     named = named_parameters(row, list(row))
     return ", ".join(
-        value.replace("$", r"\$") if key in SETTING else f"${tex(key)} = {value:g}$"
+        _in_words(key, value) if key in SETTING else f"${tex(key)} = {value:g}$"
         for key, value in named.items()
     )
+
+
+def _in_words(key: str, text: str) -> str:
+    words = re.sub(r"(?<!D)_", " ", readable(key, text)).replace("$", r"\$")
+    words = re.sub(r"D_([AB])", r"$D_\1$", words)
+    return f"{key} ({words})"
 
 
 def heading(result: SetResult) -> str:
@@ -141,14 +148,14 @@ def size_axis(ax: Axes, sizes: Sequence[float]) -> None:
         ax.xaxis.set_minor_locator(NullLocator())
 
 
-def readable_log_y(ax: Axes) -> None:
-    """Plain numbers on a logarithmic y axis that spans less than two decades."""
-    low, high = ax.get_ylim()
+def readable_log(axis: Axis) -> None:
+    """Plain numbers on a logarithmic axis that spans less than two decades."""
+    low, high = axis.get_view_interval()
     if high / low < 50:
         steps = (1, 2, 5) if high / low > 8 else (1, 1.5, 2, 3, 4, 5, 6, 8)
-        ax.yaxis.set_major_locator(LogLocator(subs=steps) if high / low > 2 else MaxNLocator(5))
-        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        ax.yaxis.set_minor_formatter(NullFormatter())
+        axis.set_major_locator(LogLocator(subs=steps) if high / low > 2 else MaxNLocator(5))
+        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(NullFormatter())
 
 
 def finished(name: str, title: str, caption: str, figure: Figure) -> Plot:
@@ -160,7 +167,7 @@ def finished(name: str, title: str, caption: str, figure: Figure) -> Plot:
         if not ax.has_data():
             ax.text(0.5, 0.5, "no data", ha="center", transform=ax.transAxes)
         elif ax.get_yscale() == "log":
-            readable_log_y(ax)
+            readable_log(ax.yaxis)
     if entries:
         beside: Any = "outside right center"
         figure.legend(entries.values(), entries, loc=beside)

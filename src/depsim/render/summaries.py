@@ -5,17 +5,25 @@ import math
 import numpy as np
 import pandas as pd
 
-from depsim.columns import DYNAMIC_ESTIMATES, ESTIMATES, SETTING, Row, same_set, set_keys
-from depsim.render import cells
+from depsim.columns import (
+    DYNAMIC_ESTIMATES,
+    ESTIMATES,
+    ESTIMATING_KINDS,
+    SETTING,
+    Row,
+    matching,
+    same_set,
+)
+from depsim.model import PARAMETERS
+from depsim.render import cells, networks
 from depsim.render.grids import Grid
 from depsim.render.published import SOURCE, published
 from depsim.render.results import (
     SetResult,
     SweepResult,
+    clusters,
     describe,
-    gathered,
     leading,
-    matching,
     sets_of,
 )
 from depsim.verdicts import DISAGREEMENT_NOTE
@@ -67,7 +75,9 @@ def _footnotes(result: SetResult) -> list[str]:
 
 def answers(results: list[SweepResult]) -> Grid:
     """For the terminal: one line for each sweep and parameter set, and what to run next."""
-    every = [each for result in results for each in result.sets()]
+    every = sets_of(results, *ESTIMATING_KINDS)
+    if not every and (single := networks.single_networks(results)).rows:
+        return single
     keys = cells.keys_of([each.parameters for each in every])
     names = [*ESTIMATES, *DYNAMIC_ESTIMATES[1:]]
     columns, rows, notes = cells.estimate_columns(every, names), [], cells.legend(every)
@@ -78,18 +88,22 @@ def answers(results: list[SweepResult]) -> Grid:
         if each.found:
             notes.append(f"{cells.where(each)}: {each.text('advice')}")
         notes += [f"{each.sweep}, {note}" for note in _footnotes(each)]
+    for each in (x for result in results for x in result.sets() if x.is_fixed):
+        peaks = networks.peaks_of(each)
+        texts = [f"{name} peaks {peaks.header[1]} = {place}" for name, place, _ in peaks.rows]
+        notes += [f"{cells.where(each)}: {text}" for text in texts + peaks.notes]
     return Grid("Critical points.", [*keys, *columns, "verdict"], rows, notes)
 
 
 def table_I(results: list[SweepResult], flat: bool = False) -> Grid:
-    theory, best = gathered(results, "mean_field", "mean_field"), leading(results)
+    theory, best = clusters(results), leading(results)
     listed = _listed(theory, best)
-    keys, rows, notes, shown = set_keys(theory) if flat else cells.keys_of(listed), [], [], []
+    keys, rows, notes, shown = PARAMETERS if flat else cells.keys_of(listed), [], [], []
     for key in listed:
-        clusters = {row["sites"]: row for row in matching(theory, key).to_dict("records")}
-        ours = [cells.number(clusters.get(n, {}).get("r_c", math.nan), ".4f") for n in (1, 2)]
+        solved = {row["sites"]: row for row in matching(theory, key).to_dict("records")}
+        ours = [cells.number(solved.get(n, {}).get("r_c", math.nan), ".4f") for n in (1, 2)]
         problems = [
-            f"{n}-site: {row['status']}" for n, row in clusters.items() if row["status"] != "ok"
+            f"{n}-site: {row['status']}" for n, row in solved.items() if row["status"] != "ok"
         ]
         notes += [f"{describe(key)}: {text}" for text in problems]
         estimate, verdict, assumed, sweep, running = [""] * 5
@@ -123,7 +137,7 @@ def _simulated(best: list[SetResult], parameters: Row) -> SetResult | None:
 def _listed(theory: pd.DataFrame, best: list[SetResult]) -> list[Row]:
     if theory.empty:
         return []
-    keys = set_keys(theory)
+    keys = PARAMETERS
     sets = theory.drop_duplicates([*keys, "sweep"])
     compared = [
         bool(published(row) or _simulated(best, row)) for row in sets[keys].to_dict("records")

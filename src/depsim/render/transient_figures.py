@@ -27,7 +27,7 @@ def draw_spreading(result: SetResult) -> Iterator[Plot]:
         Curve("survival", "delta", "Spreading from a seed: the chance of survival"),
         Curve("R2", "z_s", "Spreading from a seed: the mean square distance"),
     ]
-    return _draw(result, "spreading", curves)
+    return _draw(result, "spreading", curves[:2] if result.labels.on_graph else curves)
 
 
 def _draw(result: SetResult, kind: str, curves: list[Curve]) -> Iterator[Plot]:
@@ -36,6 +36,8 @@ def _draw(result: SetResult, kind: str, curves: list[Curve]) -> Iterator[Plot]:
         "At the critical point the curve is a power of time, and the local exponent levels off. "
         "Bands are one standard error; a grey one is the estimate."
     )
+    if result.is_fixed:
+        caption = "Bands are one standard error."
     tables, running = result.tables, running_figure.draw(result)
     if result.unconverged:
         yield from running
@@ -43,7 +45,9 @@ def _draw(result: SetResult, kind: str, curves: list[Curve]) -> Iterator[Plot]:
         means = style.thinned(tables["curves"].query(f"L == {L}"), "r", result.critical["r_c"])
         slopes, title = tables["slopes"].query(f"L == {L}"), f"{style.heading(result)}, $L = {L}$"
         for column, exponent, words in curves:
-            figure, (left, right) = style.panels(title, ("t", column), ("t", exponent))
+            labels = [("t", column)] + [("t", exponent)] * (not result.is_fixed)
+            figure, axes = style.panels(title, *labels)
+            left, right = axes[0], axes[-1]
             for index, (r, rows) in enumerate(means.groupby("r")):
                 label = f"${result.labels.tex('r')} = {r:g}$"
                 # On a log scale a band must stay clear of zero.

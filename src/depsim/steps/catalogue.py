@@ -37,7 +37,7 @@ _POINTS = Step(
     "points",
     "Pool quasi-stationary runs into points.",
     "depsim.steps.tables:points",
-    ("points", "histograms", "occupancy", "cost"),
+    ("points", "histograms", "occupancy", "realizations", "prevalence", "cost"),
 )
 _CRITICAL = Step(
     "critical",
@@ -52,6 +52,7 @@ _CRITICAL = Step(
         "collapse",
         "crossings",
         "residuals",
+        "peaks",
     ),
 )
 _CURVES = Step(

@@ -46,6 +46,8 @@ class Context:
             self.costs.append(
                 model.keys() | {"jobs": len(paths), "done": len(runs), "core_hours": spent}
             )
+            if model.is_drawn:  # the quickest realizations are not typical, so none may be skipped
+                runs = [run for seed, run in enumerate(runs) if run.header.job.seed == seed]
             if runs:
                 yield present[0], [run.rows for run in runs]
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from depsim.analysis.joint.wording import no_estimate
 from depsim.analysis.stationary import critical as scaling
+from depsim.analysis.stationary.peaks import peaks
 from depsim.analysis.transients import dynamics
 from depsim.columns import Tables, has_setting, with_setting
 from depsim.config.limits import merged_densities
@@ -14,16 +15,18 @@ from depsim.config.relations import lenders
 from depsim.config.sweeps import Sweep
 from depsim.search.rounds import latest_round
 from depsim.steps.context import Context, rows_of
-from depsim.store.tables import read_table
+from depsim.store.tables import read_table, read_tables
 
 _MAX_NOTES = 5
 
 
 def critical(context: Context) -> None:
     sweep, found = context.sweep, read_table(context.folder, "points")
+    drawn = read_tables(context.folder, ["realizations"]).get("realizations")
     lent = {name: context.estimates_of(name).iloc[0].to_dict() for name in lenders(sweep)}
     each = [
-        scaling.analyse(rows_of(part, found), replace(part.options, lenders=lent))
+        scaling.analyse(rows_of(part, found), replace(part.options, lenders=lent), drawn)
+        | {"peaks": peaks(rows_of(part, found), drawn, part.scan)}
         for part in sweep.parts()
     ]
     tables = _joined(each)

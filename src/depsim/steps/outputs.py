@@ -7,7 +7,8 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from depsim.config.sweeps import Sweep
-from depsim.render import details, study_figures, summaries
+from depsim.inputs.copies import sources
+from depsim.render import details, networks, study_figures, summaries
 from depsim.render.report import page
 from depsim.render.results import SweepResult, describe, file_tag
 from depsim.render.style import Plot
@@ -15,7 +16,7 @@ from depsim.steps.catalogue import KINDS
 from depsim.steps.pictures import pictures, save_all
 from depsim.store.files import write_text
 from depsim.store.header import versions
-from depsim.store.paths import REPORT_FIGURES
+from depsim.store.paths import REPORT_FIGURES, inputs_path
 from depsim.store.tables import read_tables
 
 MAX_DRAWN_SETS = 12
@@ -30,8 +31,14 @@ def figures(result: SweepResult, folder: Path) -> None:
     save_all(_plots(result), folder, result.partial)
 
 
-def report(results: list[SweepResult], folders: dict[str, Path], config: str, root: Path) -> None:
-    """`folders` says where each sweep's figures are."""
+def report(
+    results: list[SweepResult],
+    folders: dict[str, Path],
+    config: str,
+    root: Path,
+    inputs: Path | None = None,
+) -> None:
+    """`folders` says where each sweep's figures are. `inputs` is under `root`, unless given."""
     partial = any(result.partial for result in results)
     save_all(study_figures.draw(results), root / "figures", partial)
     first, second = summaries.table_I(results), summaries.table_II(results)
@@ -41,9 +48,10 @@ def report(results: list[SweepResult], folders: dict[str, Path], config: str, ro
         write_text(root / f"table_{number}.md", grid.markdown())
         write_text(root / f"table_{number}.tex", grid.latex())
     more = [details.stationary(results), details.in_time(results)]
-    write_text(
-        root / DETAILS, "\n".join(grid.markdown() for grid in more if grid is more[0] or grid.rows)
-    )
+    more += [networks.single_networks(results), networks.rate_equations(results)]
+    more.append(networks.files(results, sources(inputs or inputs_path(root))))
+    filled = [grid for grid in more if grid.rows]
+    write_text(root / DETAILS, "\n".join(grid.markdown() for grid in filled or more[:1]))
     shown = {name: pictures(path) for name, path in (folders | {"": root / "figures"}).items()}
     grids = [second, first, *more]
     used = versions("numpy", "numba", "scipy", "pandas", "pyarrow", "matplotlib", "snakemake")

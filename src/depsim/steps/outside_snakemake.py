@@ -15,6 +15,7 @@ from depsim.render.results import SweepResult
 from depsim.steps import outputs
 from depsim.steps.catalogue import COMPARE, KINDS
 from depsim.steps.context import Context
+from depsim.store.paths import inputs_path
 from depsim.store.tables import write_tables
 
 
@@ -33,7 +34,7 @@ def partial_report(study: Study, root: Path) -> list[SweepResult]:
     for result in results:
         outputs.figures(result, root / result.name / "figures")
     folders = {result.name: root / result.name / "figures" for result in results}
-    outputs.report(results, folders, resolved_yaml(study.sweeps), root)
+    outputs.report(results, folders, resolved_yaml(study.sweeps), root, inputs_path(study.results))
     return results
 
 
