@@ -2,14 +2,17 @@
 
 The shift of a curve's logarithm is given in units of sqrt(D t) / L, with the larger D: the share of
 the ring that a particle has explored. It is taken against a ring that is eight times as long.
+
+python benchmarks/small_ring.py [--placement poisson] [CASE ...]
 """
 
-import sys
+import argparse
 
 import numpy as np
 from common import CRITICAL, CROWDED, VERY_SLOW_B, job, show
 
 from depsim.analysis.pooling.curves import summarise
+from depsim.jobs import PLACEMENTS
 from depsim.notation import with_error
 from depsim.running.compile_cache import started
 
@@ -21,16 +24,16 @@ RUNS = {"decay": dict.fromkeys(CASES, 2048), "spreading": dict.fromkeys(CASES, 4
 RUNS["spreading"]["(0.5, 0.02)"] = 1_000_000
 
 
-def curves(kind, case, L, runs):
-    one = job(**CASES[case], kind=kind, kernel="lanes", L=L, runs=runs, time=TIMES[-1])
-    found = summarise([(one, [started(one).finish()])], kind)["curves"]
+def curves(keys, L, runs):
+    one = job(**keys, kernel="lanes", L=L, runs=runs, time=TIMES[-1])
+    found = summarise([(one, [started(one).finish()])], keys["kind"])["curves"]
     return found.set_index("t").loc[list(TIMES)]
 
 
-def shifts(kind):
-    for case, keys in CASES.items():
-        runs = RUNS[kind][case]
-        small, large = curves(kind, case, SMALL, 4 * runs), curves(kind, case, LARGE, runs)
+def shifts(kind, placement, cases):
+    for case in cases:
+        keys, runs = CASES[case] | {"kind": kind, "placement": placement}, RUNS[kind][case]
+        small, large = curves(keys, SMALL, 4 * runs), curves(keys, LARGE, runs)
         unit = np.sqrt(max(keys["D_A"], keys["D_B"]) * small.index) * (1 / SMALL - 1 / LARGE)
         for name in CURVES[kind]:
             shift = np.log(small[name] / large[name])
@@ -40,5 +43,9 @@ def shifts(kind):
 
 
 if __name__ == "__main__":
-    for kind in sys.argv[1:] or CURVES:
-        show(f"{kind}: the shift, by time", list(shifts(kind)))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=list(CASES))
+    parser.add_argument("--placement", choices=PLACEMENTS, default="random")
+    asked = parser.parse_args()
+    for kind in CURVES:
+        show(f"{kind}: the shift, by time", list(shifts(kind, asked.placement, asked.cases)))
