@@ -41,12 +41,13 @@ def slowness_of_B(model: Model) -> float:
 
 def steps(model: Model) -> float:
     """For each site and unit of time, near the transition. The numbers are from measurements."""
+    D_A, D_B, r, lam = map(model.mean_rate, ("D_A", "D_B", "r", "lambda"))
     most_A = fullest(model)
-    hops_of_A = model.D_A * (most_A + 1.4 * math.sqrt(most_A))
+    hops_of_A = D_A * (most_A + 1.4 * math.sqrt(most_A))
     most_B = 3.5 + 2.9 * math.sqrt(model.rho)
     # Slow B gather in a few clusters, which leave most of a large lattice without any.
     infected_share = (200 / model.L) ** (0.45 * slowness_of_B(model) ** 2)
-    return float(hops_of_A + infected_share * most_B * (3.2 * model.r + model.D_B + model.lam))
+    return float(hops_of_A + infected_share * most_B * (3.2 * r + D_B + lam))
 
 
 def regroupings(model: Model) -> range:
