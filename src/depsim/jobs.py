@@ -8,8 +8,7 @@ from typing import Any, ClassVar
 from depsim import lanes, wide
 from depsim.errors import DepsimError, require
 from depsim.model import TEXTS, Model
-from depsim.spelling import plain as plain
-from depsim.spelling import two_digits as two_digits
+from depsim.spelling import plain, two_digits
 
 # Raise this whenever the same job would give other rows; tests/test_reproducibility.py notices.
 ENGINE_VERSION = 1

@@ -25,11 +25,11 @@ from depsim.config.section import Section
 from depsim.config.space import DisorderText, GraphText, is_file
 from depsim.disorder import distributions_in
 from depsim.errors import DepsimError
-from depsim.jobs import KERNELS, Job, two_digits
+from depsim.jobs import KERNELS, Job
 from depsim.model import TEXTS, Model, particles_on
 from depsim.options import Options
 from depsim.space import Space, graph_of_file, space_of
-from depsim.spelling import digest_in
+from depsim.spelling import digest_in, two_digits
 
 # The values that stay fixed while the control parameter and L are scanned.
 Parameters = dict[str, Any]

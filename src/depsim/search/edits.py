@@ -13,6 +13,7 @@ from depsim.config.reading import parse_yaml
 from depsim.config.study import parse_sweep
 from depsim.config.sweeps import Sweep
 from depsim.errors import DepsimError
+from depsim.search.peak import strategy_for
 from depsim.search.rounds import Round, jobs_of_set, read_round, searched_sets
 from depsim.search.state import Plan, Search
 from depsim.search.strategy import Strategy
@@ -35,7 +36,7 @@ def first_round(results: Path, sweep: Sweep) -> list[Plan]:
     stored = list(_stored_rounds(results, sweep))
     planned = []
     for part, parameters in searched_sets(sweep):
-        strategy = Strategy(part, parameters)
+        strategy = strategy_for(part, parameters)
         earlier = [plan for each in stored for plan in _plans_for(strategy, results, *each)]
         # A state that ended the search has the jobs of the one before, which is to decide anew.
         earlier.sort(key=lambda plan: (len(plan[1]), not plan[0].status), reverse=True)

@@ -8,9 +8,9 @@ from depsim.analysis.pooling.points import summarise
 from depsim.config.study import resolved_yaml
 from depsim.config.sweeps import Sweep
 from depsim.search.edits import first_round, set_aside
+from depsim.search.peak import strategy_for
 from depsim.search.rounds import Round, jobs_of_set, read_round, searched_sets, write_round
 from depsim.search.state import MAX_ROUNDS, Plan, Search, out_of_rounds
-from depsim.search.strategy import Strategy
 from depsim.steps.context import Context
 from depsim.store.paths import search_round_path
 
@@ -42,7 +42,7 @@ def _after(before: Round, sweep: Sweep, results: Path, last: bool) -> list[Plan]
         jobs = jobs_of_set(before, parameters)
         search, more = Search(**fields), jobs
         if not search.status:
-            points = summarise(context.points(jobs))["points"]
-            search, more = Strategy(part, parameters).proceed(search, jobs, points)
+            tables, strategy = summarise(context.points(jobs)), strategy_for(part, parameters)
+            search, more = strategy.proceed(search, jobs, tables["points"], tables["realizations"])
         planned.append((out_of_rounds(search), jobs) if last else (search, more))
     return planned

@@ -1,6 +1,7 @@
 """The first round of a search: a wide, cheap look at the active side of the mean-field transition.
 
-Correlations only weaken the infection, so the true transition lies on that side.
+Correlations only weaken the infection, so the true transition lies on that side. Hubs and
+disorder can strengthen it, and then the scouts move the other way.
 """
 
 import math
@@ -15,14 +16,17 @@ import pandas as pd
 from depsim.analysis.measured import Array
 from depsim.config.sweeps import Parameters, QsSweep
 from depsim.errors import DepsimError
-from depsim.jobs import Job, two_digits
+from depsim.jobs import Job
 from depsim.model import particles_on
 from depsim.search.spending import seconds
 from depsim.search.state import Search
+from depsim.spelling import digest_in, two_digits
 from depsim.theory.clusters import Medium
 from depsim.theory.mean_field import critical_density, critical_point
 
 SCOUT_SIZES = {1: (12, 36, 108), 2: (4, 9, 20), 3: (3, 5, 9)}
+# Even, for graphs of odd degree. They are doubled until the generator has graphs of these sizes.
+_SCOUT_NODES = (32, 96, 288)
 # Where the smallest would be empty, all are widened until it holds so many particles.
 _FEW_PARTICLES = 4
 # The scouts' values of r in units of the mean-field r_c, or the inverse for rho and lambda.
@@ -32,6 +36,8 @@ STEP = 1.5
 # rho_B levels off with L in the active phase. In the absorbing one it falls at least as fast as
 # the density's own fluctuations, L^(-dim/2). The phases are parted at half of that power.
 _DIVIDING_POWER = 1 / 4
+# On a graph it falls as 1 / L in the absorbing phase, and as L^(-1/2) at a mean-field transition.
+_DIVIDING_POWER_ON_GRAPHS = 1 / 2
 # Scouts that find nothing are given more seeds, up to so many.
 _MOST_SEEDS = 4
 # Scouts get at most this share of the budget, unless even the cheapest cost more.
@@ -53,6 +59,10 @@ class Phases(NamedTuple):
         return bool(len(self.excess) and self.excess[0] > 0)
 
     @property
+    def all_are_active(self) -> bool:
+        return bool(len(self.excess) and (self.excess <= 0).all())
+
+    @property
     def boundary(self) -> float | None:
         """Roughly the critical value, if they enclose it."""
         absorbing = np.flatnonzero(self.excess > 0)
@@ -62,13 +72,25 @@ class Phases(NamedTuple):
         return float(np.exp(np.interp(0, self.excess[pair], self.ln_value[pair])))
 
 
+def _sizes(sweep: QsSweep, rho: float) -> list[int]:
+    if digest_in(sweep.graph or "") or digest_in(sweep.disorder or ""):
+        return sweep.L[:3]  # a file fits no others
+    sizes = list(_SCOUT_NODES if sweep.graph else SCOUT_SIZES[sweep.dim])
+    while not all(map(sweep.has_size, sizes)):
+        if sizes[-1] >= sweep.L[-1]:
+            return sweep.L[:3]
+        sizes = [2 * L for L in sizes]
+    sites = sweep.space(sizes[0]).sites
+    if not particles_on(sites, rho):
+        wider = math.ceil((_FEW_PARTICLES / (rho * sites)) ** (1 / sweep.dim))
+        sizes = [wider * L for L in sizes]
+    return sizes
+
+
 class Scouts:
     def __init__(self, sweep: QsSweep, parameters: Parameters) -> None:
-        self.sweep, self.parameters, self.sizes = sweep, parameters, list(SCOUT_SIZES[sweep.dim])
-        sites, rho = self.sizes[0] ** sweep.dim, parameters.get("rho", 1)
-        if not particles_on(sites, rho):
-            wider = math.ceil((_FEW_PARTICLES / (rho * sites)) ** (1 / sweep.dim))
-            self.sizes = [wider * L for L in self.sizes]
+        self.sweep, self.parameters = sweep, parameters
+        self.sizes = _sizes(sweep, parameters.get("rho", 1))
 
     def more_active(self, value: float, factor: float) -> float:
         """If the factor is below 1; else less active."""
@@ -108,19 +130,22 @@ class Scouts:
 
         Curvature in ln L cannot tell them: it fades far from the transition, with either sign.
         """
-        name, dim = self.sweep.scan.name, self.sweep.dim
+        name = self.sweep.scan.name
         points = points[points["rho_B"] > 0].sort_values(name)
         curves = []
         for L in (self.sizes[0], self.sizes[-1]):
-            rows = points[points["L"] == L]
-            density = np.array([particles_on(L**dim, rho) / L**dim for rho in rows["rho"]])
+            rows, sites = points[points["L"] == L], self.sweep.space(L).sites
+            density = np.array([particles_on(sites, rho) / sites for rho in rows["rho"]])
             curves.append(np.log([rows[name], rows["rho_B"] / density]))
         small, (x, large) = curves
         if not small.size or not len(x):
             return Phases(np.zeros(0), np.zeros(0))
         power = (np.interp(x, *small) - large) / math.log(self.sizes[-1] / self.sizes[0])
         order = slice(None, None, 1 if self.sweep.scan.active_below else -1)
-        return Phases(x[order], power[order] - _DIVIDING_POWER * dim)
+        dividing = (
+            _DIVIDING_POWER_ON_GRAPHS if self.sweep.graph else _DIVIDING_POWER * self.sweep.dim
+        )
+        return Phases(x[order], power[order] - dividing)
 
     @cached_property
     def mean_field_point(self) -> float:

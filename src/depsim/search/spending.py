@@ -25,6 +25,7 @@ def best_buys(
     most_seeds: Callable[[Job], int],
     allowance: float,
     target: float,
+    fewest_seeds: int = 1,
 ) -> list[Job]:
     """Further jobs, until they cost `allowance` seconds or the forecast error is `target`.
 
@@ -38,9 +39,10 @@ def best_buys(
         offers = {}
         for job in candidates:
             have = seeds[job.model]
-            count = min(math.ceil(_STEP * have) or 1, most_seeds(job) - have)
+            least = max(fewest_seeds - have, 1)
+            count = min(max(math.ceil(_STEP * have), least), most_seeds(job) - have)
             count = min(count, int(allowance // seconds([job])))
-            if count > 0:
+            if count >= least:
                 gain = forecast.gain(information[job], count * job.time)
                 offers[job, count] = gain / (count * seconds([job]))
         if not offers:

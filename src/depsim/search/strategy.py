@@ -41,6 +41,8 @@ _LIKELY = 0.5
 _FIRST_WIDTH = 0.2
 # Scouts that all lie in the absorbing phase move by this factor, which half of them overlap.
 _ONWARD = 0.35
+# The fewest realizations whose scatter serves as an error.
+_FOR_A_SCATTER = 4
 
 
 class Strategy:
@@ -50,6 +52,9 @@ class Strategy:
         wanted = [L for L in sweep.L if (sweep.L_min or 0) <= L]
         self.ladder = sweep.L[-max(len(wanted), MIN_SIZES) :]
         self.scouts = Scouts(sweep, parameters)
+        self.fewest_seeds = (
+            min(_FOR_A_SCATTER, at_size(sweep.seeds, sweep.L[0])) if sweep.is_drawn else 1
+        )
 
     @property
     def _options(self) -> Options:
@@ -61,20 +66,23 @@ class Strategy:
     def begin(self) -> Plan:
         """A search that could not end in an estimate runs nothing, and its status says why."""
         likely = self.scouts.more_active(self.scouts.mean_field_point, _LIKELY)
-        one_grid = 3 * seconds([self._job(likely, L, 0) for L in self.ladder[:MIN_SIZES]])
+        one_value = seconds([self._job(likely, L, 0) for L in self.ladder[:MIN_SIZES]])
+        one_grid = 3 * self.fewest_seeds * one_value
         search = self.scouts.within(self.budget, one_grid)
         scouts = self.scouts.jobs(search)
         if obstacle := self._obstacle(search, scouts):
             return replace(search, status=obstacle), []
         least = seconds(scouts) + one_grid  # where this exceeds the budget, they are the cheapest
         if self.budget < least:
-            hours = _rounded_up(least * self.sweep.set_count() / 3600)
-            status = (
-                f"core_hours: {self.sweep.core_hours:g} cannot pay for scouts and one grid, and so "
-                f"gives no estimate: raise it to at least {hours:g}, or lower time or the sizes"
-            )
-            return replace(search, status=status), []
+            return replace(search, status=self._too_poor(least)), []
         return search, scouts
+
+    def _too_poor(self, least: float) -> str:
+        hours = _rounded_up(least * self.sweep.set_count() / 3600)
+        return (
+            f"core_hours: {self.sweep.core_hours:g} cannot pay for scouts and one grid, and so "
+            f"gives no estimate: raise it to at least {hours:g}, or lower time or the sizes"
+        )
 
     def resume(self, search: Search, jobs: list[Job]) -> Plan | None:
         """The plan that goes on from a stored one, or None if that does not suit today's sweep."""
@@ -100,9 +108,15 @@ class Strategy:
     def _job(self, value: float, L: int, seed: int) -> Job:
         return self.sweep.job(self.parameters, self.sweep.attainable(value, L), L, seed)
 
-    def proceed(self, search: Search, jobs: list[Job], points: pd.DataFrame) -> Plan:
-        """`points` come from `jobs`."""
-        search, wanted = self._next(search, jobs, points)
+    def proceed(
+        self,
+        search: Search,
+        jobs: list[Job],
+        points: pd.DataFrame,
+        realizations: pd.DataFrame | None = None,
+    ) -> Plan:
+        """Both tables come from `jobs`."""
+        search, wanted = self._next(search, jobs, points, realizations)
         if obstacle := self._obstacle(search, wanted[len(jobs) :]):
             return replace(search, status=obstacle), jobs
         return search, wanted
@@ -119,13 +133,22 @@ class Strategy:
                 return f"the search needs {name} = {self._value(job):g}, where {error}"
         return ""
 
-    def _next(self, search: Search, jobs: list[Job], points: pd.DataFrame) -> Plan:
+    def _next(
+        self,
+        search: Search,
+        jobs: list[Job],
+        points: pd.DataFrame,
+        realizations: pd.DataFrame | None,
+    ) -> Plan:
         points = points[points["L"].isin(self._sizes(search))]
         phases = self.scouts.phases(points) if search.scouting else None
         if phases and phases.none_is_active:
             centre = self.scouts.more_active(search.centre, _ONWARD)
             return self._with_grid(replace(search, centre=centre), jobs)
-        analysis = analyse_one(points, self._options)
+        if phases and phases.all_are_active and not self.sweep.is_plain:
+            centre = self.scouts.more_active(search.centre, 1 / _ONWARD)
+            return self._with_grid(replace(search, centre=centre), jobs)
+        analysis = analyse_one(points, self._options, realizations)
         if not search.scouting and isinstance(analysis.joint, JointFit):
             return self._refined(search, jobs, analysis, analysis.joint)
         if phases and (rough := phases.boundary):
@@ -157,7 +180,8 @@ class Strategy:
             L = self.ladder[len(sizes)]
             firsts = grid(L, (-1, 0, 1))
             affordable = (self.budget - seconds(jobs)) / seconds(firsts)
-            if seeds := range(int(min(at_size(self.sweep.seeds, L), affordable))):
+            seeds = range(int(min(at_size(self.sweep.seeds, L), affordable)))
+            if len(seeds) >= min(self.fewest_seeds, at_size(self.sweep.seeds, L)):
                 wanted = [replace(job, seed=seed) for job in firsts for seed in seeds]
                 climb, sizes = [job for job in wanted if job not in jobs], [*sizes, L]
         for job in climb:
@@ -178,6 +202,7 @@ class Strategy:
             lambda job: int(MAX_EFFORT * at_size(self.sweep.seeds, job.model.L)),
             min(allowance, self.budget - spent),
             AIM * target,
+            self.fewest_seeds,
         )
         if not climbs and (not bought or forecast.error > max(FUTILE * error, target)):
             return replace(search, status=self._why_stopped(search, spent, bought)), jobs
@@ -220,7 +245,7 @@ class Strategy:
     def _with_grid(self, search: Search, jobs: list[Job]) -> Plan:
         """Add the grid that `search` describes.
 
-        It may miss the transition. So it gives up seeds, down to one, to spare half of the budget.
+        It may miss the transition. So it gives up what seeds it can, to spare half of the budget.
         """
         left, known = self.budget - seconds(jobs), set(jobs)
 
@@ -228,7 +253,7 @@ class Strategy:
             return [job for job in dict.fromkeys(self._grid(search, jobs)) if job not in known]
 
         new = further(search)
-        while seconds(new) > left / 2 and any(job.seed for job in new):
+        while seconds(new) > left / 2 and any(job.seed >= self.fewest_seeds for job in new):
             leaner = replace(search, effort=search.effort / 1.2)
             if not further(leaner):
                 break
