@@ -9,7 +9,7 @@ from helpers import ROOT, snakemake, study
 
 
 @pytest.mark.slow
-def test_a_new_observable_and_a_new_kind_of_study(tmp_path):
+def test_a_new_observable_generator_distribution_and_kind_of_study(tmp_path):
     copy = tmp_path / "copy"
     shutil.copytree(ROOT / "src", copy / "src")
     shutil.copytree(ROOT / "workflow", copy / "workflow")
@@ -25,6 +25,9 @@ def test_a_new_observable_and_a_new_kind_of_study(tmp_path):
     results = folder / "results"
     extinct = pd.read_csv(results / "toy" / "extinction.csv").set_index("r")["extinct"]
     assert extinct[0] == 0 < extinct[2]
+    world = pd.read_csv(results / "world" / "extinction.csv").set_index("r")
+    assert world["extinct"][0] == 0 < world["extinct"][2]
+    assert set(world["graph"] + world["disorder"]) == {"small_world-shortcuts_3lambda-power_2"}
     assert "<b>toy</b>" in (results / "report.html").read_text()
     point = pd.read_csv(results / "ring" / "points.csv").iloc[0]
     assert 0 < point["infections_err"] < 0.1 * point["infections"]
