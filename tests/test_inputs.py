@@ -1,11 +1,13 @@
 """Graphs and disorder in configs, and the copies of files in the results folder."""
 
+import json
 import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import jsonschema
 import pytest
 import yaml
 from helpers import assert_same_rows, depsim, job_counts, snakemake, study
@@ -161,12 +163,22 @@ def test_only_sweeps_in_the_same_space_are_compared():
         ({"disorder": {"r": {"values": [-1, 1]}}}, "must not be negative"),
         ({"disorder": {"r": {"values": list(range(100))}}}, "past the limit of 240"),
         ({"kind": "mean_field", "graph": REGULAR, "sites": 2}, "sites: .* remove it"),
+        ({"kind": "mean_field", "disorder": {"r": {"values": 2}}, "L": 1e7}, "5,000,000 links"),
         ({"kind": "mean_field", "L": 8}, "L: .* only with graph or disorder"),
     ],
 )
 def test_a_refusal_names_its_cause(keys, fault):
     with pytest.raises(DepsimError, match=fault):
         loaded(**keys)
+
+
+def test_the_schema_admits_both_keys():
+    sets = [{"graph": "kite.txt", "disorder": "f.csv"}, {"graph": REGULAR}, {"graph": None}]
+    sweep = {"name": "one", "disorder": {"r": {"uniform": [0, "1/2"]}}, "sets": sets}
+    schema = json.loads(depsim("schema").output)
+    jsonschema.validate({"sweeps": [sweep]}, schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"sweeps": [sweep | {"graph": ["a", "b"]}]}, schema)
 
 
 def test_one_realization_is_pointed_out():

@@ -18,7 +18,7 @@ from depsim.spelling import FILE, LONGEST, Terms, digest_in, parsed, plain, spel
 # The rates that can vary from site to site: their keys, and their fields in Model and Network.
 RATES = {"D_A": "D_A", "D_B": "D_B", "r": "r", "lambda": "lam"}
 HOPPING = ("D_A", "D_B")
-# Larger factors, and positive ones below its inverse, would make a run all but endless.
+# A larger factor would make a run all but endless.
 MAX_FACTOR = 1e6
 # The factor below which this share of the sites lie. It never falls as the share grows.
 Quantile = Callable[[float], float]

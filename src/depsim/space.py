@@ -11,7 +11,7 @@ from typing import ClassVar
 
 from depsim.errors import DepsimError, require
 from depsim.generators import GENERATORS, Family
-from depsim.spelling import FILE, Terms, digest_in, parsed, plain, spelled, two_digits
+from depsim.spelling import FILE, Terms, digest_in, is_spelled, parsed, plain, spelled, two_digits
 
 # Reading or drawing so many takes about a minute, and 2 GB.
 MAX_LINKS = 5_000_000
@@ -94,7 +94,8 @@ def space_of(graph: str, L: int, dim: int = 1) -> Space:
             f"the graph has {found.sites} connected nodes, and L is {L}; leave L out",
         )
         return found
-    name, terms = parsed(graph)
+    name, terms = parsed(graph) if is_spelled(graph) else (graph, {})
+    require(name in GENERATORS, f"{graph!r} is neither a generator nor the digest of a file")
     family = GENERATORS[name](L, **arguments_of(name, terms))
     links = round(L * family.mean_degree / 2)
     require(

@@ -8,11 +8,12 @@ from typing import Any
 from depsim import cost, notation
 from depsim.columns import CONTROLS
 from depsim.config import ranges
-from depsim.config.sweeps import LatticeSweep, Sweep
+from depsim.config.sweeps import LatticeSweep, MeanFieldSweep, Sweep
 from depsim.config.values import at_size
 from depsim.errors import located, require
 from depsim.jobs import Job, Transient
 from depsim.model import particles_on
+from depsim.space import MAX_LINKS
 
 # In a whole config, with each range counted in full. This keeps reading it to seconds.
 MAX_VALUES = 200_000
@@ -41,6 +42,20 @@ def check(sweep: Sweep, max_jobs: int, max_memory_mb: int, where: str) -> None:
         job for part in lattice_parts(sweep) for L in part.L for job in part.extreme_jobs(L)
     )
     check_jobs(extremes, sweep.job_count(), max_jobs, max_memory_mb, where)
+    for part in sweep.parts():
+        if isinstance(part, MeanFieldSweep):
+            with located(where):
+                _check_networks(part)
+
+
+def _check_networks(part: MeanFieldSweep) -> None:
+    """The rate equations are solved in the workflow's own process."""
+    sparsest = {name: axis[0] for name, axis in part.axes().items()}
+    for model, _ in part.realizations(sparsest):
+        require(
+            model.space.links <= MAX_LINKS,
+            f"L = {model.L} gives more than the limit of {MAX_LINKS:,} links; lower L",
+        )
 
 
 def check_jobs(
