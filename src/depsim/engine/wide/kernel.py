@@ -68,6 +68,8 @@ from depsim.lanes import REPLICAS
 Counts = NDArray[np.int32]
 # Slots are read so many steps at a time, and rows are fetched so many steps early.
 _CHUNK, _EARLY = 32, 40
+# A slot's spans are fetched so many steps early: after the slot itself, and before it is read.
+_SPANS_EARLY = 96
 # From so many rows on they outgrow the fast caches, and are fetched ahead.
 _MANY_ROWS = 16_000
 
@@ -143,6 +145,7 @@ def _steps(
     """
     keep_apart()
     ones, far = ROW_STEP * (len(rows) - 1), len(rows) > _MANY_ROWS
+    many_spans = far and len(spans) > _MANY_ROWS // 2
     ready = first - first % GENERATORS
     for start in range(first, end, _CHUNK):
         stop = min(start + _CHUNK, end)
@@ -152,6 +155,9 @@ def _steps(
         i = uint64(start)
         while i < uint64(stop):  # a range would keep a second counter
             prefetch(slots, _cell(draws, SLOT, i + uint64(LOOKAHEAD - 1)) * uint64(4))
+            if many_spans:
+                slot = _cell(draws, SLOT, i + uint64(_SPANS_EARLY))
+                prefetch(spans, uint64(2) * read(slots, uint64(4) * slot + uint64(SPANS)))
             if far:
                 for end_row in (ONE, OTHER):
                     _fetch_site(rows, limits, _cell(steps, end_row, i + uint64(_EARLY)))
