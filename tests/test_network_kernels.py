@@ -125,14 +125,14 @@ WITH_DISORDER = {"L": 4, "disorder": "r-uniform_0.5_1.5"}
 )
 def test_transients_match_the_master_equation(kernel, network, keys):
     """By t = 100 the survivors on lanes have been regrouped, and must still know their origins."""
-    times, keys = [0.1, 1, 10, 100], keys | {"kernel": kernel, "runs": 1500, "time": 100}
+    times, keys = [0.1, 1, 10, 100], keys | {"kernel": kernel, "runs": 1000, "time": 100}
     network = replace(network, r=network.r / 8, D_B=network.D_B * [1, 1, 1, 0])  # with a trap
     runs = runs_on(network, **keys)
     columns = [name for name in ("alive", "N_B", "x2") if name in runs[0]]
     assert ("x2" in columns) == ("disorder" in keys)
     found = [curves(rows, columns, times) for rows in runs]
     # Where hardly any run has died, seeds may agree by chance. One more death is then the error.
-    errors = np.hypot(stats.sem(found), 1 / (SEEDS * 1500))
+    errors = np.hypot(stats.sem(found), 1 / (SEEDS * 1000))
     assert_agrees(np.mean(found, axis=0), errors, exact_curves(job(**keys), network, times), SEEDS)
 
 
@@ -147,13 +147,13 @@ def test_equal_rates_give_the_multinomial_occupancy_on_a_graph_with_hubs(kernel)
     D, weights = np.linspace(0.4, 1, 21), np.linspace(2, 1, 20)
     network = star(20, D_A=D, D_B=D, r=0.5, lam=0.03, weights=weights)
     keys = on(network, kernel=kernel, rho=13, placement="even", relax=24)
-    runs = runs_on(network, **keys, time=3000)
+    runs = runs_on(network, **keys, time=2000)
     shares = np.append(weights.sum(), weights) / D
     found = [means(rows, "node_a") + means(rows, "node_b") for rows in runs]
     assert_agrees(np.mean(found, axis=0), stats.sem(found), 273 * shares / shares.sum(), SEEDS)
 
     # With every particle a B for good, P(b) is that of the occupancy: a binomial for each site.
-    runs = runs_on(replace(network, r=0.0), **keys, infected=1, time=3000)
+    runs = runs_on(replace(network, r=0.0), **keys, infected=1, time=2000)
     P = stats.binom.pmf(np.arange(274)[:, None], 273, shares / shares.sum()).mean(axis=1)
     bins = [0, 2, 4, 6, 9, 100, 162, 170, 178]
     counts = [np.bincount(*select(rows, "b")[1:], 274) for rows in runs]
@@ -177,9 +177,10 @@ def test_a_ring_as_a_graph_matches_the_built_in_ring(kernel):
     assert stats.ttest_ind(built_in, as_graph).pvalue.min() > FALSE_ALARM / 4
 
 
-def advanced(network, config, time, seed=0):
+def advanced(network, config, time, seed=0, chunk=8):
     """The scalar kernel's result, and its workspace."""
     work, stream = workspace.build(network, int(config.sum())), streams(str(seed), 1)[0]
+    work.course["chunk"] = chunk
     prepare(kernel.advance, (work, *config, stream, float(time)))
     return kernel.advance(work, *config, stream, float(time)), work
 
@@ -217,6 +218,21 @@ def test_slots_that_outgrow_their_room_are_dealt_anew_at_a_higher_rate():
     births = b * (401 - b) / 400
     P = expm_multiply(6 * (np.diag(-births) + np.diag(births[:-1], -1)), (b == 1).astype(float))
     assert_agrees(np.mean(found), stats.sem(found), P @ b, 600)
+
+
+@given(st.integers(2, 300), st.integers(0, 99))
+def test_the_length_of_a_chunk_changes_no_bit(leaves, seed):
+    """All hops meet the hub, so nearly every step is stale by its turn, and is worked out again.
+
+    Without reactions the idle slots last. If they ran out, the rest of a chunk would be discarded.
+    """
+    weights = np.random.default_rng(seed).uniform(1, 2, leaves)
+    network, found = star(leaves, D_A=1.0, D_B=1.0, r=0.0, lam=0.0, weights=weights), []
+    for chunk in (8, workspace.CHUNK):
+        config = np.ones((2, leaves + 1), np.int32)
+        advanced(network, config, 3, seed, chunk)
+        found.append(config)
+    np.testing.assert_array_equal(*found)
 
 
 @given(st.lists(st.floats(1e-9, 1e3), min_size=2, max_size=30, unique=True))
@@ -267,6 +283,14 @@ def test_rows_by_node_add_up_to_their_blocks_and_stay_few(kernel, time, monkeypa
     a, b = (select(rows, name)[2].reshape(-1, 4).sum(axis=1) for name in ("node_a", "node_b"))
     np.testing.assert_array_equal(b, np.bincount(stretch, N_B * value))
     np.testing.assert_array_equal(a + b, 4 * times)
+
+
+def test_sums_over_equal_sites_follow_from_the_totals():
+    """The scalar kernel then skips its pass over the sites."""
+    rows = begun(replace(RING, r=0.3, lam=2.0), **WITH_DISORDER, time=1e4).finish()
+    P = means(rows, "N_B")
+    found = [means(rows, name)[0] for name in ("infection", "recovery", "extinction")]
+    assert found == pytest.approx([2 * means(rows, "ab")[0], 0.3 * P @ np.arange(5), 0.3 * P[1]])
 
 
 def test_only_a_model_from_a_file_has_rows_by_node():

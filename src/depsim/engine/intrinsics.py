@@ -15,6 +15,11 @@ def address(context: Any, builder: Any, array_type: Any, array: Any, index: Any)
     return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
 
 
+def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
 def broadcast(builder: Any, value: Any, lanes: int) -> Any:
     blank = ir.Constant(ir.VectorType(value.type, lanes), None)
     first = builder.insert_element(blank, value, I32(0))

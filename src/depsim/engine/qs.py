@@ -134,9 +134,9 @@ def _run(
             infected, time = advance(kernel, config, stream, time)
 
         if measuring:
-            _measure(config, infected, tally, (tick - plan.relax_ticks) % CENSUS_TICKS == 0)
+            pairs = _measure(config, infected, tally, (tick - plan.relax_ticks) % CENSUS_TICKS == 0)
             if len(sums.r):
-                _measure_sites(config, infected, sums)
+                _measure_sites(config, infected, pairs, sums)
         until_save[0] -= max(plan.p_rep * plan.tick, 2 * len(saved) / (tick + 1))
         while until_save[0] < 0:
             copy(saved[below(stream, len(saved))], config)
@@ -144,7 +144,8 @@ def _run(
 
 
 @leaf
-def _measure(config: Config, infected: int, tally: NDArray[np.int64], census: bool) -> None:
+def _measure(config: Config, infected: int, tally: NDArray[np.int64], census: bool) -> int:
+    """Returns the sum of a b."""
     a, b = config[0], config[1]
     pairs = 0
     for site in range(len(a)):
@@ -155,13 +156,17 @@ def _measure(config: Config, infected: int, tally: NDArray[np.int64], census: bo
         for site in range(len(a)):
             tally[SITES_A, a[site]] += 1
             tally[SITES_B, b[site]] += 1
+    return pairs
 
 
 @leaf
-def _measure_sites(config: Config, infected: int, sums: SiteSums) -> None:
-    infection = recovery = 0.0
-    for site in range(config.shape[1]):
-        a, b = int64(config[0, site]), int64(config[1, site])
-        add_to_node(sums, site, a, b)
-        infection, recovery = infection + sums.lam[site] * a * b, recovery + sums.r[site] * b
+def _measure_sites(config: Config, infected: int, pairs: int, sums: SiteSums) -> None:
+    if sums.alike:
+        infection, recovery = sums.lam[0] * pairs, sums.r[0] * infected
+    else:
+        infection = recovery = 0.0
+        for site in range(config.shape[1]):
+            a, b = int64(config[0, site]), int64(config[1, site])
+            add_to_node(sums, site, a, b)
+            infection, recovery = infection + sums.lam[site] * a * b, recovery + sums.r[site] * b
     add_flows(sums, infection, recovery, recovery if infected == 1 else 0.0, 1)

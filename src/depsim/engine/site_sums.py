@@ -29,6 +29,7 @@ class SiteSums(NamedTuple):
     lam: NDArray[np.float64]
     flows: NDArray[np.float64]  # FLOWS and SAMPLES
     nodes: NDArray[np.int64]  # by species and site; empty unless they are wanted
+    alike: bool  # whether one site can stand for all, since totals are enough
 
 
 @leaf
@@ -59,6 +60,7 @@ class SiteBlocks(Blocks):
         nodes, stretches = len(self._r) if by_node else 0, MAX_BLOCKS
         while stretches > _MIN_STRETCHES and stretches * nodes > _NODE_ROWS:
             stretches //= 2
+        self._alike = not nodes and all((x == x[:1]).all() for x in (self._r, self._lam))
         self._stride = MAX_BLOCKS // stretches  # the blocks of a stretch
         self._flows = np.zeros((MAX_BLOCKS, SAMPLES + 1))
         self._nodes = np.zeros((stretches, 2, nodes), np.int64)
@@ -67,7 +69,7 @@ class SiteBlocks(Blocks):
     @property
     def sums(self) -> SiteSums:
         nodes = self._nodes[self._open // self._stride]
-        return SiteSums(self._r, self._lam, self._flows[self._open], nodes)
+        return SiteSums(self._r, self._lam, self._flows[self._open], nodes, self._alike)
 
     def _merge_pairs(self) -> None:
         super()._merge_pairs()

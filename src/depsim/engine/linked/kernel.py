@@ -15,7 +15,7 @@ For speed, a chunk of steps is worked out side by side, each as if it were the f
 taken in order, and one whose slot or sites have changed meanwhile is worked out again from the same
 random numbers. So the result is that of single steps, bit for bit.
 
-One double picks the slot and the event, to about K / 2^52 for K slots, and another the exit.
+One double picks the slot and the event, to about K / 2^52 for K slots, and a word the exit.
 """
 
 import math
@@ -28,12 +28,7 @@ from numpy.typing import NDArray
 from depsim.engine.draws import seed_lanes
 from depsim.engine.intrinsics import FILL_WIDTH, copy_four, fill, keep_apart, same_four, unlikely
 from depsim.engine.jit import leaf, tight
-from depsim.engine.linked.steps import (
-    Sites,
-    Slots,
-    work_out_chunk,
-    work_out_step,
-)
+from depsim.engine.linked.steps import Sites, Slots, work_out_chunk, work_out_step
 from depsim.engine.linked.vector import COUNTLESS, NEARLY_ONE, draw, total_rate
 from depsim.engine.linked.workspace import CHUNK, SLOTS, SOURCE, TARGET, A, B, Workspace
 from depsim.engine.random import Stream, order_statistic, poisson
@@ -215,16 +210,16 @@ def _slots_needed(rates: Any, a: int, b: int, G: float) -> int:
 @leaf
 def _best_pace(paces: tuple[float, float], healthy: int, infected: int) -> float:
     """That of the A or that of the B, whichever takes fewer steps in a unit of time."""
-    best, fewest = 1.0, math.inf
+    best, fewest, (of_A, of_B) = 1.0, math.inf, paces
     for G in paces:
         if G > 0:
-            steps = healthy * _steps(paces[0], G) + infected * _steps(paces[1], G)
+            steps = healthy * _steps_of_one(of_A, G) + infected * _steps_of_one(of_B, G)
             if steps < fewest:
                 best, fewest = G, steps
     return best
 
 
 @leaf
-def _steps(rate: float, G: float) -> float:
-    """Roughly, of one particle: each event leaves its slots behind, and they fire once more."""
+def _steps_of_one(rate: float, G: float) -> float:
+    """Of a particle in a unit of time, roughly: an event leaves slots behind, which fire again."""
     return max(G, rate * np.ceil(rate / G))

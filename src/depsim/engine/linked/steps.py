@@ -16,7 +16,9 @@ from depsim.engine.jit import leaf, tight
 from depsim.engine.linked.vector import decide_many, decide_one
 from depsim.engine.linked.workspace import CHUNK, FIRST, SOURCE, TARGET, Links
 
-Sites, Rates, Slots = NDArray[np.int32], NDArray[np.float64], NDArray[np.uint32]
+Sites = NDArray[np.int32]
+Rates = NDArray[np.float64]
+Slots = NDArray[np.uint32]
 
 
 @tight

@@ -12,10 +12,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from depsim.engine.draws import generators, next_words
-from depsim.engine.intrinsics import I32, I64, broadcast
+from depsim.engine.intrinsics import I32, I64, broadcast, call
 from depsim.engine.linked.workspace import COURSE, SOURCE, TARGET
 from depsim.engine.rows import DOUBLE, GENERATORS, at, fractions, joined, picked, same
-from depsim.engine.wide.vector import call
 
 # Rounding must not turn a need of exactly n slots into n + 1.
 NEARLY_ONE = 1 - 2.0**-50
@@ -155,31 +154,33 @@ def total_rate(rates: Any, a: Any, b: Any) -> Any:
     return rates[0] * a + (rates[1] + rates[2] + rates[3] * a) * b
 
 
+def _rates(steps: _Steps, role: int, shared: list[Any] | None) -> list[Reals]:
+    if shared:
+        return [steps.each(rate) for rate in shared]
+    return [steps.reals(column) for column in steps.load("rates", role, 4)]
+
+
 def _decider(width: int) -> Any:
     @intrinsic
     def decide(typing: Any, course: Any, first: Any, end: Any, G: Any, alike: Any) -> Any:
         """Pick the events of those steps. If all sites are `alike`, one row of rates serves."""
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            first_step = _Steps(builder, args[0], I64(0), 1)
-            common = [builder.extract_element(x, I32(0)) for x in first_step.load("rates", 0, 4)]
-            scales = args[3], builder.fdiv(DOUBLE(NEARLY_ONE), args[3])
-            with builder.if_else(args[4]) as branches:
-                for is_alike, branch in zip((True, False), branches, strict=True):
-                    with (
-                        branch,
-                        cgutils.for_range_slice(builder, args[1], args[2], I64(width)) as (i, _),
-                    ):
-                        steps = _Steps(builder, args[0], i, width)
-                        rates = [
-                            list(
-                                map(steps.each, common)
-                                if is_alike
-                                else map(steps.reals, steps.load("rates", role, 4))
-                            )
-                            for role in (SOURCE, TARGET)
-                        ]
-                        _emit_events(steps, *map(steps.each, scales), rates)
+            course, first, end, G, alike = args
+            per_G = builder.fdiv(DOUBLE(NEARLY_ONE), G)
+
+            def emit_loop(shared: list[Any] | None) -> None:
+                with cgutils.for_range_slice(builder, first, end, I64(width)) as (step, _):
+                    steps = _Steps(builder, course, step, width)
+                    rates = [_rates(steps, role, shared) for role in (SOURCE, TARGET)]
+                    _emit_events(steps, steps.each(G), steps.each(per_G), rates)
+
+            with builder.if_else(alike) as (if_alike, otherwise):
+                with if_alike:
+                    row = _Steps(builder, course, I64(0), 1).load("rates", SOURCE, 4)
+                    emit_loop([builder.extract_element(rate, I32(0)) for rate in row])
+                with otherwise:
+                    emit_loop(None)
 
         return types.void(course, types.int64, types.int64, types.float64, types.boolean), generate
 

@@ -11,8 +11,10 @@ from depsim.engine.rows import GENERATORS, aligned
 from depsim.network import Network
 from depsim.occupancy import healthy_shares
 
-# So many steps are worked out side by side.
+# At most so many steps are worked out side by side.
 CHUNK = 128
+# From so many sites on they outgrow the fast caches, and longer chunks hide the wait.
+_MANY_SITES = 30_000
 # A deal gives out at most so many slots for each particle.
 _SLOTS_OF_A_PARTICLE = 5
 # And so many more, since a run that starts from Poisson numbers may have more particles.
@@ -39,11 +41,11 @@ COURSE = np.dtype(
         ("after", "i4", (2, CHUNK, 4)),
         ("site", "u4", (2, CHUNK)),
         ("lack", "i4", (2, CHUNK)),  # the slots that the site needs besides, after the step
-        ("slot", "u4", (CHUNK,)),
-        ("exit", "u4", (CHUNK,)),
+        ("slot", "u4", (CHUNK,)),  # the one that fires
+        ("exit", "u4", (CHUNK,)),  # an index of `Links`
         ("gain", "i4", (CHUNK,)),  # of N_B
-        ("lanes", "u8", (4, GENERATORS)),
-        ("chunk", "i8"),
+        ("lanes", "u8", (4, GENERATORS)),  # a random stream in each column
+        ("chunk", "i8"),  # the steps that are worked out side by side
         ("G", "f8"),  # the rate of a slot
         ("used", "i8"),  # slots that belong to sites
         ("total", "i8"),  # slots, the idle ones included
@@ -91,7 +93,8 @@ def build(network: Network, particles: int) -> Workspace:
     for column, rate in enumerate((network.D_A, network.D_B, network.r, network.lam)):
         rates[:spare, column] = rate
     rates[unlinked, D_A] = rates[unlinked, D_B] = 0
-    paces = _pace(rates[:, D_A], degrees), _pace(rates[:, D_B] + rates[:, R], degrees)
+    # Each recovery is matched by an infection, which needs slots too.
+    paces = _pace(rates[:, D_A], degrees), _pace(rates[:, D_B] + 2 * rates[:, R], degrees)
     course = aligned((1,), COURSE)
     course["chunk"] = _chunk(network)
     if (rates[:spare] == rates[0]).all():
@@ -105,7 +108,8 @@ def build(network: Network, particles: int) -> Workspace:
 def _chunk(network: Network) -> int:
     """Longer chunks have less overhead, but more of their steps meet and are done twice."""
     sites_that_count = 1 / (healthy_shares(network) ** 2).sum()
-    return min(GENERATORS * math.ceil(math.sqrt(sites_that_count) / GENERATORS), CHUNK)
+    length = math.sqrt(sites_that_count) * (1 if network.sites > _MANY_SITES else 0.5)
+    return min(GENERATORS * math.ceil(length / GENERATORS), CHUNK)
 
 
 def _pace(rates: NDArray[np.float64], visits: NDArray[np.int64]) -> float:

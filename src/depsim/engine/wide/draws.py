@@ -7,8 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from depsim.engine.draws import next_words
-from depsim.engine.intrinsics import I32, I64, broadcast
+from depsim.engine.draws import generators, next_words
+from depsim.engine.intrinsics import I32, I64, broadcast, call
 from depsim.engine.rows import DOUBLE, GENERATORS, at, data, fractions, joined, picked, same
 from depsim.engine.wide.vector import (
     BYTE_MAX,
@@ -21,7 +21,6 @@ from depsim.engine.wide.vector import (
     SPANS,
     TWIN_MAX,
     Step,
-    call,
     cells,
 )
 
@@ -59,24 +58,23 @@ def _emit_draws(builder: Any, words: Any, coins: Any, scales: list[list[Any]]) -
 
 
 @intrinsic
-def draw_steps(typing: Any, generators: Any, draws: Any, first: Any, end: Any, scales: Any) -> Any:
+def draw_steps(typing: Any, streams: Any, draws: Any, first: Any, end: Any, scales: Any) -> Any:
     """Fill the columns of `draws` from `first` to `end`, GENERATORS at a time."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start, out, table = (data(context, builder, signature.args[i], args[i]) for i in (0, 1, 4))
-        stored = [at(builder, start, I64(8 * GENERATORS * i), _WORDS) for i in range(4)]
-        state = [cgutils.alloca_once_value(builder, builder.load(p, align=8)) for p in stored]
+        out, table = (data(context, builder, signature.args[i], args[i]) for i in (1, 4))
         numbers = [builder.load(builder.gep(table, [I64(i)])) for i in range(SCALES * POOLS)]
         spread = [broadcast(builder, number, GENERATORS) for number in numbers]
         known = [spread[SCALES * pool : SCALES * (pool + 1)] for pool in range(POOLS)]
-        with cgutils.for_range_slice(builder, args[2], args[3], I64(GENERATORS)) as (column, _):
+        with (
+            generators(context, builder, streams, args[0], GENERATORS) as state,
+            cgutils.for_range_slice(builder, args[2], args[3], I64(GENERATORS)) as (column, _),
+        ):
             words, coins = next_words(builder, state), next_words(builder, state)
             for row, value in enumerate(_emit_draws(builder, words, coins, known)):
                 builder.store(value, cells(builder, out, row, column, _WORDS), align=8)
-        for target, source in zip(stored, state, strict=True):
-            builder.store(builder.load(source), target, align=8)
 
-    return types.void(generators, draws, types.int64, types.int64, scales), generate
+    return types.void(streams, draws, types.int64, types.int64, scales), generate
 
 
 def _columns(builder: Any, records: list[Any]) -> list[Any]:

@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from depsim.engine.intrinsics import I32, I64, broadcast
+from depsim.engine.intrinsics import I32, I64, broadcast, call
 from depsim.engine.rows import (
     I16,
     ROW,
@@ -52,11 +52,6 @@ _MULTIPLY_ADD = {
     "avx2": "llvm.x86.avx2.pmadd.ub.sw",
     "ssse3": "llvm.x86.ssse3.pmadd.ub.sw.128",
 }
-
-
-def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def _halves(builder: Any, row: Any) -> tuple[Any, Any]:
