@@ -44,9 +44,11 @@ YARDSTICK ?= .venv/site_lists
 
 bench: setup $(YARDSTICK)
 	-$(PIP) ecell4-base==2.1.2
+	-$(PIP) strengths==0.1.2
 	$(BIN)/python benchmarks/kernels.py --yardstick $(YARDSTICK)
 	$(BIN)/python benchmarks/lanes.py
 	$(BIN)/python benchmarks/wide.py
+	$(BIN)/python benchmarks/networks.py
 
 # All tables and figures of results/reference again, from its points, into results/reanalysed.
 reference: setup
