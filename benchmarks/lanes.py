@@ -102,18 +102,19 @@ def relaxation(L=64, seeds=600):
         yield {"case": name} | {t + 1: with_error(bias[:, t].mean(), errors[t]) for t in range(6)}
 
 
-def single_seeds(L=64, seeds=200):
+def single_seeds(L=32, seeds=200):
     """The scatter of seeds over the errors that they report, and the bias of their mean rho_B."""
-    for name, keys in CRITICAL.items():
+    brief = [("lanes", 30)]  # as brief as the largest rings of config/laptop.yaml
+    several = [("lanes", 3), ("lanes", 10), ("lanes", 50), ("lanes", 300), ("slots", 50)]
+    for name, keys in (CRITICAL | {"(0.5, 0.25), r = 0.35": SLOW_B | {"r": 0.35}}).items():
         truth = point(long := job(**keys, L=L, kernel="lanes", time=3e4 * L**2), runs_of(long, 2))
-        lengths = [("lanes", 30)]  # as brief as the largest rings of config/laptop.yaml
-        if keys is SLOW_B:
-            lengths = [("lanes", 10), ("lanes", 50), ("lanes", 300), ("slots", 50)]
-        for kernel, time in lengths:
+        for kernel, time in several if keys is SLOW_B else brief:
             first = job(**keys, L=L, kernel=kernel, time=time * L**2)
             found = pd.DataFrame(point(first, [run]) for run in runs_of(first, seeds))
+            tau = found["tau"].astype(float)
+            found["ln tau"], found["ln tau_err"] = np.log(tau), found["tau_err"] / tau
             row = {"case": name, "kernel": kernel, "time / L^2": time}
-            for x in ("rho_B", "m", "tau"):
+            for x in ("rho_B", "m", "ln tau"):
                 row[x] = found[x].std() / np.sqrt((found[f"{x}_err"] ** 2).mean())
             bias = 100 * (found["rho_B"] / truth["rho_B"] - 1)
             error = np.hypot(bias.sem(), 100 * truth["rho_B_err"] / truth["rho_B"])
