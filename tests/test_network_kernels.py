@@ -177,6 +177,14 @@ def test_a_ring_as_a_graph_matches_the_built_in_ring(kernel):
     assert stats.ttest_ind(built_in, as_graph).pvalue.min() > FALSE_ALARM / 4
 
 
+def test_an_outbreak_on_a_hub_does_not_keep_its_wide_slots():
+    """The hub starts with 250,000 pairs in each replica, and soon has a few thousand."""
+    network = star(2000, D_A=0.5, D_B=0.5, r=1.0, lam=1.0)
+    simulation = begun(network, **on(network, kernel="lanes", r=1, relax=0, saved_configs=2))
+    simulation.advance(1)
+    assert simulation.work.covered[0, -1] < 50_000
+
+
 def advanced(network, config, time, seed=0, chunk=8):
     """The scalar kernel's result, and its workspace."""
     work, stream = workspace.build(network, int(config.sum())), streams(str(seed), 1)[0]

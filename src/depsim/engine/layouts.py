@@ -41,7 +41,7 @@ LAYOUTS = {
         lambda model, _: tables.build(model), packed.empty, packed.state, packed.restore
     ),
     "wide": Layout(
-        lambda model, network: workspace.build(network or Network.of_lattice(model)),
+        lambda model, network: workspace.build(network or Network.of_lattice(model), not network),
         wide.empty,
         wide.state,
         wide.restore,

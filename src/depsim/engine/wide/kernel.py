@@ -78,12 +78,16 @@ _MANY_ROWS = 16_000
 def evolve(work: Workspace, replicas: Replicas, time: float) -> None:
     """Evolve all replicas. Nothing else may have changed them since the last `deal`."""
     while True:
-        steps = poisson(replicas.stream, add_idle_slots(work) * time)
+        rate = add_idle_slots(work)
+        leg = min(time, work.patience / rate)
+        steps = poisson(replicas.stream, rate * leg)
         last = _run(work, replicas, steps)
-        if not last:
+        time -= leg
+        if last:
+            time += leg * (1 - order_statistic(replicas.stream, last, steps))
+        elif time == 0:
             return
-        time *= 1 - order_statistic(replicas.stream, last, steps)
-        if not has_room(work):
+        if not (last and has_room(work)):
             deal(work, replicas)
 
 

@@ -28,6 +28,9 @@ _ROOM = 4 * SLOTS
 # Where a B meets r / lambda healthy particles or fewer, and that is below this, their number
 # fluctuates so much that infection needs most of the slots. Its side of the coin then gets 3/4.
 _FEW_HEALTHY = 2
+# An outbreak on a hub needs very many slots for a moment. A deal takes them back, at the latest
+# after so many steps for each site and link, when it costs about 1% of those steps.
+_PATIENCE = 256
 
 POOL = np.dtype(
     [
@@ -63,9 +66,11 @@ class Workspace(NamedTuple):
     draws: NDArray[np.uint64]
     steps: NDArray[np.uint32]
     counts: NDArray[np.int32]  # two rows, for a step on a spilled site
+    patience: float  # a deal is due after so many steps
 
 
-def build(network: Network) -> Workspace:
+def build(network: Network, is_plain: bool = False) -> Workspace:
+    """A clean lattice `is_plain`. It has no hubs, and is dealt only when its schedule says so."""
     sites, ends = network.sites, network.ends.astype(np.uint32)
     pools, spans, slots = np.zeros(POOLS, POOL), [np.full((1, 2), np.inf)], 0
     for kind, pool in enumerate(pools):
@@ -94,6 +99,7 @@ def build(network: Network) -> Workspace:
         aligned((3, WIDTH), np.uint64),
         aligned((len(Step._fields), WIDTH), np.uint32),
         aligned((2, REPLICAS), np.int32),
+        np.inf if is_plain else float(_PATIENCE * (sites + len(ends))),
     )
 
 
