@@ -4,11 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from helpers import job
+from scipy import linalg
 from synthetic import PARAMETERS, TRUTH, levelling
 
 from depsim.analysis.grouping import flattened, table
-from depsim.analysis.pooling import realizations
+from depsim.analysis.pooling import curves, realizations
+from depsim.analysis.shared_noise import covariance_of_means
 from depsim.analysis.stationary.critical import analyse_one
+from depsim.jobs import curve_times
 
 DISORDER = "r-uniform_0.5_1.5"
 # Of the scaling variable, at each size.
@@ -29,19 +33,23 @@ class Drawn:
     shapes: object = levelling
     extra_seeds: int = 0  # at every other r, as a search adds them
 
+    def draw(self, random, seeds):
+        """The change of the scaling variable by r and seed, and other noise for each observable."""
+        shift, stretch, *amplitudes = self.shift * random.standard_normal((5, 1, seeds))
+        runs = np.sqrt(0.5) * self.thermal * random.standard_normal((4, len(GRID), seeds))
+        change = shift + 2 * stretch * np.array(GRID)[:, None]
+        return change, runs[:3] + runs[3] + np.array(amplitudes) / 3
+
     def rows(self, random):
         rows = []
         for L in self.sizes:
-            shift, stretch, *amplitudes = random.standard_normal((5, self.seeds + self.extra_seeds))
+            change, noise = self.draw(random, self.seeds + self.extra_seeds)
             for index, x in enumerate(GRID):
-                seeds = self.seeds + self.extra_seeds * (index % 2)
-                own = (x * np.exp(2 * self.shift * stretch) + self.shift * shift)[:seeds]
-                noise = np.sqrt(0.5) * random.standard_normal((4, seeds))
-                noise = self.thermal * (noise[:3] + noise[3])
-                noise += self.shift / 3 * np.array(amplitudes)[:, :seeds]
+                seeds = np.arange(self.seeds + self.extra_seeds * (index % 2))
+                values = self.values(L, x + change[index, seeds], noise[:, index, seeds])
                 r = TRUTH["r_c"] + x * L ** (-1 / TRUTH["nu_perp"])
-                place = {"disorder": DISORDER, "r": r, "L": L, "seed": np.arange(seeds)}
-                rows.append(pd.DataFrame(PARAMETERS | place | self.values(L, own, noise)))
+                place = {"disorder": DISORDER, "r": r, "L": L, "seed": seeds}
+                rows.append(pd.DataFrame(PARAMETERS | place | values))
         return pd.concat(rows, ignore_index=True)
 
     def values(self, L, x, noise):
@@ -49,10 +57,10 @@ class Drawn:
         ln_L, correction = np.log(L / 128), self.correction * self.sizes[0] / L
         growth = self.z * (np.expm1(self.psi * ln_L) / self.psi if self.psi else ln_L)
         # Activated, all of ln tau grows as L^psi, and so does its scatter.
-        ln_tau = 8 + growth + np.log(tau) * np.exp(self.psi * ln_L) + correction + 5 * noise[1]
+        ln_tau = 8 + growth + np.log(tau) * np.exp(self.psi * ln_L) + correction + 5 * noise[2]
         values = {
             "rho_B": L ** -TRUTH["beta_over_nu"] * rho_B * np.exp(correction + noise[0]),
-            "m": TRUTH["m"] + m + 2 / L - 0.3 * noise[2],
+            "m": TRUTH["m"] + m + 2 / L - 0.3 * noise[1],
             "tau": np.exp(ln_tau),
         }
         errors = {"rho_B_err": values["rho_B"], "m_err": 0.3, "tau_err": 5 * values["tau"]}
@@ -70,3 +78,48 @@ class Drawn:
     def summary(self, random):
         points, rows = self.campaign(random)
         return flattened(analyse_one(points, realizations=rows).summary())
+
+
+def decay_tables(random, seeds=16, shift=1e-3, thermal=0.003, setting=None, correction=0.0):
+    """Powers of time at r = 0.3. A realization shifts r, and its runs wander along ln t."""
+    t, setting = np.array(curve_times(1e4)), setting or {"graph": "random_regular-degree_4"}
+    shifts, amplitudes = shift * random.standard_normal((2, seeds, 1))
+    points = []
+    for r in (0.296, 0.301, 0.305):
+        wander = thermal * random.standard_normal((seeds, len(t))).cumsum(axis=1)
+        # Linear in the shift, so that the mean over realizations has the known answers.
+        own = (1 + shifts * t**0.5 + 20 * amplitudes) * np.exp(wander)
+        N_B = 1e8 * t**-0.4 * np.exp((0.3 - r) * t**0.5 + correction * (t / 3) ** -0.5) * own
+        runs = [{"t": t, "runs": 0 * t + 1, "alive": 0 * t + 1, "N_B": each} for each in N_B]
+        points.append((job(kind="decay", r=r, time=1e4, L=10**6, **setting), runs))
+    return curves.summarise(points, "decay")
+
+
+def linear_pulls(case, campaigns, random):
+    """Of r_c, 1 / nu_perp, beta / nu_perp and z, by campaign. The scaling form is linearized at the
+    truth and has no corrections, so that nothing but the covariance decides the errors."""
+    x, names = np.array(GRID), ["rho_B", "m", "tau"]
+
+    def exact(L, x):
+        values = case.values(L, x, np.zeros(3))
+        return np.array([values[n] if n == "m" else np.log(values[n]) for n in names])
+
+    blocks, slope = [], (exact(128, x + 1e-6) - exact(128, x)) / 1e-6
+    for L in case.sizes:
+        powers = np.log(L) * np.repeat(np.eye(3)[:, ::2], len(x), axis=0)
+        shifts = [slope.ravel() * L ** (1 / TRUTH["nu_perp"]), (slope * x).ravel() * np.log(L)]
+        blocks.append(np.column_stack([*shifts, powers, np.kron(np.eye(3), np.vander(x, 4))]))
+    design, pulls = np.vstack(blocks), []
+    for _ in range(campaigns):
+        noise, weights = [], []
+        for _ in case.sizes:
+            shift, own = case.draw(random, case.seeds + case.extra_seeds)
+            samples = slope[:, :, None] * shift + np.array([1, -0.3, 5])[:, None, None] * own
+            samples[:, ::2, case.seeds :] = np.nan
+            noise.append(np.nanmean(samples, axis=2).ravel())
+            weights.append(np.linalg.inv(covariance_of_means(x, samples)))
+        weighted = design.T @ linalg.block_diag(*weights)
+        covariance = np.linalg.inv(weighted @ design)
+        errors = np.sqrt(covariance.diagonal())
+        pulls.append((covariance @ weighted @ np.concatenate(noise) / errors)[:4])
+    return np.array(pulls)
