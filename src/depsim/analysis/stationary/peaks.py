@@ -21,6 +21,9 @@ _DEPTH, _EACH_SIDE = 0.4, 2
 # It is a cubic, or of the lowest degree up to this one that has this p-value.
 _MAX_DEGREE, _GOOD_FIT = 6, 0.05
 _GRID = 801
+# Where the logarithm falls by 1 from the top row to its neighbours, the peak's shape is hidden.
+# That leaves its place open by this share of the spacing, and the logarithm by as much.
+_UNRESOLVED = 0.15
 
 
 def peaks(
@@ -61,11 +64,17 @@ def _peak(points: pd.DataFrame, realizations: pd.DataFrame, name: str, control: 
     first = min(max(shallow[shallow < top], default=-1) + 1, max(top - _EACH_SIDE, 0))
     end = max(min(shallow[shallow > top], default=len(r)), top + _EACH_SIDE + 1)
     near = slice(first, end)
-    return {"status": "ok"} | _summit(r[near], y[near], covariance[near, near])
+    place, height = _summit(r[near], y[near], covariance[near, near])
+    fall, spacing = y[top] - (y[top - 1] + y[top + 1]) / 2, (r[top + 1] - r[top - 1]) / 2
+    return {
+        "status": "ok",
+        "r_peak": place.widened(_UNRESOLVED * spacing * min(fall, 1)),
+        "height": np.exp(height.widened(_UNRESOLVED * fall**2)),
+    }
 
 
-def _summit(r: Array, y: Array, covariance: Array) -> Row:
-    """Of a polynomial. What another degree would change is added to the errors."""
+def _summit(r: Array, y: Array, covariance: Array) -> tuple[Measured, Measured]:
+    """The maximum of a polynomial. What another degree would change is added to the errors."""
     root, grid = np.linalg.cholesky(covariance), np.linspace(r[0], r[-1], _GRID)
     copies = y[:, None] + root @ generator(y).standard_normal((len(y), COPIES))
     whitened = np.linalg.solve(root, np.column_stack([y, copies]))
@@ -88,5 +97,4 @@ def _summit(r: Array, y: Array, covariance: Array) -> Row:
     shift = math.hypot(place.value - other_place.value, grid[1] - grid[0])
     if degree == 2:
         shift, other_height = abs(place.value - r[y.argmax()]), Measured(y.max(), copies[0])
-    height = height.widened(height.value - other_height.value)
-    return {"r_peak": place.widened(shift), "height": np.exp(height)}
+    return place.widened(shift), height.widened(height.value - other_height.value)
