@@ -9,6 +9,7 @@ from scipy import special
 from depsim.analysis.measured import Array, shares
 from depsim.analysis.pooling.samples import Samples, Sums, mean_N_B
 from depsim.columns import Row
+from depsim.model import Model
 
 # The chance that a sound point fails one of the statistical tests.
 FALSE_ALARM = 5e-4
@@ -64,8 +65,16 @@ def diagnose(samples: Samples, seeds: SeedCheck, row: Row) -> Iterator[str]:
         yield "tau rests on too few visits: raise time"
     if _breaks_sum_rule(samples):
         yield "the sum rule is violated, so the list is not quasi-stationary: raise relax and time"
+    if model.is_from_file and row["absorptions"] and _dies_before_mixing(model, row["tau"].value):
+        yield "B dies out before it mixes, so prevalence is rougher than its errors: raise time"
     if row["two_peaks"]:
         yield "P(N_B) has two peaks: see whether the dip deepens with L"
+
+
+def _dies_before_mixing(model: Model, tau: float) -> bool:
+    """Then the list decides where the B are, and it forgets its start only slowly."""
+    D_B = model.mean_rate("D_B")
+    return not D_B or tau < model.space.mixing_time(D_B)
 
 
 def _threshold(dof: int) -> float:

@@ -1,32 +1,23 @@
 """The mean number of B particles on each node of a network from a file."""
 
-import math
-
 import numpy as np
 
 from depsim.analysis.measured import Array, shares
-from depsim.analysis.pooling.samples import Samples, mean_N_B, select
+from depsim.analysis.pooling.samples import Samples, select
 from depsim.columns import Row
 
 
 def by_site(samples: Samples) -> Row:
     """Its mean b, the share of its particles that are B, and its mean a + b."""
     time, b, a = (_by_piece(samples, f"node_{name}") for name in ("time", "b", "a"))
-    missed = _missed(samples)
     time = np.broadcast_to(time, b.shape)
     found = {"site": np.arange(len(b)), "occupancy": (a + b).sum(axis=1) / time.sum(axis=1)}
     for name, whole in [("rho_B", time), ("prevalence", a + b)]:
         # Copies of so many values would fill the memory, so this is the jackknife alone.
         value, deviations = shares(lambda sums: sums[0] / sums[1], np.stack([b, whole]))
         error = np.linalg.norm(deviations, axis=1)
-        found |= {name: value, f"{name}_err": np.hypot(error, missed * value)}
+        found |= {name: value, f"{name}_err": samples.inflation * error}
     return found
-
-
-def _missed(samples: Samples) -> float:
-    """The relative error that pieces do not show. It is that of N_B: a node's own noise is fast."""
-    seen = samples.from_pieces(mean_N_B, samples.per_run)
-    return float(seen.error / seen.value * math.sqrt(max(samples.inflation**2 - 1, 0)))
 
 
 def _by_piece(samples: Samples, quantity: str) -> Array:
