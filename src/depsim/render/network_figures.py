@@ -77,7 +77,7 @@ def between_realizations(result: SetResult) -> Iterator[Plot]:
     place = f"= {low:g}" if low == high else f"from {low:g} to {high:g}"
     figure.suptitle(f"{heading(result)}, ${tex('r')}$ {place}", fontsize="medium", wrap=True)
     caption = (
-        "At the simulated value that is nearest to the critical point, if that is known. Typical "
+        "At a simulated value near the critical point, if that is known. Typical "
         "values are geometric means. The variances are between realizations, less the noise of the "
         "runs. They fall with L where disorder averages out; under activated scaling that of "
         "ln tau grows."
@@ -86,7 +86,9 @@ def between_realizations(result: SetResult) -> Iterator[Plot]:
 
 
 def _nearest(points: pd.DataFrame, r: float) -> pd.DataFrame:
-    """Each size's point."""
+    """Each size's point, at a value that all sizes share if there is one."""
+    shared = points[points.groupby("r")["L"].transform("size") == points["L"].nunique()]
+    points = shared if len(shared) else points
     return points.loc[(points["r"] - r).abs().groupby(points["L"]).idxmin()]
 
 

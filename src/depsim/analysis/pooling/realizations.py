@@ -25,6 +25,8 @@ SPREAD = with_errors(
 )
 # What befalls no more than this share of the realizations does not count against their point.
 _FEW = 0.1
+# The squared errors of brief runs are cautious, and may be off by this share.
+_ROUGH_NOISE = 0.5
 
 
 def mean(values: Array) -> Measured:
@@ -48,7 +50,10 @@ def variance(values: Array, errors: Array, relative: bool) -> Measured:
         first, second, noise = sums[1:] / sums[0]
         return np.asarray((unbiased * (second - first**2) - noise) / (first**2 if relative else 1))
 
-    return resample(of_sums, np.stack([np.ones_like(values), values, values**2, errors**2]))
+    found = resample(of_sums, np.stack([np.ones_like(values), values, values**2, errors**2]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        noise = (errors**2).mean(axis=-1) / (values.mean(axis=-1) ** 2 if relative else 1)
+    return Measured.normal(found.value, np.hypot(found.error, _ROUGH_NOISE * noise))
 
 
 def log_lifetimes(rows: pd.DataFrame) -> Array:
@@ -69,7 +74,8 @@ def averaged(rows: pd.DataFrame, names: list[str]) -> Row:
     for name in names:
         # A few realizations may agree by chance more closely than their own errors allow.
         own, scatter = float(np.linalg.norm(errors[name])) / count, mean(values[name])
-        found[name] = scatter.at_least(own) if scatter.error < own else scatter
+        is_lucky = count < ENOUGH_REALIZATIONS and scatter.error < own
+        found[name] = scatter.at_least(own) if is_lucky else scatter
     ln_tau = log_lifetimes(rows)
     ln_tau_errors = np.nan_to_num(errors["tau"] / values["tau"], nan=1.0)
     row: Row = found | {
