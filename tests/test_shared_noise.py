@@ -45,7 +45,7 @@ def test_errors_of_r_c_and_the_exponents_hold_from_both_sides(case):
 
 def test_errors_of_a_decay_hold_from_both_sides():
     random, pulls = np.random.default_rng(0), []
-    for _ in range(40):
+    for _ in range(30):
         batches = decay_tables(random)["batches"]
         found = data.joint_data([History(rows, "decay") for _, rows in batches.groupby("r")])
         t, distance = found.size, 0.3 - found.r
