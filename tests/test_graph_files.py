@@ -94,10 +94,10 @@ def test_any_labels(text, links):
 
 @given(st.permutations([*LINKS, *[(j, i, w) for i, j, w in LINKS[:2]]]), st.integers(0, 3))
 def test_the_name_follows_the_links_and_not_their_order(links, changed):
-    name = of_graph(lines("{} {} {}", links).encode()).text
-    assert name == of_graph(PLAIN.encode()).text
+    found = of_graph(lines("{} {} {}", links).encode())
+    assert found.text == of_graph(PLAIN.encode()).text
     edited = [(i, j, w + (n == changed)) for n, (i, j, w) in enumerate(LINKS)]
-    assert name != of_graph(lines("{} {} {}", edited).encode()).text
+    assert found.content.digest != of_graph(lines("{} {} {}", edited).encode()).content.digest
 
 
 def test_the_name_of_a_file_never_changes():
