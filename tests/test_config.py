@@ -190,9 +190,10 @@ def test_a_merge_key_may_be_overridden():
 
 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.name)
-def test_shipped_configs_resolve_to_themselves_and_fit_the_schema(path):
-    sweeps = load_study([path]).sweeps
-    assert parse(resolved_yaml(sweeps)).sweeps == sweeps
+def test_shipped_configs_resolve_to_themselves_and_fit_the_schema(path, tmp_path):
+    shipped = load_study([path], {"results": tmp_path})
+    shipped.files.store()  # a resolved config names files by their copies
+    assert parse(f"results: {tmp_path}\n{resolved_yaml(shipped.sweeps)}").sweeps == shipped.sweeps
     SCHEMA.validate(yaml.safe_load(path.read_text()))
 
 
