@@ -100,3 +100,10 @@ def test_powers_of_time_are_never_settled_with_disorder(quick_fits):
     assert_agrees(row["r_c"], row["r_c_err"], 0.3)
     assert row["verdict"] == row["theta_verdict"] == "untested"
     assert "off the critical point" in row["warnings"]
+
+
+def test_the_noise_of_the_runs_is_no_variance_between_realizations():
+    count = 2000
+    values = 2 + 0.1 * np.random.default_rng(0).standard_normal(count)
+    found = realizations.variance(values, np.full(count, 0.1), relative=True)
+    assert_agrees(found.value, (0.1 / 2) ** 2 * np.sqrt(2 / count), 0)
