@@ -61,4 +61,5 @@ def _judged(row: Row, rivals: list[Row], control: Control) -> Row:
 
 
 def _disagree(one: Row, other: Row) -> bool:
-    return disagree(*(Measured.normal(row["r_c"], row["r_c_err"]) for row in (one, other)))
+    first, second = (Measured.normal(row["r_c"], row["r_c_err"]) for row in (one, other))
+    return disagree(first, second)
