@@ -13,4 +13,4 @@ sweeps:
     seeds: 2
     runs: 8000            # most die at once, and then cost nothing more
     time: 200
-    initial: {infected: 1, placement: random}   # the B at the origin, and how the A are placed
+    initial: {infected: 1, placement: poisson}  # the B at the origin, among A as on an infinite ring

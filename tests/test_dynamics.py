@@ -7,6 +7,7 @@ from scipy import stats
 
 from depsim.analysis.pooling import curves
 from depsim.analysis.transients import dynamics
+from depsim.analysis.transients.histories import History
 from depsim.jobs import curve_times
 from depsim.theory.clusters import Medium
 from depsim.theory.mean_field import rate_equation
@@ -22,6 +23,7 @@ def campaign(
     L=10**7,
     correction=1.0,
     noise=0.01,
+    shift=0.5,
 ):
     """Power laws that bend away from r = 0.3, with noise that wanders along ln t."""
     points = []
@@ -29,7 +31,7 @@ def campaign(
         wander = np.exp(noise * random.standard_normal((len(T), batches)).cumsum(axis=0))
         N_B = 1e4 * (T**-0.4 * np.exp((0.3 - r) * T**0.5))[:, None] * wander
         N_B *= np.reshape(correction, (-1, 1))
-        N_B *= np.exp(-0.5 * np.sqrt(0.5 * T) / L)[:, None]  # as measured for slow B
+        N_B *= np.exp(-shift * np.sqrt(0.5 * T) / L)[:, None]
         runs = np.full(N_B.size, 1e6)
         rows = {"t": np.repeat(T, batches), "runs": runs, "alive": runs, "N_B": N_B.ravel()}
         if kind == "spreading":
@@ -41,14 +43,14 @@ def campaign(
     return dynamics.analyse(curves.summarise(points, kind)["batches"], kind)
 
 
-def decay_pulls(campaigns, error, L):
+def decay_pulls(campaigns, error, **ring):
     """With corrections of up to a half at t = 3, and omega from 0.2 to 1."""
     random, found = np.random.default_rng(0), []
     for _ in range(campaigns):
         size, omega = random.uniform(-0.5, 0.5), 0.2 * 5 ** random.random()
         correction = np.exp(size * (T / 3) ** -omega)
         found.append(
-            campaign(random, (0.296, 0.301, 0.305), L=L, correction=correction)["critical"]
+            campaign(random, (0.296, 0.301, 0.305), correction=correction, **ring)["critical"]
         )
     found, truth = pd.concat(found), {"r_c": 0.3, "theta": 0.4, "nu_parallel": 2}
     assert found["r_c"].notna().all()
@@ -57,12 +59,12 @@ def decay_pulls(campaigns, error, L):
 
 @pytest.mark.slow
 def test_ordinary_errors_are_right_although_times_are_correlated(quick_fits):
-    pulls = decay_pulls(40, "err_ordinary", 10**7)
+    pulls = decay_pulls(40, "err_ordinary")
     assert_calibrated(pulls)
 
 
 def test_errors_cover_the_shift_that_a_ring_gives(quick_fits):
-    pulls = decay_pulls(10, "err", 400)
+    pulls = decay_pulls(10, "err", L=1000, shift=3)  # as measured for very slow B
     assert ((pulls**2).sum() < stats.chi2.isf(FALSE_ALARM / 3, len(pulls))).all()
 
 
@@ -120,3 +122,24 @@ def test_warns_when_spreading_feels_the_boundary():
     small, large = found["exponents"]["warnings"]
     assert "feels the boundary" in small
     assert large == ""
+
+
+@pytest.mark.parametrize(("kind", "runs"), [("decay", 4096), ("spreading", 100_000)])
+def test_the_stated_shift_covers_a_real_ring_and_poisson_numbers_have_none(kind, runs):
+    def history(L, placement):
+        keys = {"kind": kind, "D_B": 0.02, "r": 0.6, "L": L, "placement": placement}
+        point = runs_of(1, **keys, kernel="wide", time=100, runs=runs * 256 // L)
+        return History(curves.summarise([point], kind)["batches"], kind)
+
+    def last(history):
+        log, deviations = history.log_shares(history.laws[0])
+        per_site = np.log(history.key["L"]) if kind == "decay" else 0
+        return log[-1] - per_site, np.linalg.norm(deviations[-1])
+
+    fixed, poisson = history(32, "random"), history(32, "poisson")
+    large, large_error = last(history(256, "poisson"))
+    assert not poisson.warning
+    assert not poisson.finite_size.error.any()
+    assert_agrees(last(poisson)[0], np.hypot(last(poisson)[1], large_error), large, 8)
+    assert 0.5 < (large - last(fixed)[0]) / fixed.finite_size.error[-1] < 2
+    assert "feels the boundary" in history(16, "poisson").warning

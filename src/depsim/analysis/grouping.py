@@ -14,7 +14,7 @@ _WHOLE |= {"done", "batch", "saved_configs", "absorptions", "a_c", "b_c", "error
 _WHOLE |= {"seed", "site", "degree"}
 _TEXT = {"status", "warnings", "method", "errors_from", "advice", "assumed", "observable"}
 _TEXT |= {"observables", "status_curvature", "sizes_curvature", "warnings_curvature"}
-_TEXT |= {"contradicted_curvature", "node", "tau_scaling", *SETTING}
+_TEXT |= {"contradicted_curvature", "placement", "node", "tau_scaling", *SETTING}
 
 
 def flattened(row: Row) -> Row:

@@ -18,7 +18,7 @@ _CURVES = {
     "spreading": ["r", "L", "t", *with_errors("rho_B", "survival", "N_B", "R2"), "runs", "rim"],
 }
 _SPREAD = with_errors("rho_B_typical", "rho_B_relative_variance")
-_BATCHES = ["r", "L", "t", "batch", *SUMS, "errors_from"]
+_BATCHES = ["r", "L", "t", "batch", *SUMS, "errors_from", "placement"]
 MAX_BATCHES = 32
 # Each of SUMS, by time and batch.
 Batches = dict[str, Array]
@@ -37,6 +37,7 @@ def summarise(points: Iterable[tuple[Job, list[Columns]]], kind: str) -> Tables:
         curves.append(table(keys | {"t": t} | means, layout))
         batch, time = np.indices(sums["runs"].T.shape).reshape(2, -1)
         flat = {name: values.T.ravel() for name, values in sums.items()}
+        keys["placement"] = job.method.placement or "random"
         batches.append(table(keys | {"t": t[time], "batch": batch} | flat, _BATCHES))
     return {
         "curves": keys_first(pd.concat(curves or [table([], _CURVES[kind])], ignore_index=True)),

@@ -29,7 +29,7 @@ _LEAST_SHRINKAGE = 0.03
 def joint_data(histories: list[History]) -> Data:
     """`histories` are those of one L, by increasing r. Times that feel the lattice stay out."""
     t, laws = histories[0].t, histories[0].laws
-    sound = np.array([h.populated & (np.cumsum(h.confined) == 0) for h in histories])
+    sound = np.array([h.populated & (np.cumsum(h.finite_size.confined) == 0) for h in histories])
     late = np.flatnonzero((sound.sum(axis=0) >= 2) & (t >= _EARLIEST))
     stride = int(np.clip(len(late) // _FEWEST_TIMES, 1, _STRIDE))
     times = late[::-stride][:_TIMES]  # from the last one backwards
@@ -44,10 +44,12 @@ def joint_data(histories: list[History]) -> Data:
 
     with_errors = _over_realizations if histories[0].is_drawn else _over_batches
     covariance = with_errors(histories, deviations, usable)
-    # The lattice's shift is an error that all times share. Half of its variance is common to all r.
-    shift = np.where(usable, [np.tile(h.lattice_error[times], len(laws)) for h in histories], 0)
-    between_curves = np.kron(1 + np.eye(len(histories)), np.ones((len(which), len(which)))) / 2
-    covariance += between_curves * np.outer(shift, shift)
+    # The lattice's shift is an error that all times of one observable share. Half of its variance
+    # is common to all r.
+    shifts = [np.tile(history.finite_size.error[times], len(laws)) for history in histories]
+    shift = np.where(usable, shifts, 0)
+    between = np.kron(1 + np.eye(len(histories)), which[:, None] == which) / 2
+    covariance += between * np.outer(shift, shift)
     data = Data(
         tuple(law.observable for law in laws),
         np.tile(which, len(histories)),

@@ -15,9 +15,10 @@ from scipy import special
 from depsim.analysis.fitting import centred_log, fit_matrix
 from depsim.analysis.joint.data import Observable
 from depsim.analysis.measured import Array, Measured, resample, shares
-from depsim.analysis.pooling.curves import SUMS, ratio
+from depsim.analysis.pooling.curves import SUMS
 from depsim.analysis.pooling.realizations import ONE_REALIZATION
-from depsim.columns import Control, Row, is_drawn, setting_of
+from depsim.analysis.transients.finite_size import finite_size
+from depsim.columns import Row, is_drawn, setting_of
 
 
 class PowerLaw(NamedTuple):
@@ -42,21 +43,13 @@ FIT_TIMES, MIN_TIMES, SLOPE_SPAN = 16, 6, 5
 FIRST_FIT_TIME = 1.0
 # A time counts while so many realizations survive, or all of them.
 MIN_SURVIVORS = 10
-# Activity feels the boundary once this share of the B particles is on the rim, or once less than
-# this share of the decay runs is alive.
-RIM_SHARE, ALIVE_SHARE = 1e-3, 0.9
-# Long before that, a lattice's fixed number of particles shifts ln rho_B of a decay: by up to this
-# much, times the share of the lattice that a particle has explored (benchmarks/small_ring.py).
-LATTICE_SHIFT = 0.6
-# A graph has no boundary. Its times count until its finite size shifts ln N_B by this much.
-MAX_SHIFT = 0.1
 
 
 class History:
     def __init__(self, batches: pd.DataFrame, kind: str) -> None:
         batches = batches.sort_values(["t", "batch"])
         self.kind, self.is_drawn = kind, is_drawn(batches)
-        self.graph = graph = setting_of(batches)[0]
+        graph = setting_of(batches)[0]
         # A graph has no distances.
         self.laws = [law for law in POWER_LAWS[kind] if not (graph and law.numerator == "x2")]
         self.key = {"r": batches["r"].iloc[0], "L": batches["L"].iloc[0]}
@@ -70,27 +63,8 @@ class History:
         alive, runs = self.sums["alive"].sum(axis=1), self.sums["runs"].sum(axis=1)
         self.runs = runs[0]
         self.populated = alive >= np.minimum(MIN_SURVIVORS, runs)
-        # What the finite size may add to the logarithm of the curves, and when it is too much.
-        self.lattice_error = np.zeros_like(self.t)
-        if graph:
-            self.lattice_error = self._shift_on_a_graph(batches)
-            self.confined = ~(self.lattice_error < MAX_SHIFT)
-        elif kind == "spreading":
-            self.confined = ratio(self.sums, "rim", "N_B").value > RIM_SHARE
-        else:
-            self.confined = alive < ALIVE_SHARE * runs
-            self.lattice_error = LATTICE_SHIFT * _share_explored(batches.iloc[0], self.t)
+        self.finite_size = finite_size(batches, kind)
         self.window = np.flatnonzero(self.populated & (self.t >= FIRST_FIT_TIME))[-FIT_TIMES:]
-
-    def _shift_on_a_graph(self, batches: pd.DataFrame) -> Array:
-        """The first order in 1 / L of the critical dn = -(r / N) n^2 dt + sqrt(2 r n) dW, which
-        holds for n B particles among N that are well mixed."""
-        point = Control.of(batches).exchanged(batches[:1]).iloc[0]
-        N_B, alive, runs = (self.sums[name].sum(axis=1) for name in ("N_B", "alive", "runs"))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            if self.kind == "decay":
-                return np.asarray(point["r"] * self.t / (6 * N_B / runs))
-            return np.asarray(point["r"] * self.t * N_B / alive / (point["rho"] * point["L"]))
 
     def log_shares(self, law: PowerLaw) -> tuple[Array, Array]:
         """The logarithm of a curve, and each batch's share in its deviation."""
@@ -111,11 +85,10 @@ class History:
 
     @property
     def warning(self) -> str:
-        if not self.confined.any():
+        _, confined, problem = self.finite_size
+        if not confined.any():
             return ""
-        problem = "activity feels the boundary" if self.kind == "spreading" else "runs die out"
-        problem = "activity feels the size of the graph" if self.graph else problem
-        return f"{problem} from t = {self.t[self.confined][0]:.3g}: raise L or lower time"
+        return f"{problem} from t = {self.t[confined][0]:.3g}: raise L or lower time"
 
     @property
     def status(self) -> str:
@@ -162,12 +135,6 @@ class History:
             slopes = {name: (y[late] - y[early]) / span for name, y in self.logs.items()}
             rows.append(self.key | {"t": self.t[late]} | slopes)
         return rows
-
-
-def _share_explored(point: pd.Series, t: Array) -> Array:
-    """Of the lattice, by a particle of the faster kind. It is 0 if the rates are not known."""
-    reach = np.sqrt(max(point["D_A"], point["D_B"]) * t) / point["L"]
-    return np.asarray(np.nan_to_num(reach ** point["dim"]))
 
 
 def _log_ratio(sums: Array) -> Array:
