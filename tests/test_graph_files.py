@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from dataclasses import replace
 
 import networkx
 import numpy as np
@@ -10,8 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from depsim.errors import DepsimError
+from depsim.inputs.files import InputFiles
 from depsim.inputs.summaries import of_disorder, of_graph
+from depsim.model import Model
 from depsim.reading import long_lists
+from depsim.realization import realize
 
 LINKS = [(1, 2, 0.5), (2, 3, 2), (1, 3, 1), (3, 10, 4)]
 
@@ -241,3 +245,22 @@ def test_factors_go_by_the_labels_of_a_graph():
     assert "1 node without a row (b)" in found.notes[2]
     with pytest.raises(DepsimError, match="line 2: 'd' is no node"):
         of_disorder(b"site r\nd 3\n", graph)
+
+
+def test_a_ring_in_a_file_is_the_built_in_ring(tmp_path):
+    """test_network_kernels.py shows that the kernels then agree too."""
+    (tmp_path / "ring.txt").write_text("".join(f"{i} {i % 24 + 1}\n" for i in range(1, 25)))
+    files = InputFiles(tmp_path / "inputs")
+    built_in = Model(D_A=0.5, D_B=0.25, r=0.2, L=24)
+    from_file = replace(built_in, graph=files.graph(tmp_path / "ring.txt"))
+    files.store()
+
+    def hops(network):
+        rates = np.zeros((24, 24))
+        for end, other in [(0, 1), (1, 0)]:
+            rate = network.hop_rates(network.D_B)[:, end]
+            rates[network.ends[:, end], network.ends[:, other]] = rate
+        return rates
+
+    assert hops(realize(from_file, inputs=files.inputs)) == pytest.approx(hops(realize(built_in)))
+    assert from_file.mixing_time == pytest.approx(built_in.mixing_time, rel=0.05)
