@@ -214,7 +214,7 @@ def test_only_new_simulations_are_scheduled(moved, old, new, count):
 @pytest.mark.parametrize(
     ("module", "rules"),
     [
-        ("analysis/fitting.py", AFTER_THE_RUNS),
+        ("analysis/measured.py", AFTER_THE_RUNS),
         ("store/runs.py", AFTER_THE_RUNS),
         ("config/limits.py", AFTER_THE_RUNS),
         ("render/style.py", {"figures", "report"}),
