@@ -21,6 +21,7 @@ from depsim.analysis.joint.odd_size import find_odd_size, might_be_odd
 from depsim.analysis.joint.pilot import Obstacle, find_transition, obstacle_of
 from depsim.analysis.joint.posterior import THOROUGH, USUAL, Posterior
 from depsim.analysis.joint.priors import Hypotheses
+from depsim.analysis.joint.sampler import Effort
 from depsim.analysis.measured import Array, Measured, disagree
 from depsim.verdicts import DEMANDING_ODDS, Verdict
 
@@ -133,14 +134,9 @@ def fit_jointly(
     # One observable leaves long tails, which need more draws. But its draws are cheap.
     usual = USUAL if len(near.observables) > 1 else USUAL._replace(points=2 * USUAL.points)
 
-    def fit(given: Assumptions, loose: bool) -> Pair:
-        forms = [
-            Form(near, expected, pilot.form.slope, given, loose=loose) for expected in hypotheses
-        ]
-        pair = Pair(*(Posterior(form, usual, pilot) for form in forms))
-        if abs(pair.log_odds - math.log(DEMANDING_ODDS)) < _CLOSE_CALL:
-            return Pair(*(Posterior(form, THOROUGH, pilot) for form in forms))
-        return pair
+    def fit(given: Assumptions, loose: bool, effort: Effort = usual) -> Pair:
+        forms = (Form(near, each, pilot.form.slope, given, loose=loose) for each in hypotheses)
+        return Pair(*(Posterior(form, effort, pilot) for form in forms))
 
     pair = strict = fit(assumed, loose=False)
     poor, odd_size = strict.likelier.poor, None
@@ -148,6 +144,8 @@ def fit_jointly(
         odd_size = find_odd_size(strict.likelier)
     if loose := poor or odd_size is not None:
         pair = fit(assumed, loose=True)
+    if abs(pair.log_odds - math.log(DEMANDING_ODDS)) < _CLOSE_CALL:
+        pair = fit(assumed, loose, THOROUGH)
     free = fit(NOTHING, loose) if assumed.names else pair
     return obstacle_of(pair.likelier, data) or JointFit(
         pair, free, strict.likelier.misfit, odd_size
