@@ -14,7 +14,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def quick_fits(monkeypatch):
-    """For tests of many campaigns: no search for an odd size, and no longer look at close odds."""
+    """Where they are not under test: no search for an odd size, and no longer look at close odds."""
     from depsim.analysis.joint import estimate
 
     monkeypatch.setattr(estimate, "might_be_odd", lambda fit: False)

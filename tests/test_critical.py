@@ -73,7 +73,7 @@ def test_it_repeats_exactly_in_any_order_of_the_rows():
     pd.testing.assert_series_equal(critical(table), critical(table[::-1]), check_exact=True)
 
 
-def test_a_correction_to_scaling_is_seen_and_fitted():
+def test_a_correction_to_scaling_is_seen_and_fitted(quick_fits):
     tables = analyse(points(noise=0.0002, sizes=(50, 100, *synthetic.SIZES), correction=3))
     row = tables["critical"].iloc[0]
     assert_true(row)
@@ -83,7 +83,7 @@ def test_a_correction_to_scaling_is_seen_and_fitted():
     assert_true(corrected, ["r_c", "beta_over_nu", "omega"], TRUTH | {"omega": 1})
 
 
-def test_the_collapse_rejects_data_that_do_not_scale():
+def test_the_collapse_rejects_data_that_do_not_scale(quick_fits):
     table = points()
     table["rho_B"] *= 1 + 10 * (table["r"] - TRUTH["r_c"]) * (table["L"] == 1000)
     tables = analyse(table)
@@ -93,7 +93,7 @@ def test_the_collapse_rejects_data_that_do_not_scale():
     assert_true(row)
 
 
-def test_a_lifetime_that_bends_at_every_r_is_flagged():
+def test_a_lifetime_that_bends_at_every_r_is_flagged(quick_fits):
     table = points()
     assert critical(table)["warnings_curvature"] == ""
     table[["tau", "tau_err"]] *= np.exp(np.log(table[["L"]].to_numpy() / 1000) ** 2 / 4)
@@ -176,7 +176,7 @@ def test_rows_deep_in_a_phase_do_not_pass_for_critical():
 
 
 @pytest.mark.parametrize("alone", [True, False])
-def test_the_fit_of_a_ratio_does_not_depend_on_its_units(alone):
+def test_the_fit_of_a_ratio_does_not_depend_on_its_units(alone, quick_fits):
     table = ratio(np.tanh, -3, 3.1) if alone else points()
     usual = critical(table)
     for factor, offset in [(100, 0), (-0.01, 0.5)]:
@@ -197,7 +197,7 @@ def test_three_sizes_are_untested_and_say_what_to_run():
     assert (row["verdict"], row["advice"]) == ("untested", "To test the corrections, add L = 8000.")
 
 
-def test_an_estimate_names_only_the_sizes_that_it_rests_on():
+def test_an_estimate_names_only_the_sizes_that_it_rests_on(quick_fits):
     table = points(
         rates=lambda L: [0.5] if L == 8000 else synthetic.RATES, sizes=(100, *synthetic.SIZES, 8000)
     )
@@ -213,7 +213,7 @@ def test_there_is_an_estimate_where_curvature_brackets_nothing():
     assert_true(row)
 
 
-def test_assumed_exponents_are_kept_labelled_and_checked():
+def test_assumed_exponents_are_kept_labelled_and_checked(quick_fits):
     free, row = critical(points()), critical(points(), assume={"z": 1.9, "nu_perp": 2.1})
     assert (row["z"], row["z_err"], row["z_verdict"]) == (1.9, 0, "assumed")
     assert row["assumed"] == "z = 1.9, nu_perp = 2.1"
@@ -222,13 +222,13 @@ def test_assumed_exponents_are_kept_labelled_and_checked():
     assert "the data alone give" in critical(points(), assume={"nu_perp": 1})["warnings"]
 
 
-def test_the_warnings_of_the_points_used_reach_the_estimate():
+def test_the_warnings_of_the_points_used_reach_the_estimate(quick_fits):
     table = points(sizes=(100, *synthetic.SIZES))
     table["warnings"] = table["L"].map({100: "left out", 4000: "too short: raise time"})
     assert critical(table, L_min=200)["warnings"] == "too short: raise time (5 points at L = 4000)"
 
 
-def test_the_density_as_control_parameter():
+def test_the_density_as_control_parameter(quick_fits):
     """Each size has its own densities, and the active phase lies above rho_c."""
     table = points(rates=lambda L: np.array(synthetic.RATES) + 0.1 / L)
     tables = analyse(table.assign(rho=1 - table["r"], r=0.2), Options(control=Control("rho")))
@@ -239,7 +239,7 @@ def test_the_density_as_control_parameter():
     assert tables["curvature"]["rho"].between(0.68, 0.7).all()
 
 
-def test_own_grids_far_rows_and_either_side():
+def test_own_grids_far_rows_and_either_side(quick_fits):
     def rates(L):
         return [0.05, 0.15, 0.25, *(0.3127 + np.arange(-3, 4) * 0.1 / np.sqrt(L)), 0.4, 0.6, 1.0]
 
@@ -268,7 +268,7 @@ def test_no_estimate_is_invented(options, advice):
     assert row["verdict"] == "none"
 
 
-def test_missing_observables_leave_the_others():
+def test_missing_observables_leave_the_others(quick_fits):
     row = critical(points().drop(columns=["tau", "tau_err", "m", "m_err"]))
     assert_true(row, ["r_c", "beta_over_nu", "nu_perp"])
     assert row[["z", "m"]].isna().all()
