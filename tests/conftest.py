@@ -14,7 +14,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def quick_fits(monkeypatch):
-    """Where they are not under test: no search for an odd size, and no longer look at close odds."""
+    """Unless they are under test: no search for an odd size, and no long look at close odds."""
     from depsim.analysis.joint import estimate
 
     monkeypatch.setattr(estimate, "might_be_odd", lambda fit: False)
