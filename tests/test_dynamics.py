@@ -121,6 +121,7 @@ def test_warns_when_spreading_feels_the_boundary():
     found = dynamics.analyse(curves.summarise(runs, "spreading")["batches"], "spreading")
     small, large = found["exponents"]["warnings"]
     assert "feels the boundary" in small
+    assert "placement: poisson" in small
     assert large == ""
 
 

@@ -20,41 +20,42 @@ SHIFT, SPARED_SHIFT = 2.0, 0.2
 POISSON_REACH = 0.3
 # Times count until the shift is this large. Beyond that a fit would take any drift for it.
 MAX_SHIFT = 0.1
-_FIXED_NUMBER = "the fixed number of particles, which placement: poisson avoids, shifts the curves"
+_BOUNDARY = "activity feels the boundary"
+_FIXED_NUMBER = "a fixed N, which placement: poisson avoids, shifts the curves"
 
 
 class FiniteSize(NamedTuple):
     error: Array  # by time: what it may add to the logarithm of a curve
-    confined: NDArray[np.bool_]  # by time: whether it is too much
-    problem: str
+    problems: dict[str, NDArray[np.bool_]]  # each with the times that it spoils
+
+    @property
+    def confined(self) -> NDArray[np.bool_]:
+        return np.asarray(np.any(list(self.problems.values()), axis=0))
 
 
 def finite_size(batches: pd.DataFrame, kind: str) -> FiniteSize:
     """`batches` are those of one point."""
     point = Control.of(batches).exchanged(batches[:1]).iloc[0]
     sums = batches.groupby("t").sum(numeric_only=True)
-    t = sums.index.to_numpy(float)
     if setting_of(batches)[0]:
         shift = _shift_on_a_graph(point, sums, kind)
-        return FiniteSize(shift, ~(shift < MAX_SHIFT), "activity feels the size of the graph")
+        return FiniteSize(shift, {"activity feels the size of the graph": ~(shift < MAX_SHIFT)})
 
-    # By a particle of the faster kind. It is 0 if the rates are not known.
+    # The share of a side that the faster kind has explored. It is 0 if the rates are not known.
+    t = sums.index.to_numpy(float)
     reach = np.nan_to_num(np.sqrt(max(point["D_A"], point["D_B"]) * t) / point["L"])
     is_poisson, slow_B = point.get("placement") == "poisson", point["D_B"] < point["D_A"]
+    problems = {}
     if kind == "spreading":
-        size, confined = SHIFT, (sums["rim"] > RIM_SHARE * sums["N_B"]).to_numpy()
-    else:
-        size = SHIFT if slow_B else SPARED_SHIFT
-        # Slow B forms small, independent clusters. So a window may well be empty.
-        may_die = is_poisson and slow_B
-        confined = (sums["alive"] < ALIVE_SHARE * sums["runs"]).to_numpy() & (not may_die)
+        problems[_BOUNDARY] = (sums["rim"] > RIM_SHARE * sums["N_B"]).to_numpy()
+    elif not (is_poisson and slow_B):  # slow B forms small clusters, so a window may well be empty
+        problems["runs die out"] = (sums["alive"] < ALIVE_SHARE * sums["runs"]).to_numpy()
     if is_poisson:
-        return FiniteSize(0 * t, confined | (reach > POISSON_REACH), "activity feels the boundary")
+        problems[_BOUNDARY] = problems.get(_BOUNDARY, False) | (reach > POISSON_REACH)
+        return FiniteSize(0 * t, problems)
+    size = SHIFT if kind == "spreading" or slow_B else SPARED_SHIFT
     shift = size * np.nan_to_num(reach ** point["dim"])
-    problem = "activity feels the boundary" if kind == "spreading" else "runs die out"
-    if (shift > MAX_SHIFT).sum() > confined.sum():
-        problem = _FIXED_NUMBER
-    return FiniteSize(shift, confined | (shift > MAX_SHIFT), problem)
+    return FiniteSize(shift, problems | {_FIXED_NUMBER: shift > MAX_SHIFT})
 
 
 def _shift_on_a_graph(point: pd.Series, sums: pd.DataFrame, kind: str) -> Array:

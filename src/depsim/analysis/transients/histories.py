@@ -85,10 +85,12 @@ class History:
 
     @property
     def warning(self) -> str:
-        _, confined, problem = self.finite_size
-        if not confined.any():
-            return ""
-        return f"{problem} from t = {self.t[confined][0]:.3g}: raise L or lower time"
+        found = [
+            f"{problem} from t = {self.t[times][0]:.3g}"
+            for problem, times in self.finite_size.problems.items()
+            if times.any()
+        ]
+        return f"{', and '.join(found)}: raise L or lower time" if found else ""
 
     @property
     def status(self) -> str:
