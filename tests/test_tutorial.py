@@ -1,5 +1,6 @@
 """docs/tutorial.md, followed to the letter."""
 
+import os
 import re
 import subprocess
 
@@ -14,11 +15,19 @@ def block(language, text):
     return re.search(rf"```{language}\n(.*?)```", text, re.DOTALL)[1]
 
 
+on_request = pytest.mark.skipif(
+    not os.environ.get("DEPSIM_TEST_TUTORIAL"), reason="slow; set DEPSIM_TEST_TUTORIAL=1"
+)
+
+
 @pytest.mark.slow
-def test_the_tutorial_shows_what_its_commands_give(tmp_path):
-    steps = (ROOT / "docs" / "tutorial.md").read_text().split("\n## ")[1:3]
+@pytest.mark.parametrize(
+    "verdicts", [["untested"], pytest.param(["untested", "settled"], marks=on_request)], ids=len
+)
+def test_the_tutorial_shows_what_its_commands_give(tmp_path, verdicts):
+    steps = (ROOT / "docs" / "tutorial.md").read_text().split("\n## ")[1 : 1 + len(verdicts)]
     made = {}
-    for step, expected in zip(steps, ["untested", "settled"], strict=True):
+    for step, expected in zip(steps, verdicts, strict=True):
         (tmp_path / "first.yaml").write_text(block("yaml", step))
         for program, *arguments in map(str.split, block("sh", step).splitlines()):
             output = subprocess.check_output([BIN / program, *arguments], cwd=tmp_path, text=True)
@@ -34,4 +43,4 @@ def test_the_tutorial_shows_what_its_commands_give(tmp_path):
         runs = {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/runs/**/*.parquet")}
         assert made.items() < runs.items()
         made = runs
-    assert len(made) == 20
+    assert len(made) == {1: 12, 2: 20}[len(steps)]
