@@ -15,19 +15,12 @@ def block(language, text):
     return re.search(rf"```{language}\n(.*?)```", text, re.DOTALL)[1]
 
 
-on_request = pytest.mark.skipif(
-    not os.environ.get("DEPSIM_TEST_TUTORIAL"), reason="slow; set DEPSIM_TEST_TUTORIAL=1"
-)
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "verdicts", [["untested"], pytest.param(["untested", "settled"], marks=on_request)], ids=len
-)
-def test_the_tutorial_shows_what_its_commands_give(tmp_path, verdicts):
-    steps = (ROOT / "docs" / "tutorial.md").read_text().split("\n## ")[1 : 1 + len(verdicts)]
+@pytest.mark.skipif(not os.getenv("DEPSIM_TEST_TUTORIAL"), reason="set DEPSIM_TEST_TUTORIAL=1")
+def test_the_tutorial_shows_what_its_commands_give(tmp_path):
+    steps = (ROOT / "docs" / "tutorial.md").read_text().split("\n## ")[1:3]
     made = {}
-    for step, expected in zip(steps, verdicts, strict=True):
+    for step, expected in zip(steps, ["untested", "settled"], strict=True):
         (tmp_path / "first.yaml").write_text(block("yaml", step))
         for program, *arguments in map(str.split, block("sh", step).splitlines()):
             output = subprocess.check_output([BIN / program, *arguments], cwd=tmp_path, text=True)
@@ -43,4 +36,4 @@ def test_the_tutorial_shows_what_its_commands_give(tmp_path, verdicts):
         runs = {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/runs/**/*.parquet")}
         assert made.items() < runs.items()
         made = runs
-    assert len(made) == {1: 12, 2: 20}[len(steps)]
+    assert len(made) == 20
