@@ -65,8 +65,3 @@ def has_content(inputs: Path, text: str) -> bool:
             return archive.testzip() is None
     except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
         return False
-
-
-def file_name(inputs: Path, text: str) -> str:
-    """What the user calls the file that this text stands for. Empty if that is not known."""
-    return next((Path(each.written).name for each in sources(inputs) if each.text == text), "")
