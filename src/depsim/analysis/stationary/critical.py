@@ -99,9 +99,11 @@ class Analysis:
         # Off the clean lattice tau need not be a power. It joins the fit once it is seen to be one.
         self.doubts_tau = any(setting_of(points)) and bool(self.curves["tau"])
         self.lifetime: lifetime.Lifetime | None = None
-        others = joint_data(points, self.curves | {"tau": []}, covariance)
-        self.joint = self._fit(others if self.doubts_tau and len(others) else self.data)
-        if self.doubts_tau and len(others) and isinstance(self.joint, JointFit):
+        others = None
+        if self.doubts_tau:
+            others = joint_data(points, self.curves | {"tau": []}, covariance)
+        self.joint = self._fit(others or self.data)
+        if others and isinstance(self.joint, JointFit):
             self.lifetime = lifetime.at_r_c(self.joint, self.data, self.curves["tau"], points)
             law = self.lifetime.law if self.lifetime else Law.UNDECIDED
             if law is Law.POWER or (law is Law.UNDECIDED and "z" in self.assumed.prior.names):
