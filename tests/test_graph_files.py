@@ -68,6 +68,21 @@ SPELLINGS = {
     "gml": by_networkx(networkx.generate_gml),
 }
 
+GRAPHML = """<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
+<key id="w" for="edge" attr.name="weight" attr.type="double"/>
+<graph edgedefault="undirected">
+<edge source="a" target="b"><data key="w">2</data></edge>
+
+<edge id="e" target='c&amp;d' source="b"><data key="w">4</data></edge>
+</graph></graphml>"""
+GML = """graph [
+  node [id 1 label "a"] node [id 2 label "b"]
+  node [id 3 label "c"]
+  edge [source 1 target 2 value 2]
+  edge [graphics [width 1]
+        source 2 target 3 value 4]
+]"""
+
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_every_spelling_is_the_same_graph_with_the_same_name(spelling):
@@ -145,7 +160,10 @@ def test_networkx_formats_state_their_outcomes_too():
         text = "\n".join(write(graph))
         assert links_of(text) == as_links([("a", "b"), ("b", "c")])
         notes = " ".join(of_graph(text.encode()).notes)
-        assert all(word in notes for word in ("directed", "repeat", "itself (c-c)", "(alone)"))
+        assert all(word in notes for word in ("directed", "repeat", "(alone)"))
+        line = int(re.search(r"itself \(line (\d+)\)", notes)[1])
+        assert "edge" in text.split("\n")[line - 1]
+        assert "edge" not in "".join(text.split("\n")[line:]).replace("edge>", "")
 
 
 @pytest.mark.parametrize(
@@ -171,7 +189,14 @@ def test_networkx_formats_state_their_outcomes_too():
         (SPELLINGS["gzip"][:-9], "cannot be unpacked"),
         (SPELLINGS["graphml"].replace("</edge>", "</egde>"), r"line \d+: is not valid XML"),
         (SPELLINGS["graphml"].replace(">0.5<", ">x<"), r"line \d+: is not valid GraphML"),
-        (SPELLINGS["graphml"].replace(">0.5<", ">-0.5<"), "link 1-2: .* is negative"),
+        (GRAPHML.replace(">4<", ">-4<"), "line 6: .* is negative"),
+        (GRAPHML.replace("c&amp;d", "a"), "lines 4, 6: one link has the weights 2 and 4"),
+        (GML.replace("value 4", "value NAN"), "line 5: .* is not a number"),
+        (GML.replace("target 3", "target 1"), "lines 4, 5: one link has the weights 2 and 4"),
+        (GML.replace("target 3", "target 9"), "line 5: .* undefined target 9"),
+        (GML.replace("target 2", "target 9"), "line 4: no node has the id 9"),
+        (GML.replace("value 2", "value 2-"), "line 4: .* is not a number"),
+        (GML.replace("id 3", "id 1"), "line 3: .* id 1 is duplicated"),
         (SPELLINGS["gml"].replace("id 1", "id ?"), r"line 7: is not valid GML"),
     ],
     ids=lambda value: str(value)[-25:],
@@ -179,6 +204,15 @@ def test_networkx_formats_state_their_outcomes_too():
 def test_a_refusal_names_the_line(data, fault):
     with pytest.raises(DepsimError, match=fault):
         links_of(data)
+
+
+@given(st.lists(st.tuples(st.integers(1, 9), st.floats(1e-9, 1e9), st.booleans()), min_size=1))
+def test_plain_links_in_gml_are_read_as_networkx_reads_them(spokes):
+    star = networkx.Graph([(0, 10, {"weight": 2e9})])  # equal weights would all become 1
+    for node, weight, named in spokes:
+        star.add_edge(0, node, weight=weight, **({"name": "a road"} if named else {}))
+    text = "\n".join(networkx.generate_gml(star))
+    assert links_of(text) == as_links(networkx.parse_gml(text).edges(data="weight"))
 
 
 def test_too_many_lines_are_refused_before_they_are_read(monkeypatch):

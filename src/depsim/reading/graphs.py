@@ -1,6 +1,9 @@
 """From the links that a file lists to one connected graph. All that is left out gets a note."""
 
+import gc
+import re
 import unicodedata
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +12,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from depsim.errors import DepsimError, require
-from depsim.reading.links import Links, read_links
+from depsim.reading.edge_lists import read_edge_list
+from depsim.reading.links import Links
 from depsim.reading.long_lists import counted, some, whole_label
+from depsim.reading.markup import read_gml, read_graphml
+from depsim.reading.text import decode
 
 Indices = NDArray[Any]
 # Two listings of a link have the same weight if they differ by no more than rounding.
@@ -30,7 +36,7 @@ class ConnectedGraph(NamedTuple):
 
 
 def read_graph(data: bytes) -> ConnectedGraph:
-    links = read_links(data)
+    links = _read_links(data)
     labels, numbers = _ordered_nodes(links)
     ends = numbers[np.array(links.ends, int)].reshape(-1, 2)
     weights = np.array(links.weights)
@@ -57,6 +63,33 @@ def read_graph(data: bytes) -> ConnectedGraph:
     )
 
 
+def _read_links(data: bytes) -> Links:
+    """The format follows from the content, whatever the file is called."""
+    # The collector would go through NetworkX's millions of dictionaries again and again.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return _in_any_format(data)
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+def _in_any_format(data: bytes) -> Links:
+    opening = decode(data[:8000], Path("it"))
+    if re.match(r"\s*<(\?xml|!--|graphml)", opening):
+        return read_graphml(data)
+    if re.search(r"^\s*graph\s*\[", opening, re.MULTILINE):
+        return read_gml(data)
+    require(
+        not re.match(
+            r"\s*(\*vertices|\*network|(strict )?(di)?graph\b.*\{|[{\[]\s)", opening, re.I
+        ),
+        "line 1: this format is not read; save the graph as an edge list, GraphML or GML",
+    )
+    return read_edge_list(data)
+
+
 def _ordered_nodes(links: Links) -> tuple[list[str], Indices]:
     """The labels in order, and each node's place among them."""
     written = list(links.nodes)
@@ -65,7 +98,8 @@ def _ordered_nodes(links: Links) -> tuple[list[str], Indices]:
     if words:
         labels = sorted(written)
         if len(words) <= _STRAY * len(written):
-            where = links.places([links.ends.index(words[0]) // 2]) if links.lines else ""
+            linked = words[0] in links.ends
+            where = links.places([links.ends.index(words[0]) // 2]) if linked else ""
             stray = some(repr(written[node]) for node in words)
             links.notes.append(f"labels that are no whole numbers are nodes too: {stray} {where}")
         _note_lookalikes(labels, links.notes)
