@@ -23,8 +23,9 @@ demo: setup
 test: setup
 	$(BIN)/pytest --numprocesses $(CORES) --dist loadfile -m "not slow"
 
+# TESTS may name some of the files.
 test-slow: setup
-	$(BIN)/pytest --numprocesses $(CORES) -m slow
+	$(BIN)/pytest --numprocesses $(CORES) -m slow $(TESTS)
 
 lint: setup
 	$(BIN)/ruff check .
