@@ -36,10 +36,12 @@ from clusters import (
 from helpers import FIXTURES, ROOT, assert_same_rows, job, rows_of, study, wait_for
 
 from depsim import cost
+from depsim.config.study import load_study
 from depsim.running.calibration import slowness
 from depsim.running.runner import run_job
+from depsim.running.setup import simulation_of
 from depsim.search.rounds import latest_round
-from depsim.store.paths import checkpoint_path, run_path
+from depsim.store.paths import checkpoint_path, inputs_of_run, run_path
 from depsim.store.runs import read_run
 
 pytestmark = needs_slurm
@@ -162,6 +164,22 @@ def test_a_sweep_survives_cancel_warning_preemption_and_an_outage(tmp_path, clus
     assert (folder / "results" / "report.html").exists()
     assert len(list(log.parent.iterdir())) == 3
     assert not list(folder.glob(".snakemake/slurm_logs/*"))
+
+
+@pytest.mark.slow
+def test_a_job_on_a_graph_resumes_although_its_file_is_gone(tmp_path, cluster):
+    keys = "graph: towns.txt, disorder: {r: {uniform: [0.5, 1.5]}}, D_A: 0.5, D_B: 0.5, r: 0.5"
+    folder = quick_study(tmp_path, f"  - {{name: towns, {keys}, seeds: 1, time: 2e6}}\n")
+    links = Path(shutil.copy(ROOT / "config" / "towns.txt", folder / "config"))
+    (only,) = load_study([folder / "config" / "config.yaml"]).sweeps[0].jobs()
+    run = run_path(folder / "results", only)
+    with controller(folder, cluster, "runs") as process:
+        at_work(run.with_suffix(".log"), 1)
+        links.unlink()
+        slurm(cluster, f"scancel {submissions(folder, '')[0]}")
+        assert process.wait(300) == 0
+    assert "resuming" in run.with_suffix(".log").read_text()
+    assert_same_rows(read_run(run).rows, simulation_of(only, inputs_of_run(run)).finish())
 
 
 def test_an_ordinary_user_with_a_released_profile_in_a_hidden_partition(cluster):
