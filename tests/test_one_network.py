@@ -116,6 +116,11 @@ def cusped(r):
     return 2 / (1 + (np.log(r) / 0.3) ** 2)
 
 
+def lopsided(r):
+    """The same peak, with a steep rise and a slow fall, as on a small network."""
+    return 2 * 5 / (4.6 * r**0.4 + 0.4 * r**-4.6)
+
+
 def measured_peaks(random, grids, noise, shape=skewed):
     """Each grid of r stands for one size."""
     r = np.concatenate(grids)
@@ -132,6 +137,14 @@ def test_errors_of_a_peak_hold_from_both_sides():
     assert_calibrated(
         [(rows[x] - true) / rows[f"{x}_err"] for x, true in [("r_peak", 1), ("height", 2)]]
     )
+
+
+def test_errors_hold_where_a_cubic_fits_but_misplaces_the_peak():
+    grid = np.array([0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.4]) / 0.9
+    rows = measured_peaks(np.random.default_rng(0), [grid] * 200, 0.008, lopsided)
+    rows = rows[rows["status"] == "ok"]
+    assert len(rows) > 190
+    assert_calibrated([(rows["r_peak"] - 1) / rows["r_peak_err"]])
 
 
 @pytest.mark.parametrize("shape", [skewed, cusped])

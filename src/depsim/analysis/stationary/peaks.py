@@ -18,7 +18,8 @@ LAYOUT = ["L", "observable", "status", *with_errors("r_peak", "height")]
 _CLEAR = 3.0
 # The polynomial takes the rows whose logarithm is within this of the top, and two on each side.
 _DEPTH, _EACH_SIDE = 0.4, 2
-# It is a cubic, or of the lowest degree up to this one that has this p-value.
+# Its degree is at most this, and one above the lowest from 3 on that has this p-value: that
+# lowest one can fit well and still misplace a lopsided peak.
 _MAX_DEGREE, _GOOD_FIT = 6, 0.05
 _GRID = 801
 # Where the logarithm falls by 1 from the top row to its neighbours, the peak's shape is hidden.
@@ -74,7 +75,7 @@ def _peak(points: pd.DataFrame, realizations: pd.DataFrame, name: str, control: 
 
 
 def _summit(r: Array, y: Array, covariance: Array) -> tuple[Measured, Measured]:
-    """The maximum of a polynomial. What another degree would change is added to the errors."""
+    """The maximum of a polynomial. What one degree less would change is added to the errors."""
     root, grid = np.linalg.cholesky(covariance), np.linspace(r[0], r[-1], _GRID)
     copies = y[:, None] + root @ generator(y).standard_normal((len(y), COPIES))
     whitened = np.linalg.solve(root, np.column_stack([y, copies]))
@@ -90,9 +91,9 @@ def _summit(r: Array, y: Array, covariance: Array) -> tuple[Measured, Measured]:
         return p_value(chi2, len(r) - degree - 1), place, height
 
     highest = min(_MAX_DEGREE, len(r) - 1)
-    degree = next((d for d in range(3, highest) if fitted(d)[0] >= _GOOD_FIT), highest)
+    degree = next((d + 1 for d in range(3, highest) if fitted(d)[0] >= _GOOD_FIT), highest)
     _, place, height = fitted(degree)
-    _, other_place, other_height = fitted(degree + 1 if degree < highest else degree - 1)
+    _, other_place, other_height = fitted(degree - 1)
     # Three rows have no other parabola, and their highest one stands in for it.
     shift = math.hypot(place.value - other_place.value, grid[1] - grid[0])
     if degree == 2:
