@@ -149,7 +149,7 @@ def _links_of(graph: Any, edges: list[Edge], names: dict[Any, Any], data: bytes)
     defaults = graph.graph.get("edge_default", {})
     present = {*defaults, *(key for _, _, keys in edges for key in keys)}
     by_name = {key.lower(): key for key in sorted(present - {"id"})}
-    weight = next((by_name.pop(name) for name in WEIGHT_NAMES if name in by_name), None)
+    weight: Any = next((by_name.pop(name) for name in WEIGHT_NAMES if name in by_name), None)
     for one, other, keys in edges:
         given = str(keys.get(weight, defaults.get(weight, "")))
         try:
