@@ -34,7 +34,10 @@ def text(**changes):
 
 
 def parse(source):
-    return parse_study(parse_yaml(source, "my.yaml"), "my.yaml")
+    """An editor that knows the schema must not mark what depsim accepts."""
+    study = parse_study(parse_yaml(source, "my.yaml"), "my.yaml")
+    SCHEMA.validate(yaml.safe_load(source))
+    return study
 
 
 def sweep(**changes):
@@ -203,10 +206,16 @@ def test_the_schema_is_valid_and_refuses_unknown_keys():
         assert not SCHEMA.is_valid(yaml.safe_load(source))
 
 
+def test_the_schema_admits_the_short_forms():
+    lender = "  - {name: other, D_A: 1, D_B: 1, r: 0.2, L: 8, seeds: 1, time: 9}\n"
+    theory = "  - {name: theory, kind: mean_field, D_A: 1, D_B: 1, sites: both}\n"
+    borrower, _, mean_field = parse(text(assume="other") + lender + theory).sweeps
+    assert (borrower.assume.z, mean_field.sites) == ("other", [1, 2])
+
+
 def jobs(source):
     found = parse(source).sweeps
     assert parse(resolved_yaml(found)).sweeps == found
-    SCHEMA.validate(yaml.safe_load(source))
     return sorted(job.name for each in found for job in each.jobs())
 
 

@@ -31,12 +31,6 @@ class Assume(Section):
     z: Exponent | None = None
     nu_perp: Exponent | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _a_name_stands_for_all(cls, data: Any) -> Any:
-        is_name = isinstance(data, str) and not value_and_error(data)
-        return dict.fromkeys(EXPONENTS, data) if is_name else data
-
     @model_validator(mode="after")
     def _is_within_limits(self) -> Self:
         try:
@@ -44,3 +38,13 @@ class Assume(Section):
         except DepsimError as error:
             raise ValueError(str(error)) from None
         return self
+
+
+def _a_name_stands_for_all(data: Any) -> Any:
+    is_name = isinstance(data, str) and not value_and_error(data)
+    return dict.fromkeys(EXPONENTS, data) if is_name else data
+
+
+AssumeOrName = Annotated[
+    Assume, BeforeValidator(_a_name_stands_for_all, json_schema_input_type=Assume | str)
+]

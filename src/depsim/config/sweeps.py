@@ -19,7 +19,7 @@ from pydantic import (
 
 from depsim.columns import CONTROLS, Control
 from depsim.config import values as v
-from depsim.config.assume import Assume
+from depsim.config.assume import AssumeOrName
 from depsim.config.initial import Initial, InitialSeed
 from depsim.config.section import Section
 from depsim.config.space import DisorderText, GraphText, is_file
@@ -60,7 +60,7 @@ def _with_size_of_file(keys: Any) -> Any:
 class Sweep(Section):
     """What the rest of depsim needs of any sweep."""
 
-    name: str
+    name: v.Text
     kind: str
 
     @field_validator("name")
@@ -329,7 +329,7 @@ class QsSweep(LatticeSweep):
     saved_configs: v.CountBySize | None = None
     p_rep: v.PositiveBySize | None = None
     L_min: v.Count | None = None
-    assume: Assume | None = None
+    assume: AssumeOrName | None = None
     target_error: v.Positive | None = None
     core_hours: v.Positive | None = None
 

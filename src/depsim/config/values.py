@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import partial
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, WithJsonSchema
 
 from depsim.config import ranges
 from depsim.config.numbers import EXACT, decimal, with_power_of_L
@@ -116,6 +116,8 @@ def _per_size(parse: Parser) -> BeforeValidator:
     return _read_as(partial(_by_size, parse), _Number | dict[int, _Number])
 
 
+# To an editor, `name: 2024` is a number.
+Text = Annotated[str, WithJsonSchema({"type": ["string", "number"]})]
 Positive = Annotated[float, _read_as(positive, _Number)]
 Count = Annotated[int, _read_as(_count, _Number)]
 
