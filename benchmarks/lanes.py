@@ -106,9 +106,14 @@ def single_seeds(L=32, seeds=200):
     """The scatter of seeds over the errors that they report, and the bias of their mean rho_B."""
     brief = [("lanes", 30)]  # as brief as the largest rings of config/laptop.yaml
     several = [("lanes", 3), ("lanes", 10), ("lanes", 50), ("lanes", 300), ("slots", 50)]
-    for name, keys in (CRITICAL | {"(0.5, 0.25), r = 0.35": SLOW_B | {"r": 0.35}}).items():
-        truth = point(long := job(**keys, L=L, kernel="lanes", time=3e4 * L**2), runs_of(long, 2))
-        for kernel, time in several if keys is SLOW_B else brief:
+    cases = [(name, keys, several if keys is SLOW_B else brief) for name, keys in CRITICAL.items()]
+    cases.append(("(0.5, 0.25), r = 0.35", SLOW_B | {"r": 0.35}, brief))
+    # As brief as the largest rings of config/slow_b.yaml.
+    cases.append(("(0.5, 0.02)", SLOW_B | {"D_B": 0.02, "r": 0.6}, [("wide", 700)]))
+    for name, keys, designs in cases:
+        long = job(**keys, L=L, kernel=designs[0][0], time=3e4 * L**2)
+        truth = point(long, runs_of(long, 2))
+        for kernel, time in designs:
             first = job(**keys, L=L, kernel=kernel, time=time * L**2)
             found = pd.DataFrame(point(first, [run]) for run in runs_of(first, seeds))
             tau = found["tau"].astype(float)
