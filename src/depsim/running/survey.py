@@ -5,7 +5,7 @@ from enum import Enum, auto
 from pathlib import Path
 
 from depsim import cost
-from depsim.jobs import Job
+from depsim.jobs import Job, Transient
 from depsim.running.lock import activity
 from depsim.store.checkpoints import furthest
 from depsim.store.files import looks_like_parquet
@@ -30,14 +30,20 @@ class Standing:
 
 
 def standings(results: Path, jobs: list[Job]) -> dict[Job, Standing]:
-    """Jobs that have not begun are expected to keep the pace of those of their kind that have."""
+    """Jobs that have not begun are expected to keep the pace of like jobs that have."""
     found = {job: standing(results, job) for job in dict.fromkeys(jobs)}
-    for kind in {job.method.kind for job in found}:
-        alike = [each for job, each in found.items() if job.method.kind == kind]
+    for family in {_family(job) for job in found}:
+        alike = [each for job, each in found.items() if _family(job) == family]
         pace = _pace(results, [each.job for each in alike if each.fraction])
         for each in (each for each in alike if not each.fraction):
             found[each.job] = replace(each, seconds_left=pace * each.seconds_left)
     return found
+
+
+def _family(job: Job) -> tuple[str | float, ...]:
+    """A transient's pace depends on how soon its realizations die, and so on the rates."""
+    rates = (job.model.D_A, job.model.D_B) if isinstance(job.method, Transient) else ()
+    return job.method.kind, *rates
 
 
 def _pace(results: Path, begun: list[Job]) -> float:
