@@ -5,7 +5,7 @@ import math
 import pandas as pd
 import pytest
 
-from depsim.render import order_parameter
+from depsim.render import order_parameter, study_figures
 from depsim.render.results import SweepResult
 
 PARAMETERS = {"D_A": 0.5, "D_B": 0.25, "rho": 1.0, "lambda": 1.0, "dim": 1}
@@ -54,3 +54,16 @@ def test_figure_4_joins_the_active_phase_to_the_critical_point():
 )
 def test_figure_4_joins_no_sweep_that_adds_nothing(other):
     assert not list(order_parameter.across_sweeps([other, CRITICAL]))
+
+
+def test_the_legend_of_a_borrower_leaves_room_for_figure_7():
+    borrower = sweep("borrower", [0.22, 0.24], [32, 64], r_c=0.23)
+    borrower.tables["critical"]["assumed"] = (
+        "beta_over_nu = 0.508(28) from other, z = 1.97(6) from other, nu_perp = 2.05(16) from other"
+    )
+    borrower.tables["scaling"] = pd.DataFrame(PARAMETERS | {"L": [32, 64], "m": [1.2, 1.1]})
+    (plot,) = study_figures.moment_ratio([borrower])
+    plot.figure.draw_without_rendering()
+    (ax,), (legend,) = plot.figure.axes, plot.figure.legends
+    assert "2.05(16)" in legend.get_texts()[0].get_text()
+    assert not ax.get_window_extent().overlaps(legend.get_window_extent())

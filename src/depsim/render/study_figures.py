@@ -147,7 +147,7 @@ def moment_ratio(results: list[SweepResult]) -> Iterator[Plot]:
         return
     figure, (ax,) = panels("", (shown[0].labels.tex("L"), shown[0].labels.tex("m")))
     for index, each in enumerate(shown):
-        series(ax, each.tables["scaling"], "L", "m", index, label=heading(each) or None)
+        series(ax, each.tables["scaling"], "L", "m", index, label=heading(each, "\n") or None)
     style.size_axis(ax, [L for each in shown for L in each.tables["scaling"]["L"]])
     title = "Figure 7. The moment ratio at the critical point"
     yield finished("fig7_moment_ratio", title, "Its limit at large size is universal.", figure)

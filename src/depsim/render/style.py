@@ -94,12 +94,12 @@ def _in_words(key: str, text: str) -> str:
     return f"{key} ({words})"
 
 
-def heading(result: SetResult) -> str:
+def heading(result: SetResult, separator: str = ", ") -> str:
     """The parameters, and whatever the estimates in a figure take for granted."""
     assumed = re.findall(r"(\w+) = ([\d.()e+-]+)", result.critical.get("assumed", ""))
     parts = [tex_parameters(result.parameters)]
     parts += [f"${tex(name)} = {value}$ assumed" for name, value in assumed]
-    return ", ".join(filter(None, parts))
+    return separator.join(filter(None, parts))
 
 
 def look(index: int) -> dict[str, Any]:
