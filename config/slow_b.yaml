@@ -61,7 +61,7 @@ sweeps:
     kind: spreading
     rho: [6.72, 6.78, 6.84]
     L: 2048
-    seeds: 4
+    seeds: 2
     runs: 8000
     time: 6.4e4
 
@@ -70,6 +70,5 @@ sweeps:
     kind: decay
     rho: [6.72, 6.78, 6.84]
     L: 2048
-    seeds: 4
     runs: 256
     time: 6.4e4
