@@ -1,4 +1,4 @@
-# Slow B where the rates differ strongly, by all three methods, in about 8 core-hours:
+# Slow B where the rates differ strongly, by all three methods, in about 7 core-hours:
 #   snakemake --cores 2 --configfile config/slow_b.yaml
 # The grids, sizes and times follow a pilot of our own on rings up to 256 (docs/paper.md).
 results: results/slow_b_campaign
