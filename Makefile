@@ -52,5 +52,6 @@ bench: setup $(YARDSTICK)
 	$(BIN)/python benchmarks/networks.py
 
 # All tables and figures of results/reference again, from its points, into results/reanalysed.
+# On busy cores the threads of BLAS wait for each other, which makes the fits several times slower.
 reference: setup
-	$(BIN)/python benchmarks/reanalyse.py results/reference results/reanalysed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/reanalyse.py results/reference results/reanalysed
