@@ -1,4 +1,4 @@
-# Slow B where the rates differ strongly, by all three methods, in about 7 core-hours:
+# Slow B where the rates differ strongly, by all three methods, in about 8 core-hours:
 #   snakemake --cores 2 --configfile config/slow_b.yaml
 # The grids, sizes and times follow a pilot of our own on rings up to 256 (docs/paper.md).
 results: results/slow_b_campaign
@@ -40,9 +40,9 @@ sweeps:
     kind: decay
     r: [0.58, 0.6, 0.62]
     L: 1024
-    seeds: 2
+    seeds: 8
     runs: 4096
-    time: 2.6e4
+    time: 1e5
 
   - <<: *dense
     name: dense

@@ -8,8 +8,8 @@ sweeps:
   dim: 1
   r: [0.58, 0.6, 0.62]
   L: [1024]
-  seeds: 2
-  time: 26000.0
+  seeds: 8
+  time: 100000.0
   kernel: wide
   runs: 4096
   initial: {infected: 0.5, placement: poisson}
