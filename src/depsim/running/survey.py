@@ -1,5 +1,6 @@
 """Where the jobs of a campaign stand. Looking changes nothing."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from pathlib import Path
@@ -32,8 +33,10 @@ class Standing:
 def standings(results: Path, jobs: list[Job]) -> dict[Job, Standing]:
     """Jobs that have not begun are expected to keep the pace of like jobs that have."""
     found = {job: standing(results, job) for job in dict.fromkeys(jobs)}
-    for family in {_family(job) for job in found}:
-        alike = [each for job, each in found.items() if _family(job) == family]
+    families = defaultdict(list)
+    for job, each in found.items():
+        families[_family(job)].append(each)
+    for alike in families.values():
         pace = _pace(results, [each.job for each in alike if each.fraction])
         for each in (each for each in alike if not each.fraction):
             found[each.job] = replace(each, seconds_left=pace * each.seconds_left)
