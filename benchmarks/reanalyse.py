@@ -13,20 +13,19 @@ from depsim.cli import commands
 from depsim.config import relations
 from depsim.config.study import load_sweep
 from depsim.steps.catalogue import COMPARE, KINDS
-from depsim.store.tables import read_table, write_tables
+from depsim.store.tables import read_tables, write_tables
 
 
 def step(*arguments):
     commands(["step", *map(str, arguments)], standalone_mode=False)
 
 
-def kept_tables(folder, names):
-    for name in names:
-        if (folder / f"{name}.parquet").exists():
-            yield name, read_table(folder, name)
-        elif (folder / f"{name}.csv").exists():
-            table = pd.read_csv(folder / f"{name}.csv", dtype={"warnings": str})
-            yield name, table.fillna({"warnings": ""})
+def csv_tables(folder, names):
+    return {
+        name: pd.read_csv(path, dtype={"warnings": str}).fillna({"warnings": ""})
+        for name in names
+        if (path := folder / f"{name}.csv").exists()
+    }
 
 
 def main(source, target):
@@ -37,7 +36,8 @@ def main(source, target):
         config.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(kept / "config.yaml", config)
         first, *others = KINDS[sweep.kind].steps
-        write_tables(config.parent, dict(kept_tables(kept, first.tables)))
+        tables = csv_tables(kept, first.tables) | read_tables(kept, first.tables)
+        write_tables(config.parent, tables)
         # The tables of mean-field theory need no runs.
         step(others[0].name if others else first.name, config)
     for name, sweep in sweeps.items():
