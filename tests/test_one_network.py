@@ -14,9 +14,11 @@ from depsim.config.study import load_study
 from depsim.model import Model
 from depsim.network import Network
 from depsim.render.results import file_tag
+from depsim.steps import outputs
 from depsim.steps.outside_snakemake import partial_report
 from depsim.store.paths import run_path
 from depsim.theory.exact import quasi_stationary
+from depsim.workflow import ownership
 
 LABELS = ["hub", "007", "Zoë", "leaf"]
 LINKS = "hub 007 1\nhub Zoë 3\nhub leaf 1\n007 Zoë 2\n"
@@ -65,6 +67,17 @@ def test_the_prevalence_of_each_node_is_that_of_the_master_equation(root):
     assert_agrees(found["rho_B"], found["rho_B_err"], expected, samples=32)
     assert (found["rho_B_err"] < 0.1 * found["rho_B"]).all()
     np.testing.assert_allclose(found["prevalence"] * found["occupancy"], found["rho_B"])
+
+
+def test_its_results_folder_can_be_run_again(root):
+    assert (root / outputs.DETAILS).read_text().startswith("Single networks")
+    ownership.check(root, [])
+
+
+def test_so_can_one_whose_details_begin_with_any_other_table(tmp_path):
+    for grid in outputs.detailed([], tmp_path):
+        (tmp_path / outputs.DETAILS).write_text(grid.markdown(), encoding="utf-8")
+        ownership.check(tmp_path, [])
 
 
 def test_tau_allows_for_the_factors_on_r(root):

@@ -9,6 +9,7 @@ from pkgutil import resolve_name
 from depsim.config.sweeps import Sweep
 from depsim.inputs.copies import sources
 from depsim.render import details, networks, study_figures, summaries
+from depsim.render.grids import Grid
 from depsim.render.report import page
 from depsim.render.results import SweepResult, describe, file_tag
 from depsim.render.style import Plot
@@ -31,6 +32,17 @@ def figures(result: SweepResult, folder: Path) -> None:
     save_all(_plots(result), folder, result.partial)
 
 
+def detailed(results: list[SweepResult], inputs: Path) -> list[Grid]:
+    """The tables of DETAILS. `workflow.ownership` knows that file by their titles."""
+    return [
+        details.stationary(results),
+        details.in_time(results),
+        networks.single_networks(results),
+        networks.rate_equations(results),
+        networks.files(results, sources(inputs)),
+    ]
+
+
 def report(
     results: list[SweepResult],
     folders: dict[str, Path],
@@ -47,9 +59,7 @@ def report(
         write_text(root / f"table_{number}.csv", for_programs.csv())
         write_text(root / f"table_{number}.md", grid.markdown())
         write_text(root / f"table_{number}.tex", grid.latex())
-    more = [details.stationary(results), details.in_time(results)]
-    more += [networks.single_networks(results), networks.rate_equations(results)]
-    more.append(networks.files(results, sources(inputs or inputs_path(root))))
+    more = detailed(results, inputs or inputs_path(root))
     filled = [grid for grid in more if grid.rows]
     write_text(root / DETAILS, "\n".join(grid.markdown() for grid in filled or more[:1]))
     shown = {name: pictures(path) for name, path in (folders | {"": root / "figures"}).items()}

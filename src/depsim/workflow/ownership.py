@@ -7,13 +7,20 @@ from depsim.config.sweeps import Sweep
 from depsim.errors import DepsimError
 from depsim.steps.catalogue import KINDS
 
-# Words near the start of each file that joins the sweeps, in every release.
+_FIRST_COLUMNS = b"D_A,D_B,rho,lambda,dim,"
+# Some of these words are near the start of each file that joins the sweeps, in every release.
 _OUR_WORDS = {
-    "report.html": b"<title>Diffusive epidemic process",
-    "table_*.csv": b"D_A,D_B,rho,lambda,dim,",
-    "table_*.md": b"Critical ",
-    "table_*.details.md": b"Critical ",
-    "table_*.tex": b"Critical ",
+    "report.html": [b"<title>Diffusive epidemic process"],
+    "table_*.csv": [_FIRST_COLUMNS],
+    "table_*.md": [b"Critical "],
+    "table_*.details.md": [  # it leaves out the tables that are empty, so any may come first
+        b"Critical ",
+        b"Decay and spreading.",
+        b"Single networks: where",
+        b"The rate equations on networks.",
+        b"Files of links and of factors.",
+    ],
+    "table_*.tex": [b"Critical "],
 }
 
 
@@ -29,7 +36,7 @@ def _not_ours(results: Path, sweeps: list[Sweep]) -> Iterator[Path]:
     for pattern, words in _OUR_WORDS.items():
         for number in ("I", "II"):
             path = results / pattern.replace("*", number)
-            if path.exists() and words not in _start(path):
+            if path.exists() and not any(each in _start(path) for each in words):
                 yield path
     for sweep in sweeps:
         folder = results / sweep.name
@@ -58,7 +65,7 @@ def _is_resolved(config: Path) -> bool:
 def _is_our_table(path: Path) -> bool:
     if path.suffix == ".json":
         return _start(path).startswith(b'{\n "sweep": "sweeps:')
-    return _start(path.with_suffix(".csv")).startswith(_OUR_WORDS["table_*.csv"])
+    return _start(path.with_suffix(".csv")).startswith(_FIRST_COLUMNS)
 
 
 def _start(path: Path) -> bytes:
