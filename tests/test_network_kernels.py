@@ -185,10 +185,10 @@ def test_an_outbreak_on_a_hub_does_not_keep_its_wide_slots():
     assert simulation.work.covered[0, -1] < 50_000
 
 
-def advanced(network, config, time, seed=0, chunk=8):
+def advanced(network, config, time, seed=0, chunk=8, fetches=False):
     """The scalar kernel's result, and its workspace."""
     work, stream = workspace.build(network, int(config.sum())), streams(str(seed), 1)[0]
-    work.course["chunk"] = chunk
+    work.course["chunk"], work.course["fetches"] = chunk, fetches
     prepare(kernel.advance, (work, *config, stream, float(time)))
     return kernel.advance(work, *config, stream, float(time)), work
 
@@ -228,19 +228,30 @@ def test_slots_that_outgrow_their_room_are_dealt_anew_at_a_higher_rate():
     assert_agrees(np.mean(found), stats.sem(found), P @ b, 600)
 
 
-@given(st.integers(2, 300), st.integers(0, 99))
-def test_the_length_of_a_chunk_changes_no_bit(leaves, seed):
-    """All hops meet the hub, so nearly every step is stale by its turn, and is worked out again.
-
-    Without reactions the idle slots last. If they ran out, the rest of a chunk would be discarded.
-    """
-    weights = np.random.default_rng(seed).uniform(1, 2, leaves)
-    network, found = star(leaves, D_A=1.0, D_B=1.0, r=0.0, lam=0.0, weights=weights), []
-    for chunk in (8, workspace.CHUNK):
+@given(st.integers(2, 300), st.integers(0, 99), st.booleans(), st.booleans())
+def test_chunks_and_fetching_ahead_change_no_bit(leaves, seed, weighted, disordered):
+    """All hops meet the hub, so nearly every step is stale by its turn, and is worked out again."""
+    random = np.random.default_rng(seed)
+    weights = random.uniform(1, 2, leaves) if weighted else 1.0
+    r = random.uniform(0, 1, leaves + 1) if disordered else 0.5
+    network, found = star(leaves, D_A=1.0, D_B=0.4, r=r, lam=0.7, weights=weights), []
+    for chunk, fetches in [(8, False), (24, True), (workspace.BATCH, False)]:
         config = np.ones((2, leaves + 1), np.int32)
-        advanced(network, config, 3, seed, chunk)
+        advanced(network, config, 3, seed, chunk, fetches)
         found.append(config)
+    np.testing.assert_array_equal(found[:-1], found[1:])
+
+
+@pytest.mark.parametrize("unit", [2.0**-300, 2.0**300])
+def test_the_unit_of_time_changes_no_bit(unit):
+    """These rates are beyond single precision, and their ratios are not."""
+    found = []
+    for each in (1, unit):
+        network = replace(TAILED, **{rate: each * getattr(TAILED, rate) for rate in RATES})
+        found.append(np.full((2, 4), 9, np.int32))
+        advanced(network, found[-1], 20 / each)
     np.testing.assert_array_equal(*found)
+    assert (found[0] != 9).any()
 
 
 @given(st.lists(st.floats(1e-9, 1e3), min_size=2, max_size=30, unique=True))

@@ -12,8 +12,9 @@ fades, which matters where rates jump by much. G is chosen anew at each deal, an
 the slots fit their room, so no rate is too large for the memory.
 
 For speed, a chunk of steps is worked out side by side, each as if it were the first. They are then
-taken in order, and one whose slot or sites have changed meanwhile is worked out again from the same
-random numbers. So the result is that of single steps, bit for bit.
+taken in order. One whose slot or sites have changed meanwhile, or whose event single precision
+could not tell, is worked out again from the same random numbers. So the result is that of single
+steps, bit for bit.
 
 One double picks the slot and the event, to about K / 2^52 for K slots, and a word the exit.
 """
@@ -22,20 +23,24 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import int32, int64, uint64
+from numba import float32, int32, int64, uint64
 from numpy.typing import NDArray
 
 from depsim.engine.draws import seed_lanes
 from depsim.engine.intrinsics import FILL_WIDTH, copy_four, fill, keep_apart, same_four, unlikely
 from depsim.engine.jit import leaf, tight
 from depsim.engine.linked.steps import Sites, Slots, work_out_chunk, work_out_step
-from depsim.engine.linked.vector import COUNTLESS, NEARLY_ONE, draw, total_rate
-from depsim.engine.linked.workspace import CHUNK, SLOTS, SOURCE, TARGET, A, B, Workspace
+from depsim.engine.linked.vector import COUNTLESS, ROUNDING, draw, total_rate
+from depsim.engine.linked.workspace import BATCH, SLOTS, SOURCE, TARGET, A, B, Workspace
 from depsim.engine.random import Stream, order_statistic, poisson
 
 Counts = NDArray[np.int32]
 # Slots are dealt anew after each has fired so often, so that a G that was raised comes down again.
 _FIRINGS = 16
+# G lies so far above a particle's rate that rounding never makes it need two slots.
+_HEADROOM = 1 + 4 * ROUNDING
+# A rate of so many G asks for countless slots, and times any a b it still fits single precision.
+_BOUNDLESS = 2.0**60
 
 
 @tight
@@ -63,7 +68,7 @@ def _evolve(work: Workspace, stream: Stream, time: float) -> float:
     course = work.course[0]
     while True:
         # More idle slots waste steps; fewer run out more often.
-        course.total = course.used + int(3 * math.sqrt(course.used)) + 2
+        course.total = course.used + int(2 * math.sqrt(course.used)) + 2
         if not course.infected or course.total + FILL_WIDTH > len(work.slots):
             return time
         steps = poisson(stream, course.total * course.G * time)
@@ -77,45 +82,52 @@ def _evolve(work: Workspace, stream: Stream, time: float) -> float:
 def _run(work: Workspace, steps: int) -> int:
     """Take the steps. Returns the number of the one that ended them early, or 0."""
     keep_apart()
-    course, sites, slots = work.course[0], work.sites, work.slots
-    for taken in range(0, steps, course.chunk):
-        step, count = int64(0), min(course.chunk, steps - taken)
+    course = work.course[0]
+    for taken in range(0, steps, BATCH):
+        count = min(BATCH, steps - taken)
         draw(course, course.lanes, count, course.total)
-        work_out_chunk(course, count, sites, work.rates, work.links, slots)
-        while True:
-            step = _take_steps(course, sites, slots, step, count)
-            if step == count:
-                break
-            if not _is_current(course, sites, slots, uint64(step)):
-                work_out_step(course, uint64(step), sites, work.rates, work.links, slots)
-            if not _take_any_step(course, sites, slots, uint64(step)):
-                return taken + step + 1
-            step += 1
+        for first in range(0, count, course.chunk):
+            last = _take_chunk(work, first, min(first + course.chunk, count))
+            if last:
+                return taken + last
     return 0
 
 
-@tight
+@leaf
+def _take_chunk(work: Workspace, step: int, end: int) -> int:
+    """The same for a part of the batch, within which the steps are numbered."""
+    course, sites, slots = work.course[0], work.sites, work.slots
+    work_out_chunk(course, step, end, sites, work.rough, work.links, slots)
+    while True:
+        step = _take_steps(course, sites, slots, step, end)
+        if step == end:
+            return 0
+        work_out_step(work, uint64(step))
+        if not _take_any_step(course, sites, slots, uint64(step)):
+            return step + 1
+        step += 1
+
+
+@leaf
 def _take_steps(course: Any, sites: Sites, slots: Slots, first: int, end: int) -> int:
     """The hot loop. It stops, having changed nothing, before a step that it cannot take."""
-    keep_apart()
     used, total, infected = uint64(course.used), uint64(course.total), course.infected
     i = uint64(first)
     while i < uint64(end):
         slot = uint64(course.slot[i])
         if slot < used:
-            for_source, for_target = uint64(course.lack[SOURCE, i]), uint64(course.lack[TARGET, i])
+            source, target = course.site[SOURCE, i], course.site[TARGET, i]
+            for_source, gain = uint64(course.lack[SOURCE, i]), course.gain[i]
+            then_used = used + uint64(course.growth[i])
             if unlikely(not _is_current(course, sites, slots, i)):
                 break
-            if unlikely(for_source | for_target >= FILL_WIDTH):
+            if unlikely(then_used >= total or infected + gain == 0):
                 break
-            if unlikely(used + for_source + for_target > total or infected + course.gain[i] == 0):
-                break
-            _store_sites(course, sites, i)
-            fill(slots, used, course.site[SOURCE, i])
-            fill(slots, used + for_source, course.site[TARGET, i])  # over the excess of the first
-            used += for_source + for_target - uint64(1)
-            slots[slot] = slots[used]
-            infected += course.gain[i]
+            _store_sites(course, sites, i, source, target)
+            fill(slots, used, source)
+            fill(slots, used + for_source, target)  # over the excess of the first
+            slots[slot] = slots[then_used]
+            used, infected = then_used, infected + gain
         i += uint64(1)
     course.used, course.infected = used, infected
     return int64(i)
@@ -124,7 +136,7 @@ def _take_steps(course: Any, sites: Sites, slots: Slots, first: int, end: int) -
 @leaf
 def _take_any_step(course: Any, sites: Sites, slots: Slots, i: int) -> bool:
     """The same for any number of new slots. False if the series must end with it."""
-    _store_sites(course, sites, i)
+    _store_sites(course, sites, i, course.site[SOURCE, i], course.site[TARGET, i])
     course.infected += course.gain[i]
     for role in (SOURCE, TARGET):
         course.used = _hand_out(slots, course.used, course.site[role, i], course.lack[role, i])
@@ -140,15 +152,15 @@ def _is_current(course: Any, sites: Sites, slots: Slots, i: int) -> bool:
     source, target = course.site[SOURCE, i], course.site[TARGET, i]
     return (
         slots[course.slot[i]] == source
-        and same_four(sites, source, course.before, SOURCE * CHUNK + int64(i))
-        and same_four(sites, target, course.before, TARGET * CHUNK + int64(i))
+        and same_four(sites, source, course.before, SOURCE * BATCH + int64(i))
+        and same_four(sites, target, course.before, TARGET * BATCH + int64(i))
     )
 
 
 @leaf
-def _store_sites(course: Any, sites: Sites, i: int) -> None:
-    copy_four(sites, course.site[SOURCE, i], course.after, SOURCE * CHUNK + int64(i))
-    copy_four(sites, course.site[TARGET, i], course.after, TARGET * CHUNK + int64(i))
+def _store_sites(course: Any, sites: Sites, i: int, source: int, target: int) -> None:
+    copy_four(sites, source, course.after, SOURCE * BATCH + int64(i))
+    copy_four(sites, target, course.after, TARGET * BATCH + int64(i))
 
 
 @leaf
@@ -169,9 +181,11 @@ def _deal(work: Workspace, a: Counts, b: Counts) -> None:
     course, healthy, infected = work.course[0], 0, 0
     for site in range(len(a)):
         healthy, infected = healthy + a[site], infected + b[site]
-    G = _best_pace(work.paces, healthy, infected)
+    G = _best_pace(work.paces, healthy, infected) * _HEADROOM
     while True:
-        wanted = _find_needs(work.needs, work.rates, a, b, G)
+        if G != course.G:
+            _set_pace(work, G)
+        wanted = _find_needs(work.needs, work.rough, a, b)
         if wanted <= work.budget:
             break
         G *= 2 * wanted / work.budget
@@ -179,20 +193,31 @@ def _deal(work: Workspace, a: Counts, b: Counts) -> None:
     for site in range(len(a)):
         sites[site, A], sites[site, B], sites[site, SLOTS] = a[site], b[site], needs[site]
         used = _hand_out(slots, used, site, needs[site])
-    course.G, course.used, course.infected = G, used, infected
+    course.used, course.infected = used, infected
 
 
 @tight
-def _find_needs(needs: Counts, rates: Any, a: Counts, b: Counts, G: float) -> int:
+def _set_pace(work: Workspace, G: float) -> None:
+    course, rates, rough = work.course[0], work.rates, work.rough
+    course.G = G
+    for site in range(len(rates)):
+        for column in range(4):
+            rough[site, column] = min(rates[site, column] / G, _BOUNDLESS)
+    for step in range(2 * BATCH):  # where all sites are alike, no step reads its own
+        copy_four(course.rough, step, rough, 0)
+
+
+@tight
+def _find_needs(needs: Counts, rates: Any, a: Counts, b: Counts) -> int:
     """Returns their sum."""
     keep_apart()
     if len(rates) == 1:
         alike = rates[0, 0], rates[0, 1], rates[0, 2], rates[0, 3]
         for site in range(len(a)):
-            needs[site] = _slots_needed(alike, a[site], b[site], G)
+            needs[site] = _slots_needed(alike, a[site], b[site])
     else:
         for site in range(len(a)):
-            needs[site] = _slots_needed(rates[site], a[site], b[site], G)
+            needs[site] = _slots_needed(rates[site], a[site], b[site])
     total = 0
     for site in range(len(a)):
         total += needs[site]
@@ -203,8 +228,9 @@ _total_rate = leaf(total_rate)
 
 
 @leaf
-def _slots_needed(rates: Any, a: int, b: int, G: float) -> int:
-    return int32(np.ceil(min(_total_rate(rates, a, b) * (NEARLY_ONE / G), COUNTLESS)))
+def _slots_needed(rates: Any, a: int, b: int) -> int:
+    need = _total_rate(rates, float32(a), float32(b)) * float32(1 + ROUNDING)
+    return int32(np.ceil(min(need, float32(COUNTLESS))))
 
 
 @leaf
@@ -221,5 +247,9 @@ def _best_pace(paces: tuple[float, float], healthy: int, infected: int) -> float
 
 @leaf
 def _steps_of_one(rate: float, G: float) -> float:
-    """Of a particle in a unit of time, roughly: an event leaves slots behind, which fire again."""
-    return max(G, rate * np.ceil(rate / G))
+    """Of a particle in a unit of time, roughly.
+
+    An event leaves slots behind, which fire again. Where they are many, other particles use most.
+    """
+    slots = np.ceil(rate / G)
+    return max(G, rate * min(slots, 1 + math.sqrt(slots)))

@@ -1,7 +1,9 @@
 """The arithmetic of several steps at once, in portable LLVM.
 
-Counts are handled as doubles, which hold them exactly. So every processor and every width of the
-vectors gives the same result, bit for bit.
+A chunk is worked out in single precision, which fits twice as many steps into a register. A step
+whose random number lies too near a threshold for that is marked, and is worked out again in
+doubles. So the events are those of double precision. The slots that a site needs are only an upper
+bound, and are always found in single precision. Every processor gives the same result, bit for bit.
 """
 
 from typing import Any
@@ -12,56 +14,17 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from depsim.engine.draws import generators, next_words
-from depsim.engine.intrinsics import I32, I64, broadcast, call
+from depsim.engine.intrinsics import FILL_WIDTH, I32, I64, broadcast
+from depsim.engine.linked.numbers import SINGLE, Numbers, transposed
 from depsim.engine.linked.workspace import COURSE, SOURCE, TARGET
-from depsim.engine.rows import DOUBLE, GENERATORS, at, fractions, joined, picked, same
+from depsim.engine.rows import DOUBLE, GENERATORS, at, fractions, joined, picked
+from depsim.engine.slot_tables import cumulative
 
-# Rounding must not turn a need of exactly n slots into n + 1.
-NEARLY_ONE = 1 - 2.0**-50
-# More slots than any workspace has room for.
-COUNTLESS = 2.0**31 - 1
-
-
-class Reals:
-    """A vector of doubles, whose operators write code. A comparison gives ones and zeros."""
-
-    def __init__(self, builder: Any, value: Any) -> None:
-        self.builder, self.value = builder, value
-
-    def _other(self, other: "Reals | float") -> Any:
-        return other.value if isinstance(other, Reals) else same(self.value.type, float(other))
-
-    def __add__(self, other: "Reals | float") -> "Reals":
-        return Reals(self.builder, self.builder.fadd(self.value, self._other(other)))
-
-    def __sub__(self, other: "Reals | float") -> "Reals":
-        return Reals(self.builder, self.builder.fsub(self.value, self._other(other)))
-
-    def __mul__(self, other: "Reals | float") -> "Reals":
-        return Reals(self.builder, self.builder.fmul(self.value, self._other(other)))
-
-    def _where(self, relation: str, other: "Reals | float", yes: Any, no: Any) -> "Reals":
-        holds = self.builder.fcmp_ordered(relation, self.value, self._other(other))
-        return Reals(self.builder, self.builder.select(holds, self._other(yes), self._other(no)))
-
-    def __lt__(self, other: "Reals") -> "Reals":
-        return self._where("<", other, 1, 0)
-
-    def at_least(self, other: "Reals") -> "Reals":
-        return self._where(">", other, self, other)
-
-    def at_most(self, other: float) -> "Reals":
-        return self._where("<", other, self, other)
-
-    def rounded(self, way: str) -> "Reals":
-        """`way` is "floor" or "ceil"."""
-        kind = self.value.type
-        return Reals(
-            self.builder, call(self.builder, f"llvm.{way}.v{kind.count}f64", kind, self.value)
-        )
-
-    def whole(self) -> Any:
-        return self.builder.fptosi(self.value, ir.VectorType(I32, self.value.type.count))
+# Each rounding to single precision moves a number by up to 2^-24 of itself. No sum of rates, and
+# no comparison with one, involves as many as 16.
+ROUNDING = 2.0**-20
+# More slots than any workspace has room for: the largest int32 that single precision holds.
+COUNTLESS = 2**31 - 2**7
 
 
 class _Steps:
@@ -70,34 +33,43 @@ class _Steps:
     def __init__(self, builder: Any, course: Any, first: Any, width: int) -> None:
         self.builder, self.course, self.first, self.width = builder, course, first, width
 
-    def _pointer(self, name: str, role: int, columns: int) -> Any:
+    def _pointer(self, name: str, role: int, step: int, count: int) -> Any:
+        """To so many numbers, from those of one of the steps on."""
         field, offset = COURSE.fields[name][:2]  # type: ignore[index]
         size = field.base.itemsize
-        element = DOUBLE if field.base.kind == "f" else ir.IntType(8 * size)
-        start = offset + role * field.itemsize // 2
-        skipped = self.builder.add(self.builder.mul(self.first, I64(columns * size)), I64(start))
-        return at(self.builder, self.course, skipped, ir.VectorType(element, columns * self.width))
+        element = {"f4": SINGLE, "f8": DOUBLE}.get(field.base.str[1:], ir.IntType(8 * size))
+        stride = size * (4 if field.ndim == 3 else 1)
+        start = offset + role * field.itemsize // 2 + step * stride
+        skipped = self.builder.add(self.builder.mul(self.first, I64(stride)), I64(start))
+        return at(self.builder, self.course, skipped, ir.VectorType(element, count))
 
-    def load(self, name: str, role: int = 0, columns: int = 1) -> list[Any]:
-        """A vector for each column."""
-        rows = self.builder.load(self._pointer(name, role, columns), align=4)
-        every = [list(range(column, rows.type.count, columns)) for column in range(columns)]
-        return [picked(self.builder, rows, lanes) for lanes in every]
+    def load(self, name: str) -> Numbers:
+        pointer = self._pointer(name, 0, 0, self.width)
+        return Numbers(self.builder, self.builder.load(pointer, align=4))
 
-    def store(self, name: str, role: int, *columns: Any) -> None:
-        rows = joined(self.builder, list(columns))
-        order = [step + self.width * i for step in range(self.width) for i in range(len(columns))]
-        target = self._pointer(name, role, len(columns))
-        self.builder.store(picked(self.builder, rows, order), target, align=4)
+    def store(self, name: str, numbers: Numbers, role: int = 0) -> None:
+        self.builder.store(numbers.value, self._pointer(name, role, 0, self.width), align=4)
 
-    def reals(self, vector: Any) -> Reals:
-        kind = ir.VectorType(DOUBLE, self.width)
-        return Reals(
-            self.builder, vector if vector.type == kind else self.builder.sitofp(vector, kind)
-        )
+    def load_columns(self, name: str, role: int) -> list[Numbers]:
+        """Of a field that has a row of four for each step."""
+        builder = self.builder
+        rows = [builder.load(self._pointer(name, role, i, 4), align=4) for i in range(self.width)]
+        if self.width == 1:
+            columns = [picked(builder, rows[0], [i]) for i in range(4)]
+        else:
+            columns = transposed(builder, [joined(builder, rows[i::4]) for i in range(4)])
+        return [Numbers(builder, column) for column in columns]
 
-    def each(self, number: Any) -> Reals:
-        return Reals(self.builder, broadcast(self.builder, number, self.width))
+    def store_columns(self, name: str, role: int, columns: list[Numbers]) -> None:
+        builder, vectors = self.builder, [column.value for column in columns]
+        vectors = [joined(builder, vectors)] if self.width == 1 else transposed(builder, vectors)
+        for step in range(self.width):
+            square, line = divmod(step, 4)
+            row = picked(builder, vectors[line], list(range(4 * square, 4 * square + 4)))
+            builder.store(row, self._pointer(name, role, step, 4), align=4)
+
+    def each(self, number: Any) -> Numbers:
+        return Numbers(self.builder, broadcast(self.builder, number, self.width))
 
 
 @intrinsic
@@ -113,40 +85,14 @@ def draw(typing: Any, course: Any, streams: Any, count: Any, total: Any) -> Any:
             cgutils.for_range_slice(builder, I64(0), args[2], I64(GENERATORS)) as (first, _),
         ):
             steps = _Steps(builder, args[0], first, GENERATORS)
-            place = steps.each(args[3]) * steps.reals(
-                fractions(builder, next_words(builder, state))
-            )
+            uniform = Numbers(builder, fractions(builder, next_words(builder, state)))
+            place = steps.each(args[3]) * uniform
             slot = place.rounded("floor")
-            steps.store("slot", 0, slot.whole())
-            steps.store("event", 0, (place - slot).value)
-            steps.store("word", 0, next_words(builder, state))
+            steps.store("slot", slot.to(I32))
+            steps.store("event", place - slot)
+            steps.store("word", Numbers(builder, next_words(builder, state)))
 
     return types.void(course, streams, types.int64, types.float64), generate
-
-
-def _emit_events(steps: _Steps, G: Reals, per_G: Reals, rates: list[list[Reals]]) -> None:
-    """From `event` and the sites `before`, to the sites `after`, what they `lack`, and `gain`."""
-    before = [steps.load("before", role, 4) for role in (SOURCE, TARGET)]
-    a, b, slots = map(steps.reals, before[SOURCE][:3])
-    D_A, D_B, r, lam = rates[SOURCE]
-    x = steps.reals(*steps.load("event")) * G * slots
-    hops_of_A = D_A * a
-    hops = hops_of_A + D_B * b
-    recoveries = hops + r * b
-    infections = recoveries + lam * a * b
-    hop_A, hop_B = x < hops_of_A, (x < hops) - (x < hops_of_A)
-    gain = (x < infections) - (x < recoveries) - ((x < recoveries) - (x < hops))
-    steps.store("gain", 0, gain.whole())
-
-    # The source gives up the slot that fired. Then each site takes what it lacks.
-    after = [(a - hop_A - gain, b - hop_B + gain, slots - 1)]
-    a, b, slots = map(steps.reals, before[TARGET][:3])
-    after.append((a + hop_A, b + hop_B, slots))
-    for role, (a, b, owned) in enumerate(after):
-        need = (total_rate(rates[role], a, b) * per_G).at_most(COUNTLESS).rounded("ceil")
-        enough = need.at_least(owned)
-        steps.store("after", role, a.whole(), b.whole(), enough.whole(), before[role][3])
-        steps.store("lack", role, (enough - owned).whole())
 
 
 def total_rate(rates: Any, a: Any, b: Any) -> Any:
@@ -154,37 +100,74 @@ def total_rate(rates: Any, a: Any, b: Any) -> Any:
     return rates[0] * a + (rates[1] + rates[2] + rates[3] * a) * b
 
 
-def _rates(steps: _Steps, role: int, shared: list[Any] | None) -> list[Reals]:
-    if shared:
-        return [steps.each(rate) for rate in shared]
-    return [steps.reals(column) for column in steps.load("rates", role, 4)]
+def _emit_events(steps: _Steps, rates: list[Numbers], rough: list[list[Numbers]]) -> None:
+    """From `event` and the sites `before`, to the sites `after`, `lack`, `growth` and `gain`.
+
+    The event is picked in the precision of `rates`, which are the source's. `rough` has those of
+    both sites in single precision. All are in units of G.
+    """
+    before = [steps.load_columns("before", role) for role in (SOURCE, TARGET)]
+    real = rates[0].value.type.element
+    a, b, slots = (column.to(real) for column in before[SOURCE][:3])
+    x = steps.load("event").to(real) * slots
+    thresholds = cumulative.py_func(rates, a, b)  # type: ignore[attr-defined]
+    slack = ROUNDING if real == SINGLE else 0.0
+    surely, perhaps = ([x * (1 + shift) < each for each in thresholds] for shift in (slack, -slack))
+    in_doubt = sum(perhaps[1:], perhaps[0]) - sum(surely[1:], surely[0])
+    hop_A, hop_B = surely[0], surely[1] - surely[0]
+    gain = (surely[3] - surely[2]) - (surely[2] - surely[1])  # infection less recovery
+    steps.store("gain", gain)
+
+    # The source gives up the slot that fired. Then each site takes what it lacks.
+    a, b, slots = before[SOURCE][:3]
+    after = [(a - hop_A - gain, b - hop_B + gain, slots - 1)]
+    a, b, slots = before[TARGET][:3]
+    after.append((a + hop_A, b + hop_B, slots))
+    lacks = []
+    for role, (a, b, owned) in enumerate(after):
+        need = total_rate(rough[role], a.to(SINGLE), b.to(SINGLE)) * (1 + ROUNDING)
+        enough = need.at_most(float(COUNTLESS)).rounded("ceil").to(I32).at_least(owned)
+        steps.store_columns("after", role, [a, b, enough, before[role][3]])
+        steps.store("lack", enough - owned, role)
+        lacks.append((enough - owned).at_most(FILL_WIDTH + 1))  # so that their sum fits 32 bits
+    growth = lacks[SOURCE] + lacks[TARGET] - 1
+    growth = growth.where("<", FILL_WIDTH, growth, COUNTLESS)
+    steps.store("growth", in_doubt.where("==", 0, growth, COUNTLESS))
 
 
-def _decider(width: int) -> Any:
-    @intrinsic
-    def decide(typing: Any, course: Any, first: Any, end: Any, G: Any, alike: Any) -> Any:
-        """Pick the events of those steps. If all sites are `alike`, one row of rates serves."""
+@intrinsic
+def decide_many(typing: Any, course: Any, first: Any, end: Any, alike: Any) -> Any:
+    """Pick the events of those steps. If all sites are `alike`, one row of rates serves."""
 
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            course, first, end, G, alike = args
-            per_G = builder.fdiv(DOUBLE(NEARLY_ONE), G)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        course, first, end, alike = args
 
-            def emit_loop(shared: list[Any] | None) -> None:
-                with cgutils.for_range_slice(builder, first, end, I64(width)) as (step, _):
-                    steps = _Steps(builder, course, step, width)
-                    rates = [_rates(steps, role, shared) for role in (SOURCE, TARGET)]
-                    _emit_events(steps, steps.each(G), steps.each(per_G), rates)
+        def emit_loop(shared: list[Any] | None) -> None:
+            with cgutils.for_range_slice(builder, first, end, I64(GENERATORS)) as (step, _):
+                steps = _Steps(builder, course, step, GENERATORS)
+                if shared:
+                    rough = 2 * [[steps.each(rate) for rate in shared]]
+                else:
+                    rough = [steps.load_columns("rough", role) for role in (SOURCE, TARGET)]
+                _emit_events(steps, rough[SOURCE], rough)
 
-            with builder.if_else(alike) as (if_alike, otherwise):
-                with if_alike:
-                    row = _Steps(builder, course, I64(0), 1).load("rates", SOURCE, 4)
-                    emit_loop([builder.extract_element(rate, I32(0)) for rate in row])
-                with otherwise:
-                    emit_loop(None)
+        with builder.if_else(alike) as (if_alike, otherwise):
+            with if_alike:
+                row = _Steps(builder, course, I64(0), 1).load_columns("rough", SOURCE)
+                emit_loop([builder.extract_element(rate.value, I32(0)) for rate in row])
+            with otherwise:
+                emit_loop(None)
 
-        return types.void(course, types.int64, types.int64, types.float64, types.boolean), generate
-
-    return decide
+    return types.void(course, types.int64, types.int64, types.boolean), generate
 
 
-decide_many, decide_one = _decider(GENERATORS), _decider(1)
+@intrinsic
+def decide_one(typing: Any, course: Any, step: Any, rates: Any) -> Any:
+    """The same for one step, from the source's four `rates` in double precision."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        steps = _Steps(builder, args[0], args[1], 1)
+        exact = [steps.each(rate) for rate in cgutils.unpack_tuple(builder, args[2])]
+        _emit_events(steps, exact, [steps.load_columns("rough", role) for role in (SOURCE, TARGET)])
+
+    return types.void(course, types.int64, rates), generate

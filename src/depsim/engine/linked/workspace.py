@@ -11,9 +11,9 @@ from depsim.engine.rows import GENERATORS, aligned
 from depsim.network import Network
 from depsim.occupancy import healthy_shares
 
-# At most so many steps are worked out side by side.
-CHUNK = 128
-# From so many sites on they outgrow the fast caches, and longer chunks hide the wait.
+# The steps whose random numbers are drawn at once. A chunk is a part of those.
+BATCH = 128
+# From so many sites on they outgrow the fast caches. They are fetched ahead, in longer chunks.
 _MANY_SITES = 30_000
 # A deal gives out at most so many slots for each particle.
 _SLOTS_OF_A_PARTICLE = 5
@@ -33,19 +33,21 @@ SOURCE, TARGET = range(2)
 # One record, so that the compiler knows where everything is, and that nothing overlaps.
 COURSE = np.dtype(
     [
-        ("event", "f8", (CHUNK,)),  # by step: a uniform number that picks the event,
-        ("word", "u8", (CHUNK,)),  # a random word that picks the exit,
-        ("rest", "u8", (CHUNK,)),  # and what that leaves of it
-        ("rates", "f8", (2, CHUNK, 4)),  # these five by SOURCE or TARGET, and step
-        ("before", "i4", (2, CHUNK, 4)),  # rows of `sites`
-        ("after", "i4", (2, CHUNK, 4)),
-        ("site", "u4", (2, CHUNK)),
-        ("lack", "i4", (2, CHUNK)),  # the slots that the site needs besides, after the step
-        ("slot", "u4", (CHUNK,)),  # the one that fires
-        ("exit", "u4", (CHUNK,)),  # an index of `Links`
-        ("gain", "i4", (CHUNK,)),  # of N_B
+        ("event", "f8", (BATCH,)),  # by step: a uniform number that picks the event,
+        ("word", "u8", (BATCH,)),  # a random word that picks the exit,
+        ("rest", "u8", (BATCH,)),  # and what that leaves of it
+        ("rough", "f4", (2, BATCH, 4)),  # these five by SOURCE or TARGET, and step
+        ("before", "i4", (2, BATCH, 4)),  # rows of `sites`
+        ("after", "i4", (2, BATCH, 4)),
+        ("site", "u4", (2, BATCH)),
+        ("lack", "i4", (2, BATCH)),  # the slots that the site needs besides, after the step
+        ("slot", "u4", (BATCH,)),  # the one that fires
+        ("exit", "u4", (BATCH,)),  # an index of `Links`
+        ("gain", "i4", (BATCH,)),  # of N_B
+        ("growth", "i4", (BATCH,)),  # of `used`, or COUNTLESS if the hot loop cannot take the step
         ("lanes", "u8", (4, GENERATORS)),  # a random stream in each column
         ("chunk", "i8"),  # the steps that are worked out side by side
+        ("fetches", "i8"),  # whether sites are fetched ahead
         ("G", "f8"),  # the rate of a slot
         ("used", "i8"),  # slots that belong to sites
         ("total", "i8"),  # slots, the idle ones included
@@ -62,13 +64,14 @@ class Links(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Nothing in it that changes outlives a call of `advance`.
+    """What a call of `advance` leaves in it does not change the result of the next.
 
     A site without links has one exit that it never takes, to a spare site after the others.
     """
 
     sites: NDArray[np.int32]  # with the spare one, and one more for its FIRST
     rates: NDArray[np.float64]  # by site, or one row for all
+    rough: NDArray[np.float32]  # the same in units of G
     links: Links
     paces: tuple[float, float]  # the rate of a slot that suits the A best, and the B
     budget: int  # the most slots that a deal may give out
@@ -93,23 +96,25 @@ def build(network: Network, particles: int) -> Workspace:
     for column, rate in enumerate((network.D_A, network.D_B, network.r, network.lam)):
         rates[:spare, column] = rate
     rates[unlinked, D_A] = rates[unlinked, D_B] = 0
-    # Each recovery is matched by an infection, which needs slots too.
-    paces = _pace(rates[:, D_A], degrees), _pace(rates[:, D_B] + 2 * rates[:, R], degrees)
+    # Where B is common a particle often changes its kind, and its slot should serve for both.
+    of_B = np.maximum(rates[:, D_A], rates[:, D_B]) + rates[:, R]
+    paces = _pace(rates[:, D_A], degrees), _pace(of_B, degrees)
     course = aligned((1,), COURSE)
-    course["chunk"] = _chunk(network)
+    course["chunk"], course["fetches"] = _chunk(network), network.sites > _MANY_SITES
     if (rates[:spare] == rates[0]).all():
-        course["rates"] = rates = rates[:1].copy()
+        rates = rates[:1].copy()
+    rough, needs = aligned(rates.shape, np.float32), np.zeros(spare, np.int32)
 
     budget = min(_SLOTS_OF_A_PARTICLE * particles + _SPARE_SLOTS, _MAX_BUDGET)
     slots = np.zeros(3 * budget + 8 * FILL_WIDTH, np.uint32)
-    return Workspace(sites, rates, links, paces, budget, np.zeros(spare, np.int32), slots, course)
+    return Workspace(sites, rates, rough, links, paces, budget, needs, slots, course)
 
 
 def _chunk(network: Network) -> int:
     """Longer chunks have less overhead, but more of their steps meet and are done twice."""
     sites_that_count = 1 / (healthy_shares(network) ** 2).sum()
     length = math.sqrt(sites_that_count) * (1 if network.sites > _MANY_SITES else 0.5)
-    return min(GENERATORS * math.ceil(length / GENERATORS), CHUNK)
+    return min(GENERATORS * math.ceil(length / GENERATORS), BATCH)
 
 
 def _pace(rates: NDArray[np.float64], visits: NDArray[np.int64]) -> float:
@@ -121,8 +126,6 @@ def _pace(rates: NDArray[np.float64], visits: NDArray[np.int64]) -> float:
     moving = rates > 0
     if not moving.any():
         return 0.0
-    if np.ptp(rates[moving]) == 0:  # to the last bit, so that a particle needs just one slot
-        return float(rates[moving][0])
     return float(np.exp(np.average(np.log(rates[moving]), weights=visits[moving] + 1)))
 
 
