@@ -1,4 +1,4 @@
-"""Both vector layouts give the same rows with every instruction set."""
+"""The kernels give the same rows with every instruction set."""
 
 import os
 import shutil
@@ -7,13 +7,15 @@ import sys
 
 import llvmlite.binding as llvm
 import pytest
-from helpers import FIXTURES, assert_same_rows
+from helpers import FIXTURES, assert_same_rows, job
 from llvmlite import ir
 
 from depsim.engine import rows
 from depsim.engine.intrinsics import I64
 from depsim.engine.lanes import vector as packed
 from depsim.engine.wide import vector as wide
+from depsim.running.runner import run_job
+from depsim.store.paths import run_path
 from depsim.store.runs import read_run
 
 PROCESSORS = {
@@ -32,19 +34,33 @@ for checkpoint in sorted(Path(sys.argv[1]).glob("*.checkpoint")):
 """
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("path", PROCESSORS)
-def test_runs_resume_on_another_processor_with_the_same_rows(path, tmp_path):
-    """The stored runs were made with AVX-512. test_reproducibility.py repeats them natively."""
+def run_on(path, *arguments):
     host, (processor, features) = llvm.get_host_cpu_features(), PROCESSORS[path]
     if "sse2" not in host or not host.get(path, True):
         pytest.skip(f"this processor cannot run {path}")
     assert rows.path_for("x86_64", features).feature == path
+    target = {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": features}
+    subprocess.run([sys.executable, *arguments], env=os.environ | target, check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kernel", ["slots", "lanes"])
+def test_a_graph_with_disorder_gives_the_same_rows_without_vector_units(kernel, tmp_path):
+    keys = {"graph": "barabasi_albert-m_2", "disorder": "r-uniform_0.5_1.5", "L": 200, "r": 0.8}
+    first = job(**keys, kernel=kernel, relax=50, time=2e4)
+    run_job(first, tmp_path / "native.parquet")
+    run_on("plain", "-m", "depsim", "run", other := run_path(tmp_path, first))
+    assert_same_rows(read_run(other).rows, read_run(tmp_path / "native.parquet").rows)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", PROCESSORS)
+def test_runs_resume_on_another_processor_with_the_same_rows(path, tmp_path):
+    """The stored runs were made with AVX-512. test_reproducibility.py repeats them natively."""
     names, stored = ["lanes", "wide", "wide_spreading"], FIXTURES / "format_1"
     for name in names:
         shutil.copy(stored / f"{name}.checkpoint", tmp_path)
-    target = {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": features}
-    subprocess.run([sys.executable, "-c", RESUME, tmp_path], env=os.environ | target, check=True)
+    run_on(path, "-c", RESUME, tmp_path)
     for name in names:
         resumed, expected = (read_run(folder / f"{name}.parquet") for folder in (tmp_path, stored))
         assert_same_rows(resumed.rows, expected.rows)
