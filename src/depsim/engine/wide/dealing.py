@@ -85,7 +85,7 @@ def _empty_pool(work: Workspace, kind: int) -> None:
         busy += need > 0
         work.dealt[kind, channel] = 0
     pool.used, pool.grain = pool.first, max(1.0, np.rint(units / max(busy, 1) / SLOTS))
-    for row in range(pool.spans, pool.spans + (pool.channels if pool.stride else 1)):
+    for row in range(pool.spans, pool.spans + pool.distinct):
         for way in (FORTH, BACK):
             work.spans[row, way] = pool.grain * work.unit_spans[row, way]
 
@@ -93,7 +93,9 @@ def _empty_pool(work: Workspace, kind: int) -> None:
 @leaf
 def _span_row(work: Workspace, kind: int, channel: int) -> int:
     pool = work.pools[uint64(kind)]
-    return uint64(pool.spans + pool.stride * channel)
+    if pool.distinct == 1:
+        return uint64(pool.spans)
+    return uint64(work.span_rows[uint64(kind), uint64(channel)])
 
 
 @leaf

@@ -37,8 +37,8 @@ POOL = np.dtype(
         ("unit", "f8"),  # the slot rate that one particle or pair needs, on the average channel
         ("skewed", "?"),  # whether the coin says FORTH three times in four
         ("grain", "f8"),  # a slot's rate in units, a whole number
-        ("spans", "i8"),  # the row of `spans` for its first channel
-        ("stride", "i8"),  # 1 if each channel has a row of its own there, else 0
+        ("spans", "i8"),  # its first row of `spans`,
+        ("distinct", "i8"),  # and how many it has
         ("channels", "i8"),
         ("first", "i8"),  # these four are indices of slots: where the pool begins,
         ("used", "i8"),  # where its idle slots begin,
@@ -56,8 +56,9 @@ class Workspace(NamedTuple):
     first_link: NDArray[np.uint32]  # by site: where its entries of `links` begin
     links: NDArray[np.uint32]
     pools: NDArray[np.void]
-    spans: NDArray[np.float64]  # by channel and direction: the particles or pairs of one slot
+    spans: NDArray[np.float64]  # by row and direction: the particles or pairs of one slot
     unit_spans: NDArray[np.float64]  # the same at a grain of 1
+    span_rows: NDArray[np.uint32]  # by pool and channel, unless the pool has just one
     slots: NDArray[np.uint32]
     dealt: NDArray[np.uint32]  # by pool and channel: how many slots it has
     covered: NDArray[np.float64]  # by site: the a, b and pairs that its channels have slots for
@@ -73,15 +74,20 @@ def build(network: Network, is_plain: bool = False) -> Workspace:
     """A clean lattice `is_plain`. It has no hubs, and is dealt only when its schedule says so."""
     sites, ends = network.sites, network.ends.astype(np.uint32)
     pools, spans, slots = np.zeros(POOLS, POOL), [np.full((1, 2), np.inf)], 0
+    span_rows = np.zeros((POOLS, max(sites, len(ends))), np.uint32)
     for kind, pool in enumerate(pools):
         rates, pool["skewed"] = _slot_rates(network, kind)
         pool["channels"], pool["first"] = len(rates), slots
         pool["room"] = slots + _ROOM * len(rates) + REPLICAS
         slots = pool["room"] + AT_ONCE
-        pool["spans"], pool["stride"] = sum(map(len, spans)), (rates != rates[:1]).any()
-        if not pool["stride"]:
+        pool["spans"], differ = sum(map(len, spans)), (rates != rates[:1]).any()
+        if not differ:
             rates = rates[:1] if len(rates) else np.zeros((1, 2))
         pool["unit"] = rates.max(axis=1).mean()
+        if differ:
+            rates, rows = _distinct(rates)
+            span_rows[kind, : len(rows)] = pool["spans"] + rows
+        pool["distinct"] = len(rates)
         spans.append(np.divide(pool["unit"], rates, np.full(rates.shape, np.inf), where=rates > 0))
     degrees = np.bincount(ends.ravel(), minlength=sites)
     return Workspace(
@@ -91,8 +97,9 @@ def build(network: Network, is_plain: bool = False) -> Workspace:
         pools,
         np.concatenate(spans),
         np.concatenate(spans),
+        span_rows,
         aligned((slots, 4), np.uint32),
-        np.zeros((POOLS, max(sites, len(ends))), np.uint32),
+        np.zeros(span_rows.shape, np.uint32),
         aligned((sites, POOLS), np.float64),
         aligned((2 * sites + 2, 2), np.uint32),
         np.zeros((POOLS, SCALES)),
@@ -101,6 +108,16 @@ def build(network: Network, is_plain: bool = False) -> Workspace:
         aligned((2, REPLICAS), np.int32),
         np.inf if is_plain else float(_PATIENCE * (sites + len(ends))),
     )
+
+
+def _distinct(rates: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
+    """The rows that differ, in their order, and the one that each channel has.
+
+    A graph without weights has one for each pair of degrees, and so few that they stay in a cache.
+    """
+    _, first, which = np.unique(rates @ [1, 1j], return_index=True, return_inverse=True)
+    kept, place = np.unique(first, return_inverse=True)
+    return rates[kept], place[which]
 
 
 def _slot_rates(network: Network, kind: int) -> tuple[NDArray[np.float64], bool]:
