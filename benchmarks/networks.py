@@ -1,14 +1,14 @@
 """What an event costs on graphs and with disorder, against the built-in ring of as many sites.
 
-An event is a hop, a recovery or an infection in one replica. All cases run as a qs job does, from
-a settled state, and are interleaved. Name studies as arguments to run only those.
+An event is a hop, a recovery or an infection in one replica. All cases run as a qs job does, after
+a brief relaxation, and are interleaved. Name studies as arguments to run only those.
 """
 
 import sys
 from importlib.util import find_spec
 
 import numpy as np
-from common import CRITICAL, cpu_seconds, job, processor, show, vector_unit
+from common import CRITICAL, SLOW_B, VERY_SLOW_B, cpu_seconds, job, processor, show, vector_unit
 
 from depsim.config.space import disorder_text, graph_text
 from depsim.engine.wide import replicas as bank
@@ -24,7 +24,9 @@ SPACES = {
     "ring, factors on D_A": {"disorder": disorder_text({"D_A": {"values": [1, 0.2]}})},
 }
 KERNELS = ("slots", "wide")
-SETTLE_TIME, SLICE_EVENTS, ROUNDS = 32, 4e6, 7
+# Each replica first runs so long. A large critical ring goes on losing B, and getting cheaper.
+SETTLE_TIME = {"slots": 512, "wide": 32, "lanes": 32}
+SLICE_EVENTS, ROUNDS = 4e6, 7
 
 
 class Case:
@@ -32,7 +34,7 @@ class Case:
         self.job = job(**keys, relax=0, saved_configs=10)
         self.network, self.simulation = network_of(self.job), started(self.job)
         self.tick = self.simulation.tick_time
-        self.simulation.advance(round(SETTLE_TIME * self.job.replicas / self.tick))
+        self.simulation.advance(round(SETTLE_TIME[self.job.kernel] * self.job.replicas / self.tick))
 
     def configs(self):
         if self.job.replicas == 1:
@@ -44,6 +46,9 @@ class Case:
         return (
             bank.columns(replicas, np.arange(4)).T.reshape(4, -1, 2).transpose(0, 2, 1).astype(int)
         )
+
+    def rho_B(self):
+        return np.mean([b for _, b in self.configs()])
 
     def event_rate(self):
         net = self.network
@@ -58,6 +63,12 @@ class Case:
         return 1e9 * seconds / (ticks * self.tick * (before + self.event_rate()) / 2)
 
 
+def interleaved(cases):
+    """For each case, the nanoseconds of an event in each round."""
+    rounds = np.array([[case.nanoseconds() for case in cases.values()] for _ in range(ROUNDS)])
+    return dict(zip(cases, rounds.T, strict=True))
+
+
 def against_the_ring(rates, L, spaces):
     """A row for each of the spaces. Each ratio is taken within a round."""
     cases = {
@@ -66,10 +77,9 @@ def against_the_ring(rates, L, spaces):
         for kernel in KERNELS
     }
     cases["ring", "lanes"] = Case(**rates, L=L, kernel="lanes")
-    rounds = np.array([[case.nanoseconds() for case in cases.values()] for _ in range(ROUNDS)])
-    times = dict(zip(cases, rounds.T, strict=True))
+    times = interleaved(cases)
     for name in spaces:
-        row = {"space": name, "sites": L}
+        row = {"space": name, "sites": L, "(D_A, D_B)": (rates["D_A"], rates["D_B"])}
         for kernel in KERNELS:
             row[f"{kernel}, ns"] = np.median(times[name, kernel])
             row[f"{kernel} / ring"] = np.median(times[name, kernel] / times["ring", kernel])
@@ -77,14 +87,35 @@ def against_the_ring(rates, L, spaces):
 
 
 def hubs():
-    for name, rates in CRITICAL.items():
-        for row in against_the_ring(rates, 100_000, {"Barabasi-Albert": HUBS}):
-            yield {"(D_A, D_B)": name} | row
+    for rates in [*CRITICAL.values(), VERY_SLOW_B]:
+        yield from against_the_ring(rates, 100_000, {"Barabasi-Albert": HUBS})
 
 
 def spaces():
-    for L in (100, 1000, 100_000):
-        yield from against_the_ring(EQUAL, L, SPACES)
+    for rates in (EQUAL, SLOW_B):
+        for L in (100, 1000, 100_000):
+            yield from against_the_ring(rates, L, SPACES)
+
+
+def phases():
+    """At the ring's r_c a graph is far in its active phase. What does that alone cost `slots`?
+
+    The ring's r is lowered until it has about as many B as the graph.
+    """
+    for rates in [*CRITICAL.values(), VERY_SLOW_B]:
+        for L in (1000, 100_000):
+            cases = {"ring": Case(**rates, L=L), "graph": Case(**rates, **HUBS, L=L)}
+            lower = [Case(**rates | {"r": rates["r"] * x}, L=L) for x in np.arange(0.2, 0.7, 0.05)]
+            cases["active"] = min(lower, key=lambda x: abs(x.rho_B() - cases["graph"].rho_B()))
+            times = interleaved(cases)
+            yield {
+                "(D_A, D_B)": (rates["D_A"], rates["D_B"]),
+                "sites": L,
+                **{f"rho_B, {name}": case.rho_B() for name, case in cases.items()},
+                "active ring / ring": np.median(times["active"] / times["ring"]),
+                "graph / ring": np.median(times["graph"] / times["ring"]),
+                "graph / active ring": np.median(times["graph"] / times["active"]),
+            }
 
 
 def confined():
@@ -94,7 +125,7 @@ def confined():
         for kernel in KERNELS:
             case = Case(**EQUAL | {"r": r}, **HUBS, L=10_000, kernel=kernel)
             row[f"{kernel}, ns"] = np.median([case.nanoseconds() for _ in range(3)])
-        yield row | {"rho_B": np.mean([b for _, b in case.configs()])}
+        yield row | {"rho_B": case.rho_B()}
 
 
 def peer():
@@ -124,7 +155,7 @@ def peer():
         yield row
 
 
-STUDIES = {each.__name__: each for each in (hubs, spaces, confined, peer)}
+STUDIES = {each.__name__: each for each in (hubs, spaces, phases, confined, peer)}
 
 if __name__ == "__main__":
     for study in sys.argv[1:] or STUDIES:
