@@ -79,13 +79,20 @@ def _over_batches(
 def _over_realizations(
     histories: list[History], deviations: list[Array], usable: NDArray[np.bool_]
 ) -> Array:
-    """The same for curves whose batches are the same realizations."""
+    """The same for curves whose batches are the same realizations.
+
+    R2 counts as independent of N_B and the survival. It moves little with them, and a fit that
+    leaned on what a few seeds show of that would make the error of z_s too small.
+    """
     curves, entries = usable.shape
     samples = np.full((entries, curves, max(history.batches for history in histories)), np.nan)
     for curve, shares in enumerate(deviations):
         seeds, rows = shares.shape[1], usable[curve]
         samples[rows, curve, :seeds] = shares[rows] * np.sqrt(seeds * (seeds - 1))
-    covariance = covariance_of_means(np.array([h.key["r"] for h in histories]), samples)
+    r, laws = np.array([history.key["r"] for history in histories]), histories[0].laws
+    counts = sum(law.denominator == "runs" for law in laws) * entries // len(laws)  # R2 comes last
+    parts = (covariance_of_means(r, part) for part in (samples[:counts], samples[counts:]))
+    covariance = linalg.block_diag(*(part for part in parts if part.size))
     by_curve = np.arange(entries * curves).reshape(entries, curves).T.ravel()
     return np.asarray(covariance[np.ix_(by_curve, by_curve)] + FINEST**2 * np.eye(usable.size))
 
