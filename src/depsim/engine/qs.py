@@ -63,9 +63,11 @@ class QuasiStationarySimulation(Simulation):
             np.zeros(1),
         )
         self.blocks = SiteBlocks(len(QUANTITIES), model.particles, self.network, model.is_from_file)
+        # By site: the last tick at which a census found B there. A clean lattice has no traps.
+        self.last_seen = np.zeros(model.sites if self.network else 0, np.int64)
 
     def _arguments(self, until: int) -> tuple[Any, ...]:
-        records = self.blocks.tally, self.blocks.sums
+        records = self.blocks.tally, self.blocks.sums, self.last_seen
         return self.kernel, self.history, self.schedule, *records, self.ticks, until
 
     def prepare(self, preparer: Preparer) -> None:
@@ -86,7 +88,10 @@ class QuasiStationarySimulation(Simulation):
         return self.ticks / self.end
 
     def state(self) -> Arrays:
-        return self.history._asdict() | self.blocks.state() | {"ticks": np.array(self.ticks)}
+        own = {"ticks": np.array(self.ticks)}
+        if self.network:
+            own["last_seen"] = self.last_seen
+        return self.history._asdict() | self.blocks.state() | own
 
     def restore(self, state: Arrays) -> None:
         if state["ticks"] > self.end:
@@ -94,6 +99,7 @@ class QuasiStationarySimulation(Simulation):
         self.ticks = int(state["ticks"])
         for name, array in self.history._asdict().items():
             array[...] = state[name]
+        self.last_seen[:] = state.get("last_seen", self.ticks)
         self.blocks.restore(state)
 
     def rows(self) -> Arrays:
@@ -105,7 +111,9 @@ class QuasiStationarySimulation(Simulation):
             "n": n.astype(np.int32),
             "value": count * np.where(timed, self.schedule.tick, 1.0),
         }
-        return self.blocks.added_to(rows, self.schedule.tick)
+        halfway = (self.schedule.relax_ticks + self.ticks) // 2
+        deserted = int((self.last_seen < halfway).sum()) if self.network else None
+        return self.blocks.added_to(rows, self.schedule.tick, deserted)
 
 
 @jit
@@ -115,6 +123,7 @@ def _run(
     plan: Schedule,
     tally: NDArray[np.int64],
     sums: SiteSums,
+    last_seen: NDArray[np.int64],
     first: int,
     end: int,
 ) -> None:
@@ -134,7 +143,10 @@ def _run(
             infected, time = advance(kernel, config, stream, time)
 
         if measuring:
-            pairs = _measure(config, infected, tally, (tick - plan.relax_ticks) % CENSUS_TICKS == 0)
+            census = (tick - plan.relax_ticks) % CENSUS_TICKS == 0
+            pairs = _measure(config, infected, tally, census)
+            for site in range(len(last_seen) if census else 0):
+                last_seen[site] = tick if config[1, site] else last_seen[site]
             if len(sums.r):
                 _measure_sites(config, infected, pairs, sums)
         until_save[0] -= max(plan.p_rep * plan.tick, 2 * len(saved) / (tick + 1))

@@ -85,8 +85,11 @@ class SiteBlocks(Blocks):
         for name, array in self._stored.items():
             array[...] = state[name]
 
-    def added_to(self, rows: Arrays, interval: float) -> Arrays:
-        """`rows`, and then the sums as integrals over time. A sample stands for `interval`."""
+    def added_to(self, rows: Arrays, interval: float, deserted: int | None = None) -> Arrays:
+        """`rows`, and then the sums as integrals over time. A sample stands for `interval`.
+
+        `deserted` counts the sites on which the later half of a single history saw no B.
+        """
         flows = self._flows[self._flows[:, SAMPLES] > 0]
         parts = [_rows(name, flows[:, [i]] * interval, 1) for i, name in enumerate(FLOWS)]
         if self._nodes.size:
@@ -94,6 +97,8 @@ class SiteBlocks(Blocks):
             a, b = self._nodes[: len(samples)].transpose(1, 0, 2)
             for name, counts in [("node_time", samples), ("node_a", a), ("node_b", b)]:
                 parts.append(_rows(name, counts * interval, self._stride))
+        if deserted is not None:
+            parts.append(_rows("deserted", np.full((1, 1), float(deserted)), 1))
         return {name: np.concatenate([part[name] for part in (rows, *parts)]) for name in rows}
 
 
