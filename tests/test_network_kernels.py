@@ -289,6 +289,18 @@ def test_any_sequence_of_stops_and_extensions_equals_one_run(kernel, keys, legs)
     assert_same_rows(simulation.finish(), begun(network, **keys, time=time).finish())
 
 
+def test_replicas_resume_at_every_tick_of_their_relaxation():
+    """Their list takes over during it."""
+    keys = on(TAILED, kernel="lanes", relax=80, time=1000, r=0.5)
+    simulation = begun(TAILED, **keys)
+    while simulation.fraction < 1:
+        simulation.advance(1)
+        state = {name: array.copy() for name, array in simulation.state().items()}
+        simulation = begun(TAILED, **keys)
+        simulation.restore(state)
+    assert_same_rows(simulation.rows(), begun(TAILED, **keys).finish())
+
+
 @both_kernels
 @pytest.mark.parametrize("time", [600, 77_777])
 def test_rows_by_node_add_up_to_their_blocks_and_stay_few(kernel, time, monkeypatch):

@@ -5,6 +5,10 @@ as the process, and a replica dies between two of them with the chance 1 - exp(-
 
 While they relax, a dead replica copies a living one, which forgets the initial state exponentially.
 Then the list is filled with the replicas, and is renewed as in `depsim.engine.qs`.
+
+Where sites differ, B lives longer in some places than in others. The 64 replicas soon descend from
+one, and often lose the best place, which a slowly renewed list does not find again. So there the
+list takes over before the relaxation ends. Renewed fast, it acts as a larger population.
 """
 
 import math
@@ -33,6 +37,9 @@ QUANTITIES = (*qs.QUANTITIES, "replica")
 REPLICA = len(qs.QUANTITIES)
 # P(a) and P(b) are slow to count. That is done once in so many intervals, on so many replicas.
 _CENSUS, _COUNTED = 16, 4
+# Where sites differ, the list serves for this share of the relaxation, and is renewed so many times
+# meanwhile (benchmarks/absorbing.py).
+_BREEDING, _RENEWALS = 0.25, 30
 
 
 class Schedule(NamedTuple):
@@ -40,6 +47,7 @@ class Schedule(NamedTuple):
     legs: int  # in each interval
     stride: int  # the samples in a tick. Nothing but the state outlives a tick
     relax_samples: int
+    breeding: int  # the last of those, in which the list serves already
     p_rep: float
     first_age: float  # what the list's first entries are worth, in time of one replica
     start: Placement
@@ -60,9 +68,10 @@ class LaneQuasiStationarySimulation(Simulation):
         if job.kernel == "lanes":  # it deals for each leg
             stride = 1
         relax = stride * math.ceil(method.relax / interval / stride)
+        breeding = 0 if model.is_plain else int(_BREEDING * relax)
         start = placement(job, self.network)
         self.schedule = Schedule(
-            interval, legs, stride, relax, float(method.p_rep), model.mixing_time, start
+            interval, legs, stride, relax, breeding, float(method.p_rep), model.mixing_time, start
         )
         self.end = relax + stride * math.ceil(job.time / REPLICAS / interval / stride)
         self.samples = 0
@@ -145,7 +154,8 @@ def _run(
         _fill(memory, replicas)
     for sample in range(first, end):
         measured = sample - plan.relax_samples
-        if measured == 0:
+        has_list = measured >= -plan.breeding
+        if measured == -plan.breeding:
             _fill(memory, replicas)
         if sample % plan.stride == 0:
             deal(work, replicas)
@@ -157,13 +167,14 @@ def _run(
             if not replicas.sums[INFECTED, lane]:
                 died = True
                 tally[qs.ABSORPTIONS, 0] += measured >= 0
-                _revive(replicas, lane, memory, measured < 0)
+                _revive(replicas, lane, memory, has_list)
         if died:
             deal(work, replicas)
         if measured >= 0:
             _measure(replicas, tally, measured % _CENSUS == 0)
             if len(sums.r):
                 sum_sites(replicas, sums)
+        if has_list:
             _renew(memory, replicas, plan, measured)
 
 
@@ -175,12 +186,12 @@ def _fill(memory: List, replicas: Replicas) -> None:
 
 
 @tight
-def _revive(replicas: Replicas, lane: int, memory: List, relaxing: bool) -> None:
-    """The list serves while relaxing too, if all replicas have died at once."""
+def _revive(replicas: Replicas, lane: int, memory: List, has_list: bool) -> None:
+    """The list serves before its time too, if all replicas have died at once."""
     living = 0
     for other in range(REPLICAS):
         living += replicas.sums[INFECTED, other] > 0
-    if relaxing and living:
+    if living and not has_list:
         other = lane
         while not replicas.sums[INFECTED, other]:
             other = below(replicas.stream, REPLICAS)
@@ -207,8 +218,11 @@ def _measure(replicas: Replicas, tally: NDArray[np.int64], census: bool) -> None
 @tight
 def _renew(memory: List, replicas: Replicas, plan: Schedule, measured: int) -> None:
     saved, stream = memory.saved, replicas.stream
-    age = plan.first_age + measured * plan.interval
-    memory.until_save[0] -= plan.interval * max(REPLICAS * plan.p_rep, 2 * len(saved) / age)
+    if measured < 0:
+        memory.until_save[0] -= _RENEWALS * len(saved) / plan.breeding
+    else:
+        age = plan.first_age + measured * plan.interval
+        memory.until_save[0] -= plan.interval * max(REPLICAS * plan.p_rep, 2 * len(saved) / age)
     while memory.until_save[0] < 0:
         lane = below(stream, REPLICAS)
         get(replicas, lane, saved[below(stream, len(saved))])
