@@ -21,6 +21,9 @@ MAX_COUNT = 500_000_000
 _ALWAYS_NAMED = ("D_A", "D_B", "rho", "lam", "dim", "r", "L")
 # Slow sites that are neighbours hold a walker for about so many of their own hops.
 _TRAPPED_HOPS = 4
+# A hub holds so many times the mean number of particles. With r at so many times lambda rho, the
+# other nodes are far from sustaining B (benchmarks/traps.py).
+_HUB, _BEYOND_THE_BULK = 4, 2
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,12 @@ class Model:
         """Whether its graph or its factors come from a file."""
         return bool(digest_in(self.graph) or digest_in(self.disorder))
 
+    @property
+    def may_trap(self) -> bool:
+        """Whether B may live in separate regions: with disorder, or where only hubs sustain it."""
+        only_hubs = self.space.crowding >= _HUB and self.r > _BEYOND_THE_BULK * self.lam * self.rho
+        return bool(self.disorder) or only_hubs
+
     @cached_property
     def sites(self) -> int:
         return self.space.sites
@@ -120,14 +129,25 @@ class Model:
 
     @property
     def mixing_time(self) -> float:
-        """The relaxation time of the slowest density mode, or of the reactions if they are slower.
+        """The relaxation time of the density, or of the reactions if they are slower."""
+        return max(self.density_time, 50 / (self.mean_rate("lambda") * self.rho or self.pace))
+
+    @property
+    def density_time(self) -> float:
+        """The relaxation time of the slowest density mode.
 
         Near the transition few particles are B, so they carry little of the density.
         """
         carriers = {"D_A": self.D_A, "D_B": self.D_B / 10}
         times = [self._time_to_mix(rate, D) for rate, D in carriers.items() if self.mean_rate(rate)]
-        reactions = 50 / (self.mean_rate("lambda") * self.rho or self.pace)
-        return max(min(times, default=0.0), reactions)
+        return min(times, default=0.0)
+
+    @property
+    def crossing_time(self) -> float:
+        """How long B takes to forget where it was. 0 where all sites are alike."""
+        if not self.disorder and self.space.crowding == 1:
+            return 0.0
+        return self._time_to_mix("D_B", self.D_B) if self.mean_rate("D_B") else math.inf
 
     def _time_to_mix(self, rate: str, D: float) -> float:
         """A walker waits in proportion to 1 / factor, and must leave even the slowest trap."""

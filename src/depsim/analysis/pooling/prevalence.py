@@ -15,7 +15,7 @@ def by_site(samples: Samples) -> Row:
     for name, whole in [("rho_B", time), ("prevalence", a + b)]:
         # Copies of so many values would fill the memory, so this is the jackknife alone.
         value, deviations = shares(lambda sums: sums[0] / sums[1], np.stack([b, whole]))
-        error = np.linalg.norm(deviations, axis=1)
+        error = np.where(value > 0, np.linalg.norm(deviations, axis=1), np.nan)  # else B never came
         found |= {name: value, f"{name}_err": samples.inflation * error}
     return found
 

@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from scipy import optimize
 
 from depsim.analysis.measured import Array, Measured, resample, shares
+from depsim.analysis.pooling.stale_list import StaleList, bias_share, captured
+from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS
 from depsim.jobs import Job, QuasiStationary
 
 Columns = dict[str, NDArray[Any]]
@@ -50,6 +52,10 @@ def mean_N_B(s: Sums) -> Array:
     return s.N_B / s.time
 
 
+def _variance_of_N_B(s: Sums) -> Array:
+    return s.N_B2 / s.time - mean_N_B(s) ** 2
+
+
 class Samples:
     def __init__(self, job: Job, rows: list[Columns]) -> None:
         assert isinstance(job.method, QuasiStationary)
@@ -58,6 +64,7 @@ class Samples:
         counts = [sums.shape[1] for sums in by_run]
         self.blocks = np.hstack(by_run)  # a row for each field of Sums, a column for each block
         self.total = Sums(*self.blocks.sum(axis=1))
+        self.restart_rate = float(self.total.absorptions / self.total.time)
         # Of each block: its run, and how far through that it starts, from 0 to below 1.
         self.run = np.repeat(np.arange(len(rows)), counts)
         self.phase = np.concatenate([np.arange(count) / count for count in counts])
@@ -78,9 +85,10 @@ class Samples:
         found = self.from_pieces(observable, self.per_run)
         if not own @ own > 0:
             return found
-        gain = (self.inflation - 1) * slope
+        gain = (self._for_memory - 1) * slope
         error = found.error * np.linalg.norm(own + gain * N_B) / np.linalg.norm(own)
-        return Measured(found.value, found.copies + gain * (mean.copies - mean.value), error)
+        copies = found.copies + gain * (mean.copies - mean.value)
+        return Measured(found.value, copies, error).scaled(self._for_staleness)
 
     @cached_property
     def _N_B(self) -> tuple[Array, Measured]:
@@ -123,31 +131,69 @@ class Samples:
 
     @cached_property
     def inflation(self) -> float:
-        """The error of whole runs over the one that pieces show.
+        """The error of whole runs over the one that pieces show."""
+        return self._for_memory * self._for_staleness
 
-        Pieces miss some of the autocorrelation of N_B itself. They also miss the list: a history
+    @cached_property
+    def _for_memory(self) -> float:
+        """Pieces miss some of the autocorrelation of N_B itself. They also miss the list: a history
         spends the share g of its time near the state that it last restarted from, so a chance
         excess in the list comes back, and grows by 1 / (1 - g) over the list's memory. A list of
         finite length also has a noise of its own.
         """
-        tau_int, total = self.autocorrelation_time, self.total
+        tau_int = self.autocorrelation_time
         if not tau_int > 0:
             return 1.0
-        restarts = float(total.absorptions / total.time)
-        feedback = min(_RESTART_MEMORY * tau_int * restarts, _MAX_FEEDBACK)
+        feedback = min(_RESTART_MEMORY * tau_int * self.restart_rate, _MAX_FEEDBACK)
         list_noise = feedback**2 * self.job.list_memory / (self.method.saved_configs * tau_int)
         slow_part = (1 + list_noise) / (1 - feedback) ** 2 - 1
 
         def variance(length: float) -> float:
-            return 1 + slow_part * _captured(length * self.job.replicas / self.job.list_memory)
+            return 1 + slow_part * captured(length * self.job.replicas / self.job.list_memory)
 
         length = self.run_time / self.per_run
-        own = _captured(self.run_time / tau_int) / _captured(length / tau_int)
+        own = captured(self.run_time / tau_int) / captured(length / tau_int)
         if self.job.replicas > 1 and self.per_run > 1 and length < PIECE_LENGTH * tau_int:
             # Replicas show directly what pieces miss, whatever the shape of the autocorrelation.
             each = self._by_replica(self.per_run)
             own = max(each.value.var(ddof=1) / (each.error**2).mean(), 1)
         return math.sqrt(own * variance(self.run_time) / variance(length))
+
+    @cached_property
+    def stale_list(self) -> StaleList:
+        variance = max(float(_variance_of_N_B(self.total)), 0.0)
+        return StaleList(self.job, self.run_time, self.restart_rate, variance)
+
+    @cached_property
+    def _for_staleness(self) -> float:
+        """The noise of a stale list falls with the number of seeds, but its bias does not."""
+        added = max(self.stale_list.for_density, self.for_place) ** 2 - 1
+        if not (added and self._ordinary_error):
+            return 1.0
+        bias = bias_share(self.job)
+        share = bias + (1 - bias) / len(self.rows)
+        return math.sqrt(1 + share * added * (self._error_of_one / self._ordinary_error) ** 2)
+
+    @cached_property
+    def for_place(self) -> float:
+        """The factor on one run's error where the list decides in which region B lives."""
+        noise, seeds = self.stale_list.noise_of_place, len(self.rows)
+        if not (noise and self._error_of_one):
+            return 1.0
+        if seeds >= ENOUGH_REALIZATIONS:  # they show how much the regions really differ
+            noise = min(noise, math.sqrt(seeds) * float(self.from_pieces(mean_N_B, 1).error))
+        return max(noise / self._error_of_one, 1.0)
+
+    @property
+    def _ordinary_error(self) -> float:
+        """Of the mean N_B, if the list were not stale."""
+        return float(self._N_B[1].error) * self._for_memory
+
+    @cached_property
+    def _error_of_one(self) -> float:
+        """The same for a typical run by itself, whose pieces know nothing of the other runs."""
+        runs = [self] if len(self.rows) == 1 else [Samples(self.job, [x]) for x in self.rows]
+        return math.sqrt(np.mean([run._ordinary_error**2 for run in runs]))
 
     def _by_replica(self, per_run: int) -> Measured:
         """The mean N_B of each replica over all runs, as if its pieces were independent."""
@@ -162,7 +208,7 @@ class Samples:
     def _memory(self, per_run: int) -> float:
         """The time of an exponential autocorrelation that explains the scatter of the pieces."""
         total, length = self.total, self.run_time / per_run
-        variance = total.N_B2 / total.time - mean_N_B(total) ** 2
+        variance = _variance_of_N_B(total)
         error = self.from_pieces(mean_N_B, per_run).error
         if self.job.replicas > 1:  # their whole runs are the better pieces
             means, length = self._by_replica(1).value, self.run_time
@@ -172,25 +218,20 @@ class Samples:
         seen = error**2 * total.time / (2 * variance)  # tau_int, if pieces were very long
         # Pieces cannot tell a memory that is longer than they are.
         longest = length * (1 if self.job.replicas == 1 else _LONGEST_FOR_REPLICAS)
-        if seen >= longest * _captured(length / longest):
+        if seen >= longest * captured(length / longest):
             return longest
-        return float(optimize.brentq(lambda t: t * _captured(length / t) - seen, seen / 2, longest))
+        return float(optimize.brentq(lambda t: t * captured(length / t) - seen, seen / 2, longest))
 
 
 class Realizations(Samples):
     """Runs that have each drawn their own network. Only whole runs are independent samples."""
 
     per_run = 1
-    inflation = 1.0
+    _for_memory = _for_staleness = 1.0
 
 
 def _of_rows(observable: Observable) -> Callable[[Array], Array]:
     return lambda sums: observable(Sums(*sums))
-
-
-def _captured(length: float) -> float:
-    """The share of an exponential autocorrelation that stretches of so many decay times show."""
-    return 1 + math.expm1(-length) / length
 
 
 def select(columns: Columns, quantity: str) -> tuple[NDArray[Any], NDArray[Any], Array]:
