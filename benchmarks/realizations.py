@@ -14,14 +14,9 @@ import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from helpers import runs_of
 from known_answers import rms
-from realizations import Drawn, linear_pulls
+from realizations import Drawn, linear_pulls, spreading_batches, spreading_pulls
 from synthetic import TRUTH
-
-from depsim.analysis.pooling import curves
-from depsim.analysis.transients.data import joint_data
-from depsim.analysis.transients.histories import History
 
 FITTED = {
     "power, 16 seeds": Drawn(shift=0.02),
@@ -31,12 +26,14 @@ FITTED = {
 }
 # The largest correction to ln rho_B and ln tau, at the smallest size.
 CORRECTION = 0.2
-# Real spreading runs on disordered rings, around the clean ring's r_c at equal rates.
+# Real spreading runs at equal rates, and their values of r: around r_c of the clean ring, or that
+# of large graphs.
+ON_A_RING, ON_A_GRAPH = (0.18, 0.2, 0.22), (0.5, 0.535, 0.57)
 SPREADING = {
-    "factors on r": {"disorder": "r-uniform_0.5_1.5", "L": 128, "runs": 300},
-    "factors on lambda": {"disorder": "lambda-uniform_0_2", "L": 64, "runs": 2000},
+    "factors on r": ({"disorder": "r-uniform_0.5_1.5", "L": 128, "runs": 300}, ON_A_RING),
+    "factors on lambda": ({"disorder": "lambda-uniform_0_2", "L": 64, "runs": 1000}, ON_A_RING),
+    "regular graph": ({"graph": "random_regular-degree_6", "L": 2000, "runs": 300}, ON_A_GRAPH),
 }
-RATES = (0.18, 0.2, 0.22)
 ALL_SEEDS = 480
 
 
@@ -69,40 +66,17 @@ def whole_fit(campaigns):
         )
 
 
-def spreading_data(points, seeds):
-    batches = curves.summarise([(job, runs[seeds]) for job, runs in points], "spreading")["batches"]
-    return joint_data([History(rows, "spreading") for _, rows in batches.groupby("r")])
-
-
-def spreading_pulls(points, seeds):
-    """Of r_c and the exponents, for each group of so many seeds against all seeds together."""
-    whole, pulls = spreading_data(points, slice(None)), []
-    t, own = whole.size, np.eye(whole.which.max() + 1)[whole.which]
-    # Roughly how N_B, the survival and R2 answer to r. Any linear estimate would test the errors.
-    response = np.sqrt(t) * np.array([1, 0.5, 0.1])[whole.which]
-    slopes = own * ((whole.r - whole.r.mean()) * np.sqrt(t))[:, None]
-    columns = np.column_stack([response, own * np.log(t)[:, None], own, slopes])
-    for first in range(0, ALL_SEEDS, seeds):
-        group = spreading_data(points, slice(first, first + seeds))
-        design = group.whitening @ columns
-        covariance = np.linalg.inv(design.T @ design)
-        misses = covariance @ design.T @ (group.whitening @ (group.y - whole.y))
-        pulls.append((misses / np.sqrt(covariance.diagonal()))[: 1 + own.shape[1]])
-    return np.array(pulls) / np.sqrt(1 - seeds / ALL_SEEDS)  # the group is part of the whole
-
-
-def real_spreading():
+def real_spreading(groups):
     print("Pulls of r_c, eta, delta and z_s in real spreading runs, linearized")
-    usual = {"kind": "spreading", "D_B": 0.5, "time": 50, "placement": "poisson"}
-    for name, keys in SPREADING.items():
-        points = [runs_of(ALL_SEEDS, **usual, **keys, r=r) for r in RATES]
-        for seeds in (4, 8, 16, 32):
-            pulls = spreading_pulls(points, seeds)
+    for name, (keys, rates) in SPREADING.items():
+        batches = spreading_batches(ALL_SEEDS, rates, **keys)
+        for seeds in (4, 8, 16, 32, 64):
+            pulls = spreading_pulls(batches, seeds, groups, np.random.default_rng(seeds))
             print(f"{name}, {seeds} seeds:", *(f"{rms(each):.2f}" for each in pulls.T), flush=True)
 
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 16
-    covariance_alone(3 * count)
+    covariance_alone(20 * count)
     whole_fit(count)
-    real_spreading()
+    real_spreading(20 * count)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from helpers import job
+from helpers import job, runs_of
 from scipy import linalg
 from synthetic import PARAMETERS, TRUTH, levelling
 
@@ -12,6 +12,8 @@ from depsim.analysis.grouping import flattened, table
 from depsim.analysis.pooling import curves, realizations
 from depsim.analysis.shared_noise import covariance_of_means
 from depsim.analysis.stationary.critical import analyse_one
+from depsim.analysis.transients.data import joint_data
+from depsim.analysis.transients.histories import History
 from depsim.jobs import curve_times
 
 DISORDER = "r-uniform_0.5_1.5"
@@ -72,7 +74,7 @@ class Drawn:
         rows, points = self.rows(random), []
         for (r, L), own in rows.groupby(["r", "L"]):
             place = PARAMETERS | {"disorder": DISORDER, "r": r, "L": L}
-            points.append(flattened(place | realizations.averaged(own, ["rho_B", "m", "tau"])))
+            points.append(flattened(place | realizations.averaged(own, ["rho_B", "m", "tau"], 0)))
         return table(points, list(points[0])[len(PARAMETERS) + 1 :]), rows
 
     def summary(self, random):
@@ -123,3 +125,42 @@ def linear_pulls(case, campaigns, random):
         errors = np.sqrt(covariance.diagonal())
         pulls.append((covariance @ weighted @ np.concatenate(noise) / errors)[:4])
     return np.array(pulls)
+
+
+def spreading_batches(seeds, rates, **keys):
+    """Of real runs at equal rates. Each batch is one realization."""
+    usual = {"kind": "spreading", "D_B": 0.5, "time": 50, "placement": "poisson"}
+    points = [runs_of(seeds, **usual, **keys, r=r) for r in rates]
+    return curves.summarise(points, "spreading")["batches"]
+
+
+def histories(batches):
+    return [History(rows, "spreading") for _, rows in batches.groupby("r")]
+
+
+def linear_form(data):
+    """Its first columns are those of r_c and the exponents."""
+    t, own = data.size, np.eye(data.which.max() + 1)[data.which]
+    # Roughly how N_B, the survival and R2 answer to r. Any linear estimate would test the errors.
+    response = np.sqrt(t) * np.array([1, 0.5, 0.1])[data.which]
+    slopes = own * ((data.r - data.r.mean()) * np.sqrt(t))[:, None]
+    return np.column_stack([response, own * np.log(t)[:, None], own, slopes])
+
+
+def spreading_pulls(batches, seeds, groups, random):
+    """Of r_c and the exponents, for random groups of so many seeds against all seeds together."""
+    pulls, truth, all_seeds = [], {}, batches["batch"].nunique()
+    for history in histories(batches):
+        for law in history.laws:
+            for t, y in zip(history.t, history.log_shares(law)[0], strict=True):
+                truth[law.observable.name, history.key["r"], t] = y
+    for _ in range(groups):
+        chosen = batches["batch"].isin(random.choice(all_seeds, seeds, replace=False))
+        group = joint_data(histories(batches[chosen]))  # at times of its own
+        names = [group.observables[index].name for index in group.which]
+        noise = group.y - [truth[place] for place in zip(names, group.r, group.size, strict=True)]
+        design = group.whitening @ linear_form(group)
+        covariance = np.linalg.inv(design.T @ design)
+        misses = covariance @ design.T @ (group.whitening @ noise)
+        pulls.append((misses / np.sqrt(covariance.diagonal()))[: 1 + len(group.observables)])
+    return np.array(pulls) / np.sqrt(1 - seeds / all_seeds)  # the group is part of the whole

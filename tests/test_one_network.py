@@ -8,6 +8,7 @@ from known_answers import assert_calibrated
 from scipy import optimize
 from synthetic import PARAMETERS
 
+from depsim.analysis.pooling.diagnostics import LOCAL
 from depsim.analysis.stationary.peaks import peaks
 from depsim.columns import NO_SCALING_LIMIT, Control
 from depsim.config.study import load_study
@@ -59,13 +60,13 @@ def test_the_prevalence_of_each_node_is_that_of_the_master_equation(root):
     assert rows.loc[1].loc[LABELS, "degree"].tolist() == [3, 2, 2, 1]
     assert rows.loc[1].loc[LABELS, "strength"].tolist() == [5, 3, 5, 1]
     points = pd.read_parquet(root / "scan" / "points.parquet").set_index("lambda")
-    doubted = points["warnings"].str.contains("B dies out before it mixes")
+    doubted, values = points["warnings"].str.contains(LOCAL), points.index
     assert doubted[0.2]
     assert not doubted.loc[1:].any()
-    found = pd.concat(rows.loc[lam].loc[LABELS] for lam in points.index[~doubted])
-    expected = np.concatenate([exact(lam).b_by_site for lam in points.index[~doubted]])
+    found = pd.concat(rows.loc[lam].loc[LABELS] for lam in values)
+    expected = np.concatenate([exact(lam).b_by_site for lam in values])
     assert_agrees(found["rho_B"], found["rho_B_err"], expected, samples=32)
-    assert (found["rho_B_err"] < 0.1 * found["rho_B"]).all()
+    assert (rows["rho_B_err"] < 0.1 * rows["rho_B"]).loc[0.5:].all()
     np.testing.assert_allclose(found["prevalence"] * found["occupancy"], found["rho_B"])
 
 

@@ -6,8 +6,15 @@ import pytest
 from helpers import assert_agrees
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from known_answers import assert_calibrated
-from realizations import DISORDER, Drawn, decay_tables, linear_pulls
+from known_answers import assert_calibrated, rms
+from realizations import (
+    DISORDER,
+    Drawn,
+    decay_tables,
+    linear_pulls,
+    spreading_batches,
+    spreading_pulls,
+)
 from synthetic import TRUTH
 
 from depsim import api
@@ -56,6 +63,17 @@ def test_errors_of_a_decay_hold_from_both_sides():
     assert_calibrated(pulls)
 
 
+@pytest.mark.slow
+def test_errors_of_real_spreading_hold_from_both_sides_for_each_estimate():
+    """The bounds are the manual's. With 400 groups an rms is known to 4%."""
+    keys = {"disorder": DISORDER, "L": 128, "runs": 300}
+    batches = spreading_batches(240, (0.18, 0.2, 0.22), **keys)
+    for seeds in (10, 24):
+        pulls = spreading_pulls(batches, seeds, 400, np.random.default_rng(0))
+        found = np.array([rms(each) for each in pulls.T])
+        assert ((found > 0.8) & (found < 1.25)).all(), found
+
+
 def test_mean_typical_value_and_relative_variance_of_a_log_normal_distribution():
     random, count, width = np.random.default_rng(0), 4000, 0.4
     true = np.exp(width * random.standard_normal(count))
@@ -65,7 +83,7 @@ def test_mean_typical_value_and_relative_variance_of_a_log_normal_distribution()
     tau = 12 / np.where(absorptions, absorptions, np.nan)
     rows |= {"tau": tau, "tau_err": tau**1.5 / 12**0.5, "absorptions": absorptions, "time": 12.0}
     rows |= {"m": true, "m_err": 0.0, "tau_lower": 4.0, "tau_int": 1.0, "warnings": ""}
-    row = flattened(realizations.averaged(pd.DataFrame(rows), ["rho_B", "m", "tau"]))
+    row = flattened(realizations.averaged(pd.DataFrame(rows), ["rho_B", "m", "tau"], 0))
     expected = {"rho_B": np.exp(width**2 / 2), "rho_B_relative_variance": np.expm1(width**2)}
     expected |= {"rho_B_typical": np.exp(-(0.1**2) / 2), "tau_typical": 1}
     expected |= {"ln_tau_variance": width**2}

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from depsim.analysis.measured import Array, shares
-from depsim.analysis.pooling.samples import Samples, Sums, mean_N_B
+from depsim.analysis.pooling.samples import Columns, Samples, Sums, mean_N_B, select
+from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS
 from depsim.columns import Row
-from depsim.model import Model
 
 # The chance that a sound point fails one of the statistical tests.
 FALSE_ALARM = 5e-4
@@ -19,6 +19,18 @@ MIN_VISITS = 25
 MIN_RELAX, MIN_RELAX_OF_REPLICAS = 5, 3
 # The list lowers rho_B by about this share over its memory in mixing times (docs/performance.md).
 LIST_BIAS = 0.1
+# These two mean that a point may be far off, whatever its error (benchmarks/traps.py).
+TRAPPED = "B keeps to one region, which may not be where it lives longest: use kernel lanes"
+UNMIXED = "the replicas remember for too much of relax: raise relax"
+STALE = "B dies out long before the density mixes, so the list converges slowly: errors are widened"
+LOCAL = "B dies out before it crosses the network, so errors allow for regions that differ"
+# Each is said once the errors are widened by this factor.
+_MUCH_STALER = 1.5
+# A history is trapped if B has deserted this share of the sites. That can be told only if B would
+# have been seen so often on each, had it been spread evenly.
+_DESERTED, _SIGHTINGS = 0.25, 10
+# Replicas should relax for so many autocorrelation times.
+_MEMORIES = 4
 
 
 class SeedCheck:
@@ -47,6 +59,18 @@ def diagnose(samples: Samples, seeds: SeedCheck, row: Row) -> Iterator[str]:
         yield "not yet stationary: raise relax"
     elif method.relax < shortest * model.mixing_time:
         yield "relax is too short to flush the initial state from the list: raise relax"
+    elif (
+        samples.job.replicas > 1
+        and not model.is_plain
+        and method.relax < _MEMORIES * row["tau_int"]
+    ):
+        yield UNMIXED
+    if any(_is_trapped(rows, model.sites) for rows in samples.rows):
+        yield TRAPPED
+    if samples.stale_list.for_density > _MUCH_STALER:
+        yield STALE
+    if samples.for_place > _MUCH_STALER * samples.stale_list.for_density:
+        yield LOCAL + ": raise seeds" * (len(samples.rows) < ENOUGH_REALIZATIONS)
     if not row["time"] >= 2 * MIN_SAMPLES * row["tau_int"] and row["rho_B"].error != 0:
         yield "too few independent samples: raise time"
     if seeds.fails:
@@ -65,16 +89,21 @@ def diagnose(samples: Samples, seeds: SeedCheck, row: Row) -> Iterator[str]:
         yield "tau rests on too few visits: raise time"
     if _breaks_sum_rule(samples):
         yield "the sum rule is violated, so the list is not quasi-stationary: raise relax and time"
-    if model.is_from_file and row["absorptions"] and _dies_before_mixing(model, row["tau"].value):
-        yield "B dies out before it mixes, so prevalence is rougher than its errors: raise time"
     if row["two_peaks"]:
         yield "P(N_B) has two peaks: see whether the dip deepens with L"
 
 
-def _dies_before_mixing(model: Model, tau: float) -> bool:
-    """Then the list decides where the B are, and it forgets its start only slowly."""
-    D_B = model.mean_rate("D_B")
-    return not D_B or tau < model.space.mixing_time(D_B)
+def _is_trapped(rows: Columns, sites: int) -> bool:
+    """Strong disorder cuts a system into regions between which B hardly passes.
+
+    The quasi-stationary state lies in the one where B lives longest. A single history stays in
+    whichever was the last to survive, since its list soon holds no other.
+    """
+    deserted = select(rows, "deserted")[2].sum()  # in the later half of the run
+    if deserted <= _DESERTED * sites:
+        return False
+    _, b, counts = select(rows, "b")
+    return bool(counts[b > 0].sum() / 2 >= _SIGHTINGS * sites)
 
 
 def _threshold(dof: int) -> float:
@@ -108,4 +137,7 @@ def _breaks_sum_rule(samples: Samples) -> bool:
 
     # Its memory is short, so that every block can be a piece.
     value, deviations = shares(imbalance, np.stack([s.time, growth, s.N_B, s.alone]))
-    return bool(abs(value) > _threshold(len(samples.run) - 1) * np.linalg.norm(deviations) + 1e-12)
+    # But each restart takes its N_B from the list, whose mean has a slow noise of its own.
+    of_list = samples.restart_rate * samples.stale_list.noise / math.sqrt(len(samples.rows))
+    error = math.hypot(np.linalg.norm(deviations), of_list)
+    return bool(abs(value) > _threshold(len(samples.run) - 1) * error + 1e-12)

@@ -13,6 +13,7 @@ from depsim.analysis.pooling.diagnostics import SeedCheck, diagnose
 from depsim.analysis.pooling.distributions import density_histogram, has_two_peaks, occupancy
 from depsim.analysis.pooling.observables import OBSERVABLES, Formula
 from depsim.analysis.pooling.samples import Columns, Realizations, Samples
+from depsim.analysis.pooling.stale_list import bias_share
 from depsim.columns import CORRELATIONS, Row, Tables, with_errors
 from depsim.jobs import Job
 
@@ -48,7 +49,8 @@ def summarise(points: Iterable[tuple[Job, list[Columns]]]) -> Tables:
         two_peaks = has_two_peaks(histogram["P"])
         if job.model.is_drawn:
             each = [_row(Samples(job, [run])) | {"seed": seed} for seed, run in enumerate(runs)]
-            mean = realizations.averaged(table(each, _POINTS), _OBSERVED + _FURTHER)
+            names, bias = _OBSERVED + _FURTHER, bias_share(job)
+            mean = realizations.averaged(table(each, _POINTS), names, bias)
             rows.append(keys | vars(job.method) | mean | {"two_peaks": two_peaks})
             drawn += each
         else:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from depsim.analysis.measured import Array, Measured, resample
+from depsim.analysis.pooling.diagnostics import STALE
 from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS, FEW_REALIZATIONS
 from depsim.columns import CORRELATIONS, REALIZATIONS, Row, with_errors
 
@@ -67,15 +68,22 @@ def log_lifetimes(rows: pd.DataFrame) -> Array:
     return np.asarray(np.log(np.where(count, rows["tau"] * count, rows["time"]) / (count + 0.5)))
 
 
-def averaged(rows: pd.DataFrame, names: list[str]) -> Row:
-    """The cells of a point, from the `rows` of its realizations. `names` are the observables."""
+def averaged(rows: pd.DataFrame, names: list[str], bias_share: float) -> Row:
+    """The cells of a point, from the `rows` of its realizations. `names` are the observables.
+
+    Where the list is stale, the `bias_share` of their squared errors is common to them all.
+    """
     count, found = len(rows), {}
     values, errors = ({x: rows[x + end].to_numpy(float) for x in names} for end in ("", "_err"))
+    is_stale = rows["warnings"].str.contains(STALE).to_numpy()
     for name in names:
         # A few realizations may agree by chance more closely than their own errors allow.
         own, scatter = float(np.linalg.norm(errors[name])) / count, mean(values[name])
         is_lucky = count < ENOUGH_REALIZATIONS and scatter.error < own
         found[name] = scatter.at_least(own) if is_lucky else scatter
+        if is_stale.any():  # their scatter does not show a bias that they share
+            bias = math.sqrt(bias_share) * np.nansum(errors[name][is_stale]) / count
+            found[name] = found[name].at_least(math.hypot(found[name].error, bias))
     ln_tau = log_lifetimes(rows)
     ln_tau_errors = np.nan_to_num(errors["tau"] / values["tau"], nan=1.0)
     row: Row = found | {

@@ -156,8 +156,7 @@ class Analysis:
         }
         if self.doubts_tau:
             row = lifetime.judged(row, self.lifetime)
-        if is_drawn(self.points):
-            row = shared.judged(row, self.knows_sharing)
+        row = shared.judged(row, is_drawn(self.points), self.knows_sharing)
         for lender, verdict in self.assumed.doubts.items():
             if verdict is Verdict.NONE:
                 row = capped(row, Verdict.SETTLED, f"{lender} has no exponents to borrow")

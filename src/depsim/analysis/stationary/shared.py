@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from depsim.analysis.measured import Array
+from depsim.analysis.pooling.diagnostics import STALE, TRAPPED, UNMIXED
 from depsim.analysis.pooling.realizations import log_lifetimes
 from depsim.analysis.shared_noise import FEW_REALIZATIONS, covariance_of_means
 from depsim.analysis.stationary.data import NAMES, between_observables
@@ -15,6 +16,10 @@ from depsim.columns import REALIZATIONS, Row
 from depsim.verdicts import Verdict, capped
 
 Curves = dict[str, list[Curve]]
+# The warnings of points with which nothing is settled, and the advice for each.
+_DOUBTS = {TRAPPED: "Use kernel: lanes.", UNMIXED: "Raise relax.", FEW_REALIZATIONS: "Raise seeds."}
+# A fit to realizations takes its errors from their scatter, which shows no bias.
+_DOUBTS_IF_DRAWN = {STALE: "Leave out the points that lie far in the absorbing phase."}
 
 
 def with_typical_lifetimes(points: pd.DataFrame) -> pd.DataFrame:
@@ -71,12 +76,14 @@ def covariance(
     return sparse.csr_array(matrix)
 
 
-def judged(row: Row, knows_sharing: bool) -> Row:
-    """A row of `critical`, with what its realizations allow."""
-    if FEW_REALIZATIONS in row["warnings"]:
-        advice = "Raise seeds." if row["verdict"] is Verdict.SETTLED else row["advice"]
-        row = capped(row, Verdict.UNTESTED, "") | {"advice": advice}
-    note = "" if knows_sharing else "without the table of realizations, the errors are cautious"
+def judged(row: Row, is_drawn: bool, knows_sharing: bool) -> Row:
+    """A row of `critical`, with what its runs and realizations allow."""
+    for warning, remedy in (_DOUBTS | _DOUBTS_IF_DRAWN if is_drawn else _DOUBTS).items():
+        if warning in row["warnings"]:
+            advice = remedy if row["verdict"] is Verdict.SETTLED else row["advice"]
+            row = capped(row, Verdict.UNTESTED, "") | {"advice": advice}
+    is_cautious = is_drawn and not knows_sharing
+    note = "without the table of realizations, the errors are cautious" if is_cautious else ""
     return capped(row, Verdict.SETTLED, note)
 
 
