@@ -12,6 +12,7 @@ import pytest
 import yaml
 from helpers import assert_same_rows, depsim, job_counts, snakemake, study
 
+from depsim.cli.kernel_advice import kernel_advice
 from depsim.config.relations import rivals
 from depsim.config.study import load_study, load_sweep, remarks, resolved_yaml
 from depsim.errors import DepsimError
@@ -184,6 +185,22 @@ def test_the_schema_admits_both_keys():
 def test_one_realization_is_pointed_out():
     assert "draws one realization" in " ".join(remarks(loaded(graph=REGULAR, seeds=1)))
     assert not list(remarks(loaded(graph="complete", seeds=1)))
+
+
+def test_only_lanes_is_advised_for_stationary_states_with_disorder():
+    disorder = {"disorder": {"r": {"uniform": [0.5, 1.5]}}}
+    assert "`kernel: lanes` avoids that" in " ".join(remarks(loaded(**disorder, seeds=8)))
+    brief = {"kernel": "lanes", "L": 1000, "time": "1 L^2", "seeds": 20}
+    assert not list(remarks(loaded(**disorder, **brief)))
+    assert "`kernel: slots`" in " ".join(kernel_advice(loaded(**brief).sweeps[0]))
+    assert not list(kernel_advice(loaded(**disorder, **brief).sweeps[0]))
+
+
+def test_lanes_is_advised_where_only_hubs_sustain_B():
+    hubs = {"generator": "barabasi_albert", "m": 2}
+    for graph, r, is_advised in [(hubs, [0.5, 8], True), (hubs, 0.5, False), (REGULAR, 8, False)]:
+        found = " ".join(remarks(loaded(graph=graph, r=r, L=300, seeds=8)))
+        assert ("`kernel: lanes` avoids that" in found) == is_advised
 
 
 def test_flags_give_the_run_of_a_config_and_go_on_without_the_file():

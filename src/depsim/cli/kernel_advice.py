@@ -26,6 +26,8 @@ def _cheaper_kernel(jobs: list[Job], default_relax: bool) -> str:
         return ""
     firsts = {job.model: job for job in jobs}
     others = ["slots"] if any(map(lanes.obstacle, firsts)) else ["slots", *VECTOR_KERNELS]
+    if len(others) > 1 and jobs[0].method.kind == "qs" and any(x.may_trap for x in firsts):
+        others.remove("slots")  # it could be trapped in one region
     costs = {}
     for other in others:
         each = {model: _seconds_with(other, job, default_relax) for model, job in firsts.items()}

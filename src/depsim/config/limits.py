@@ -85,6 +85,11 @@ def _large(number: int) -> str:
 
 def remarks(sweep: Sweep) -> Iterator[str]:
     total = longest = 0.0
+    if any(map(_may_be_trapped, lattice_parts(sweep))):
+        yield (
+            "with strong disorder, or where only hubs sustain B, a single history can stay in the "
+            "wrong region, which lowers rho_B and tau; `kernel: lanes` avoids that"
+        )
     for part in (part for part in lattice_parts(sweep) if not part.searches):
         yield from merged_densities(part)[:3]
         yield from _scans_of_another_parameter(part)
@@ -109,6 +114,12 @@ def remarks(sweep: Sweep) -> Iterator[str]:
             f"it would take about {total / _YEAR:.2g} years on one core, and its longest job "
             f"{notation.duration(longest)}; check L and time"
         )
+
+
+def _may_be_trapped(part: LatticeSweep) -> bool:
+    if part.kind != "qs" or part.kernel != "slots":
+        return False
+    return any(job.model.may_trap for L in part.L for job in part.extreme_jobs(L))
 
 
 def _scans_of_another_parameter(part: LatticeSweep) -> Iterator[str]:
