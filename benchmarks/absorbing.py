@@ -47,6 +47,7 @@ def pulls(keys):
         row = {"kernel": kernel, "x": first.model.density_time / truth["tau"]}
         row["bias of rho_B, %"] = 100 * (singles["rho_B"].mean() / truth["rho_B"] - 1)
         row["the truth's error, %"] = 100 * truth["rho_B_err"] / truth["rho_B"]
+        row["seeds without errors"] = singles["rho_B_err"].isna().sum()
         row |= {name: rms_pull(singles, truth, name) for name in ("rho_B", "m", "tau")}
         yield row | {f"rho_B, {GROUP} seeds": rms_pull(groups, truth, "rho_B")}
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from depsim.analysis.measured import Array, shares
-from depsim.analysis.pooling.samples import Columns, Samples, Sums, mean_N_B, select
+from depsim.analysis.pooling.samples import Samples, Sums, mean_N_B
 from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS
 from depsim.columns import Row
 
@@ -26,9 +26,6 @@ STALE = "B dies out long before the density mixes, so the list converges slowly:
 LOCAL = "B dies out before it crosses the network, so errors allow for regions that differ"
 # Each is said once the errors are widened by this factor.
 _MUCH_STALER = 1.5
-# A history is trapped if B has deserted this share of the sites. That can be told only if B would
-# have been seen so often on each, had it been spread evenly.
-_DESERTED, _SIGHTINGS = 0.25, 10
 # Replicas should relax for so many autocorrelation times.
 _MEMORIES = 4
 
@@ -65,16 +62,14 @@ def diagnose(samples: Samples, seeds: SeedCheck, row: Row) -> Iterator[str]:
         and method.relax < _MEMORIES * row["tau_int"]
     ):
         yield UNMIXED
-    if any(_is_trapped(rows, model.sites) for rows in samples.rows):
+    if any(samples.trapped):
         yield TRAPPED
     if samples.stale_list.for_density > _MUCH_STALER:
         yield STALE
     if samples.for_place > _MUCH_STALER * samples.stale_list.for_density:
         yield LOCAL + ": raise seeds" * (len(samples.rows) < ENOUGH_REALIZATIONS)
-    if not row["time"] >= 2 * MIN_SAMPLES * row["tau_int"] and row["rho_B"].error != 0:
-        yield "too few independent samples: raise time"
-    if seeds.fails:
-        yield "seeds differ more than their blocks allow, so they give the errors: raise time"
+    if not any(samples.trapped):  # no time frees it
+        yield from _too_brief(seeds, row)
     tau_L = method.saved_configs / method.p_rep
     if (row["tau"].value if row["absorptions"] else row["tau_lower"]) >= tau_L:
         yield "tau is not below tau_L: lower p_rep or raise saved_configs"
@@ -93,17 +88,11 @@ def diagnose(samples: Samples, seeds: SeedCheck, row: Row) -> Iterator[str]:
         yield "P(N_B) has two peaks: see whether the dip deepens with L"
 
 
-def _is_trapped(rows: Columns, sites: int) -> bool:
-    """Strong disorder cuts a system into regions between which B hardly passes.
-
-    The quasi-stationary state lies in the one where B lives longest. A single history stays in
-    whichever was the last to survive, since its list soon holds no other.
-    """
-    deserted = select(rows, "deserted")[2].sum()  # in the later half of the run
-    if deserted <= _DESERTED * sites:
-        return False
-    _, b, counts = select(rows, "b")
-    return bool(counts[b > 0].sum() / 2 >= _SIGHTINGS * sites)
+def _too_brief(seeds: SeedCheck, row: Row) -> Iterator[str]:
+    if not row["time"] >= 2 * MIN_SAMPLES * row["tau_int"] and row["rho_B"].error != 0:
+        yield "too few independent samples: raise time"
+    if seeds.fails:
+        yield "seeds differ more than their blocks allow, so they give the errors: raise time"
 
 
 def _threshold(dof: int) -> float:

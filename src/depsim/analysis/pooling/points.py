@@ -9,7 +9,7 @@ import pandas as pd
 from depsim.analysis.grouping import Layout, flattened, table
 from depsim.analysis.measured import Measured, correlation
 from depsim.analysis.pooling import prevalence, realizations
-from depsim.analysis.pooling.diagnostics import SeedCheck, diagnose
+from depsim.analysis.pooling.diagnostics import TRAPPED, SeedCheck, diagnose
 from depsim.analysis.pooling.distributions import density_histogram, has_two_peaks, occupancy
 from depsim.analysis.pooling.observables import OBSERVABLES, Formula
 from depsim.analysis.pooling.samples import Columns, Realizations, Samples
@@ -37,28 +37,34 @@ _STACKED = {
 }
 # With fewer absorptions, pieces can agree by chance more closely than so few events allow.
 _FEW_EVENTS = 100
+# A bound with 95% confidence lies so many errors away.
+_ERRORS_TO_BOUND = 1.645
 
 
 def summarise(points: Iterable[tuple[Job, list[Columns]]]) -> Tables:
     """Each item is one job of a point, and the rows of all that point's runs, by seed."""
-    rows, drawn = [], []
+    rows: list[Row] = []
+    drawn: list[Row] = []
     parts: dict[str, list[tuple[Row, Row]]] = {name: [] for name in _STACKED}
     for job, runs in points:
         samples = (Realizations if job.model.is_drawn else Samples)(job, runs)
         keys, histogram = job.model.keys(), density_histogram(samples)
         two_peaks = has_two_peaks(histogram["P"])
         if job.model.is_drawn:
-            each = [_row(Samples(job, [run])) | {"seed": seed} for seed, run in enumerate(runs)]
+            singles = [Samples(job, [run]) for run in runs]
+            each = [_row(single) | {"seed": seed} for seed, single in enumerate(singles)]
             names, bias = _OBSERVED + _FURTHER, bias_share(job)
             mean = realizations.averaged(table(each, _POINTS), names, bias)
-            rows.append(keys | vars(job.method) | mean | {"two_peaks": two_peaks})
-            drawn += each
+            row = keys | vars(job.method) | flattened(mean) | {"two_peaks": two_peaks}
+            drawn += map(_as_far_as_known, each, singles)
         else:
-            rows.append(_row(samples, two_peaks))
-        parts["histograms"].append((keys, flattened(histogram)))
-        parts["occupancy"].append((keys, flattened(occupancy(samples))))
+            row = _row(samples, two_peaks)
+        rows.append(_as_far_as_known(_bounded_if_trapped(row), samples))
+        stacked = {"histograms": flattened(histogram), "occupancy": flattened(occupancy(samples))}
         if job.model.is_from_file:
-            parts["prevalence"].append((keys, prevalence.by_site(samples)))
+            stacked["prevalence"] = prevalence.by_site(samples)
+        for name, columns in stacked.items():
+            parts[name].append((keys, _as_far_as_known(columns, samples)))
     return {
         "points": table(rows, _POINTS + realizations.SPREAD * bool(drawn)),
         "realizations": table(drawn, _REALIZATIONS),
@@ -70,6 +76,21 @@ def _row(samples: Samples, two_peaks: bool = False) -> Row:
     row = job.model.keys() | vars(job.method) | observables(samples, check)
     row["two_peaks"] = two_peaks
     return flattened(row | {"warnings": "; ".join(diagnose(samples, check, row))})
+
+
+def _bounded_if_trapped(row: Row) -> Row:
+    """B may live longer by any factor in a region that no seed has found."""
+    if TRAPPED not in row["warnings"] or not row.get("tau", math.nan) > 0:
+        return row
+    lower = row["tau"] * math.exp(-_ERRORS_TO_BOUND * row["tau_err"] / row["tau"])
+    return row | dict.fromkeys(with_errors("tau", "tau_count"), math.nan) | {"tau_lower": lower}
+
+
+def _as_far_as_known(row: Row, samples: Samples) -> Row:
+    """With empty errors where the runs cannot tell them."""
+    if samples.has_errors:
+        return row
+    return row | {name: math.nan * x for name, x in row.items() if name.endswith("_err")}
 
 
 def observables(samples: Samples, check: SeedCheck) -> Row:

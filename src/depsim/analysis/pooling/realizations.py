@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from depsim.analysis.measured import Array, Measured, resample
-from depsim.analysis.pooling.diagnostics import STALE
+from depsim.analysis.pooling import traps
+from depsim.analysis.pooling.diagnostics import STALE, TRAPPED
 from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS, FEW_REALIZATIONS
 from depsim.columns import CORRELATIONS, REALIZATIONS, Row, with_errors
 
@@ -68,6 +69,11 @@ def log_lifetimes(rows: pd.DataFrame) -> Array:
     return np.asarray(np.log(np.where(count, rows["tau"] * count, rows["time"]) / (count + 0.5)))
 
 
+def trapped(rows: pd.DataFrame) -> list[bool]:
+    """By row, of realizations or of points."""
+    return [TRAPPED in str(texts) for texts in rows.get("warnings", [""] * len(rows))]
+
+
 def averaged(rows: pd.DataFrame, names: list[str], bias_share: float) -> Row:
     """The cells of a point, from the `rows` of its realizations. `names` are the observables.
 
@@ -76,9 +82,11 @@ def averaged(rows: pd.DataFrame, names: list[str], bias_share: float) -> Row:
     count, found = len(rows), {}
     values, errors = ({x: rows[x + end].to_numpy(float) for x in names} for end in ("", "_err"))
     is_stale = rows["warnings"].str.contains(STALE).to_numpy()
+    for_traps = traps.widening(trapped(rows))
     for name in names:
         # A few realizations may agree by chance more closely than their own errors allow.
-        own, scatter = float(np.linalg.norm(errors[name])) / count, mean(values[name])
+        own = float(np.linalg.norm(errors[name])) / count
+        scatter = mean(values[name]).scaled(for_traps)
         is_lucky = count < ENOUGH_REALIZATIONS and scatter.error < own
         found[name] = scatter.at_least(own) if is_lucky else scatter
         if is_stale.any():  # their scatter does not show a bias that they share
@@ -86,13 +94,14 @@ def averaged(rows: pd.DataFrame, names: list[str], bias_share: float) -> Row:
             found[name] = found[name].at_least(math.hypot(found[name].error, bias))
     ln_tau = log_lifetimes(rows)
     ln_tau_errors = np.nan_to_num(errors["tau"] / values["tau"], nan=1.0)
-    row: Row = found | {
+    spread = {
         "rho_B_typical": typical(np.log(values["rho_B"])),
         "tau_typical": typical(ln_tau),
         "rho_B_relative_variance": variance(values["rho_B"], errors["rho_B"], relative=True),
         "tau_relative_variance": variance(values["tau"], errors["tau"], relative=True),
         "ln_tau_variance": variance(ln_tau, ln_tau_errors, relative=False),
     }
+    row: Row = found | {name: each.scaled(for_traps) for name, each in spread.items()}
     fitted = pd.DataFrame({"rho_B": values["rho_B"], "m": values["m"], "tau": ln_tau}).corr()
     row |= {column: fitted.loc[pair] for column, pair in CORRELATIONS.items()}
     if rows["tau"].isna().any():

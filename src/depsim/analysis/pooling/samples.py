@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy import optimize
 
 from depsim.analysis.measured import Array, Measured, resample, shares
+from depsim.analysis.pooling import traps
 from depsim.analysis.pooling.stale_list import StaleList, bias_share, captured
 from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS
 from depsim.jobs import Job, QuasiStationary
@@ -70,6 +71,12 @@ class Samples:
         self.phase = np.concatenate([np.arange(count) / count for count in counts])
         # Of one replica in one run.
         self.run_time = float(self.total.time) / len(rows) / job.replicas
+        self.trapped = [_is_trapped(columns, job.model.sites) for columns in rows]
+
+    @property
+    def has_errors(self) -> bool:
+        """A trapped run knows nothing of other regions. Only enough seeds show how they differ."""
+        return len(self.rows) >= ENOUGH_REALIZATIONS or not any(self.trapped)
 
     def measure(self, observable: Observable) -> Measured:
         """The observable with its error. It must be a ratio of the sums."""
@@ -88,7 +95,7 @@ class Samples:
         gain = (self._for_memory - 1) * slope
         error = found.error * np.linalg.norm(own + gain * N_B) / np.linalg.norm(own)
         copies = found.copies + gain * (mean.copies - mean.value)
-        return Measured(found.value, copies, error).scaled(self._for_staleness)
+        return Measured(found.value, copies, error).scaled(self._for_bias)
 
     @cached_property
     def _N_B(self) -> tuple[Array, Measured]:
@@ -113,6 +120,8 @@ class Samples:
     @cached_property
     def per_run(self) -> int:
         """The number of pieces into which each run is cut."""
+        if any(self.trapped) and self.has_errors:
+            return 1
         seeds = len(self.rows)
         count = min(math.ceil(ENOUGH_PIECES / seeds), len(self.run) // seeds)
         fewest = min(math.ceil(MIN_PIECES / seeds), count)
@@ -132,7 +141,12 @@ class Samples:
     @cached_property
     def inflation(self) -> float:
         """The error of whole runs over the one that pieces show."""
-        return self._for_memory * self._for_staleness
+        return self._for_memory * self._for_bias
+
+    @property
+    def _for_bias(self) -> float:
+        """A trap is the extreme of a stale list, so the two do not add up."""
+        return max(self._for_staleness, traps.widening(self.trapped) if self.has_errors else 1.0)
 
     @cached_property
     def _for_memory(self) -> float:
@@ -226,7 +240,7 @@ class Samples:
 class Realizations(Samples):
     """Runs that have each drawn their own network. Only whole runs are independent samples."""
 
-    per_run = 1
+    per_run, has_errors = 1, True
     _for_memory = _for_staleness = 1.0
 
 
@@ -238,6 +252,12 @@ def select(columns: Columns, quantity: str) -> tuple[NDArray[Any], NDArray[Any],
     """block, n and value in the rows of one quantity."""
     rows = columns["quantity"] == quantity
     return columns["block"][rows], columns["n"][rows], columns["value"][rows]
+
+
+def _is_trapped(columns: Columns, sites: int) -> bool:
+    _, b, counts = select(columns, "b")
+    deserted = select(columns, "deserted")[2].sum()
+    return traps.is_trapped(sites, deserted, sightings=counts[b > 0].sum() / 2)
 
 
 def _block_sums(columns: Columns, r: float) -> Array:

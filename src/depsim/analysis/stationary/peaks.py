@@ -8,8 +8,7 @@ import pandas as pd
 from depsim.analysis.fitting import p_value
 from depsim.analysis.grouping import for_each_set
 from depsim.analysis.measured import COPIES, Array, Measured, generator
-from depsim.analysis.shared_noise import covariance_of_means
-from depsim.analysis.stationary.shared import by_seed
+from depsim.analysis.stationary.shared import by_seed, covariance_of_size
 from depsim.analysis.stationary.surface import smoothed
 from depsim.columns import SUSCEPTIBILITIES, Control, Row, matching, with_errors
 
@@ -52,7 +51,7 @@ def _peak(points: pd.DataFrame, realizations: pd.DataFrame, name: str, control: 
         return {"status": f"a peak needs three values of {control} with errors: add more, or seeds"}
     r, y = points["r"].to_numpy(), np.log(points[name].to_numpy())
     if len(realizations):
-        covariance = covariance_of_means(r, by_seed(realizations, r, [name]))
+        covariance = covariance_of_size(realizations, r, by_seed(realizations, r, [name]))
     else:
         error, time, dof = (points[x].to_numpy(float) for x in (f"{name}_err", "time", "error_dof"))
         covariance = np.diag(smoothed(error / np.exp(y), time, dof) ** 2)

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from depsim.analysis.measured import Array
 from depsim.analysis.pooling.diagnostics import STALE, TRAPPED, UNMIXED
-from depsim.analysis.pooling.realizations import log_lifetimes
+from depsim.analysis.pooling.realizations import log_lifetimes, trapped
+from depsim.analysis.pooling.traps import bias_in_errors
 from depsim.analysis.shared_noise import FEW_REALIZATIONS, covariance_of_means
 from depsim.analysis.stationary.data import NAMES, between_observables
 from depsim.analysis.stationary.surface import Curve
@@ -45,6 +46,13 @@ def by_seed(realizations: pd.DataFrame, r: Array, names: list[str]) -> Array:
     return samples
 
 
+def covariance_of_size(realizations: pd.DataFrame, r: Array, samples: Array) -> Array:
+    """Of the means of `samples`, which are `by_seed`. The bias of traps is common to all r."""
+    bias = [bias_in_errors(trapped(realizations[realizations["r"] == value])) for value in r]
+    by_entry = np.tile(bias, len(samples))
+    return covariance_of_means(r, samples) * (1 + np.outer(by_entry, by_entry))
+
+
 def covers(realizations: pd.DataFrame, points: pd.DataFrame) -> bool:
     """Whether they are those of all these points."""
     places = [set(zip(rows["r"], rows["L"], strict=True)) for rows in (points, realizations)]
@@ -66,9 +74,10 @@ def covariance(
             sharing = np.kron(between[rows].mean(axis=0), 1 + np.eye(len(rows)))
             block = sharing * np.outer(sigma[rows].T, sigma[rows].T)
         else:
-            samples = by_seed(realizations[realizations["L"] == L], r, NAMES)
+            drawn = realizations[realizations["L"] == L]
+            samples = by_seed(drawn, r, NAMES)
             samples[sigma[rows].T == 0] = np.nan
-            block = covariance_of_means(r, samples)
+            block = covariance_of_size(drawn, r, samples)
             # Seeds that agree exactly leave the error of their runs.
             block += np.diag(np.where(block.diagonal(), 0, sigma[rows].T.ravel() ** 2))
         entries = (rows * len(NAMES) + np.arange(len(NAMES))[:, None]).ravel()
