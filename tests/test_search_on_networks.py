@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_agrees
+from realizations import Drawn
 
+from depsim.analysis.pooling.diagnostics import TRAPPED
 from depsim.config.study import parse_study
 from depsim.search.peak import FOUND, OBSERVABLE, peaks, strategy_for
 from depsim.search.rounds import Round, jobs_of_set
 from depsim.search.spending import seconds
-from depsim.search.state import MAX_ROUNDS, OUT_OF_BUDGET
+from depsim.search.state import IN_A_TRAP, MAX_ROUNDS, OUT_OF_BUDGET, Search
 
 USUAL = {"name": "s", "D_A": 0.5, "D_B": 0.5, "r": "auto", "time": 1e4}
 
@@ -66,6 +68,27 @@ def test_it_keeps_to_its_budget_and_goes_on_when_that_is_raised(tmp_path):
     richer = strategy_of(tmp_path, graph="kite", core_hours=0.1)
     before = type(state)(state.centre, sizes=1)
     assert richer.resume(before, jobs) == (before, jobs)
+
+
+@pytest.mark.parametrize("is_at_the_peak", [True, False])
+def test_it_buys_nothing_for_a_peak_that_is_trapped(tmp_path, is_at_the_peak):
+    strategy = strategy_of(tmp_path, graph="kite", target_error=0.01)
+    state, jobs = strategy.begin()
+    points = peaked(jobs, "r", 0.5, 0.3)
+    is_top = points[OBSERVABLE] == points[OBSERVABLE].max()
+    points["warnings"] = np.where(is_top == is_at_the_peak, TRAPPED, "")
+    later, more = strategy.proceed(state, jobs, points)
+    assert (later.status == IN_A_TRAP) == (more == jobs) == is_at_the_peak
+
+
+@pytest.mark.parametrize(("where", "stops"), [("L == 64", True), ("L < 64 or r == r.max()", False)])
+def test_nor_where_most_of_the_largest_size_is(tmp_path, where, stops):
+    disorder = {"r": {"uniform": [0, 2]}}
+    strategy = strategy_of(tmp_path, L=[16, 32, 64, 128], disorder=disorder, target_error=0.001)
+    points, rows = Drawn(sizes=(16, 32, 64)).campaign(np.random.default_rng(0))
+    points["warnings"] = np.where(points.eval(where), TRAPPED, "")
+    later, more = strategy.proceed(Search(0.2, 0.02, sizes=3), [], points, rows)
+    assert (later.status == IN_A_TRAP) == (not more) == stops
 
 
 def test_scouts_follow_hubs_to_the_far_side_of_the_mean_field_point(tmp_path):

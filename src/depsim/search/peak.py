@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from depsim.analysis.pooling.realizations import trapped
 from depsim.analysis.stationary.peaks import peaks
 from depsim.config.sweeps import Parameters, QsSweep
 from depsim.config.values import at_size
@@ -77,6 +78,9 @@ class PeakStrategy(Strategy):
         if not bought:
             return replace(search, status=OUT_OF_BUDGET if more else OUT_OF_SEEDS), jobs
         return search, jobs + bought
+
+    def _is_trapped(self, search: Search, points: pd.DataFrame) -> bool:
+        return trapped(points)[points[OBSERVABLE].fillna(0).argmax()]
 
     def _beyond(self, values: list[float], below: bool, above: bool) -> list[float]:
         """Further values on the sides where the susceptibility has not fallen yet."""

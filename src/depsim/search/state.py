@@ -8,6 +8,7 @@ MAX_ROUNDS = 14
 OUT_OF_BUDGET = "the budget is spent: raise core_hours to go on"
 OUT_OF_SEEDS = "stopped at the limit of seeds: raise time"
 OUT_OF_SIZES = "more runs at these sizes would hardly lower the error: add larger L"
+IN_A_TRAP = "B keeps to one region, so more runs would not lower the error: use kernel lanes"
 
 
 @dataclass(frozen=True)
