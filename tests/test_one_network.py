@@ -8,7 +8,7 @@ from known_answers import assert_calibrated
 from scipy import optimize
 from synthetic import PARAMETERS
 
-from depsim.analysis.pooling.diagnostics import LOCAL
+from depsim.analysis.pooling.diagnostics import LOCAL, TRAPPED
 from depsim.analysis.stationary.peaks import peaks
 from depsim.columns import NO_SCALING_LIMIT, Control
 from depsim.config.study import load_study
@@ -174,6 +174,14 @@ def test_no_peak_is_invented_at_the_edge_of_a_scan(low, advice):
     row = measured_peaks(np.random.default_rng(0), [np.linspace(low, low + 0.7, 8)], 0.02).iloc[0]
     assert advice in row["status"]
     assert np.isnan(row["r_peak"])
+
+
+def test_nor_is_one_placed_where_the_top_is_trapped_and_has_no_error():
+    r = np.arange(0.3, 2.2, 0.15)
+    points = {"r": r, "L": 9, "chi": skewed(r), "time": 1.0, "error_dof": 1000}
+    is_top = skewed(r) == skewed(r).max()
+    points |= {"chi_err": np.where(is_top, np.nan, 0.02), "warnings": np.where(is_top, TRAPPED, "")}
+    assert peaks(pd.DataFrame(PARAMETERS | points), None, Control())["status"].item() == TRAPPED
 
 
 def test_long_texts_give_short_and_distinct_names_of_figures():

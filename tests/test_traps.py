@@ -131,3 +131,9 @@ def test_nothing_is_settled_with_such_a_point(warning, advice):
     row = analyse_one(points, realizations=rows).summary()
     assert row["verdict"] == row["r_c_verdict"] == row["z_verdict"] == "untested"
     assert advice in row["advice"]
+
+
+def test_a_fit_that_fails_on_trapped_points_asks_for_no_statistics():
+    points, rows = Drawn(sizes=(32, 64, 128), shift=0.5).campaign(np.random.default_rng(0))
+    points["warnings"] = rows["warnings"] = TRAPPED
+    assert analyse_one(points, realizations=rows).summary()["advice"] == "Use kernel lanes."

@@ -20,7 +20,8 @@ from depsim.analysis.paper import method as paper_method
 from depsim.analysis.paper.bracket import Bracket
 from depsim.analysis.paper.curvature import locate, parabolas
 from depsim.analysis.paper.method import Curves, Window
-from depsim.analysis.pooling.realizations import ONE_REALIZATION
+from depsim.analysis.pooling.diagnostics import TRAPPED
+from depsim.analysis.pooling.realizations import ONE_REALIZATION, trapped
 from depsim.analysis.stationary import lifetime, shared
 from depsim.analysis.stationary.assuming import assumed
 from depsim.analysis.stationary.collapse import ScalingFit
@@ -181,6 +182,8 @@ class Analysis:
             return ONE_REALIZATION if is_drawn(self.points) else no_error
         if obstacle is Obstacle.FEW_SIZES:
             return f"the fit needs three sizes: add {max(3 - len(sizes), 1)} more to L"
+        if sum(trapped(self.points)) > len(self.points) / 2:  # no statistics would help
+            return TRAPPED
         bracket, unplaced = self.paper.bracket, (Obstacle.NO_TRANSITION, Obstacle.VAGUE)
         if obstacle in unplaced and bracket.points_past(sharpest(self.data), self.data.r):
             return bracket.status(self.control)

@@ -8,6 +8,8 @@ import pandas as pd
 from depsim.analysis.fitting import p_value
 from depsim.analysis.grouping import for_each_set
 from depsim.analysis.measured import COPIES, Array, Measured, generator
+from depsim.analysis.pooling.diagnostics import TRAPPED
+from depsim.analysis.pooling.realizations import trapped
 from depsim.analysis.stationary.shared import by_seed, covariance_of_size
 from depsim.analysis.stationary.surface import smoothed
 from depsim.columns import SUSCEPTIBILITIES, Control, Row, matching, with_errors
@@ -46,6 +48,9 @@ def peaks(
 
 
 def _peak(points: pd.DataFrame, realizations: pd.DataFrame, name: str, control: str) -> Row:
+    highest = points.nlargest(1, name)
+    if any(trapped(highest)) and highest[f"{name}_err"].isna().all():
+        return {"status": TRAPPED}
     points = points[(points[name] > 0) & (points[f"{name}_err"] > 0)]
     if len(points) < 3:
         return {"status": f"a peak needs three values of {control} with errors: add more, or seeds"}
