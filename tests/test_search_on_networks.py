@@ -8,12 +8,12 @@ import pytest
 from helpers import assert_agrees
 from realizations import Drawn
 
-from depsim.analysis.pooling.diagnostics import TRAPPED
+from depsim.analysis.pooling.diagnostics import TRAPPED, UNMIXED
 from depsim.config.study import parse_study
 from depsim.search.peak import FOUND, OBSERVABLE, peaks, strategy_for
 from depsim.search.rounds import Round, jobs_of_set
 from depsim.search.spending import seconds
-from depsim.search.state import IN_A_TRAP, MAX_ROUNDS, OUT_OF_BUDGET, Search
+from depsim.search.state import IN_A_TRAP, MAX_ROUNDS, NOT_RELAXED, OUT_OF_BUDGET, Search
 
 USUAL = {"name": "s", "D_A": 0.5, "D_B": 0.5, "r": "auto", "time": 1e4}
 
@@ -81,14 +81,22 @@ def test_it_buys_nothing_for_a_peak_that_is_trapped(tmp_path, is_at_the_peak):
     assert (later.status == IN_A_TRAP) == (more == jobs) == is_at_the_peak
 
 
-@pytest.mark.parametrize(("where", "stops"), [("L == 64", True), ("L < 64 or r == r.max()", False)])
-def test_nor_where_most_of_the_largest_size_is(tmp_path, where, stops):
+@pytest.mark.parametrize(
+    ("where", "warning", "status"),
+    [
+        ("L == 64", TRAPPED, IN_A_TRAP),
+        ("L == 64", UNMIXED, NOT_RELAXED),
+        ("L < 64 or r == r.max()", TRAPPED, ""),
+    ],
+    ids=["trapped", "unmixed", "elsewhere"],
+)
+def test_nor_where_most_of_the_largest_size_is(tmp_path, where, warning, status):
     disorder = {"r": {"uniform": [0, 2]}}
     strategy = strategy_of(tmp_path, L=[16, 32, 64, 128], disorder=disorder, target_error=0.001)
     points, rows = Drawn(sizes=(16, 32, 64)).campaign(np.random.default_rng(0))
-    points["warnings"] = np.where(points.eval(where), TRAPPED, "")
+    points["warnings"] = np.where(points.eval(where), warning, "")
     later, more = strategy.proceed(Search(0.2, 0.02, sizes=3), [], points, rows)
-    assert (later.status == IN_A_TRAP) == (not more) == stops
+    assert (later.status, bool(more)) == (status, not status)
 
 
 def test_scouts_follow_hubs_to_the_far_side_of_the_mean_field_point(tmp_path):

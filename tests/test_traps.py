@@ -79,7 +79,8 @@ def test_on_one_network_few_trapped_seeds_give_values_but_no_errors(histories, s
         assert tables[name].filter(like="_err").isna().all(axis=None) == (seeds < 8), name
 
 
-def test_fits_take_the_bias_as_that_of_one_realization():
+@pytest.mark.parametrize("astray", [TRAPPED, UNMIXED], ids=["trapped", "unmixed"])
+def test_fits_take_the_bias_as_that_of_one_realization(astray):
     """With all of them trapped, four times the seeds no longer halve the error."""
 
     def error(seeds, warning):
@@ -89,7 +90,7 @@ def test_fits_take_the_bias_as_that_of_one_realization():
         return np.sqrt(covariance_of_size(rows, r, by_seed(rows, r, ["rho_B"])).mean())
 
     for seeds in (16, 64):
-        assert error(seeds, TRAPPED) / error(seeds, "") == pytest.approx(np.sqrt(seeds + 1))
+        assert error(seeds, astray) / error(seeds, "") == pytest.approx(np.sqrt(seeds + 1))
 
 
 @pytest.mark.parametrize("time", [30, 4e5], ids=["too brief to tell", "long"])
@@ -118,7 +119,8 @@ def test_a_checkpoint_remembers_where_B_has_been():
 @pytest.mark.parametrize(("relax", "is_flagged"), [(300, True), (1e5, False)])
 def test_replicas_are_flagged_until_they_have_found_the_better_region(relax, is_flagged):
     tables, _ = realizations(ring(barrier=10), kernel="lanes", relax=relax)
-    assert (UNMIXED in tables["points"]["warnings"][0]) == is_flagged
+    point, scatter = tables["points"].iloc[0], tables["realizations"]["rho_B"].std()
+    assert (UNMIXED in point["warnings"]) == (point["rho_B_err"] > scatter / 2) == is_flagged
 
 
 @pytest.mark.parametrize(

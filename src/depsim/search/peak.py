@@ -18,7 +18,7 @@ from depsim.config.sweeps import Parameters, QsSweep
 from depsim.config.values import at_size
 from depsim.jobs import Job
 from depsim.search.spending import seconds
-from depsim.search.state import OUT_OF_BUDGET, OUT_OF_SEEDS, Plan, Search
+from depsim.search.state import IN_A_TRAP, OUT_OF_BUDGET, OUT_OF_SEEDS, Plan, Search
 from depsim.search.strategy import MAX_EFFORT, Strategy
 from depsim.spelling import two_digits
 
@@ -79,8 +79,8 @@ class PeakStrategy(Strategy):
             return replace(search, status=OUT_OF_BUDGET if more else OUT_OF_SEEDS), jobs
         return search, jobs + bought
 
-    def _is_trapped(self, search: Search, points: pd.DataFrame) -> bool:
-        return trapped(points)[points[OBSERVABLE].fillna(0).argmax()]
+    def _lasting_bias(self, search: Search, points: pd.DataFrame) -> str:
+        return IN_A_TRAP if any(trapped(points.nlargest(1, OBSERVABLE))) else ""
 
     def _beyond(self, values: list[float], below: bool, above: bool) -> list[float]:
         """Further values on the sides where the susceptibility has not fallen yet."""

@@ -9,6 +9,7 @@ OUT_OF_BUDGET = "the budget is spent: raise core_hours to go on"
 OUT_OF_SEEDS = "stopped at the limit of seeds: raise time"
 OUT_OF_SIZES = "more runs at these sizes would hardly lower the error: add larger L"
 IN_A_TRAP = "B keeps to one region, so more runs would not lower the error: use kernel lanes"
+NOT_RELAXED = "the replicas remember, so more runs would not lower the error: raise relax"
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from depsim.analysis.joint.estimate import JointFit
 from depsim.analysis.joint.forecast import Forecast
 from depsim.analysis.joint.selection import Response
 from depsim.analysis.paper.bracket import Bracket
-from depsim.analysis.pooling.realizations import trapped
+from depsim.analysis.pooling.realizations import astray, trapped
 from depsim.analysis.stationary.critical import Analysis, analyse_one
 from depsim.config.sweeps import Parameters, QsSweep
 from depsim.config.values import at_size
@@ -24,7 +24,15 @@ from depsim.jobs import Job
 from depsim.options import Options
 from depsim.search.scouts import STEP, Scouts
 from depsim.search.spending import best_buys, seconds
-from depsim.search.state import IN_A_TRAP, OUT_OF_BUDGET, OUT_OF_SEEDS, OUT_OF_SIZES, Plan, Search
+from depsim.search.state import (
+    IN_A_TRAP,
+    NOT_RELAXED,
+    OUT_OF_BUDGET,
+    OUT_OF_SEEDS,
+    OUT_OF_SIZES,
+    Plan,
+    Search,
+)
 
 # A point gets at most so many times the sweep's seeds.
 MAX_EFFORT = 200.0
@@ -117,18 +125,20 @@ class Strategy:
         realizations: pd.DataFrame | None = None,
     ) -> Plan:
         """Both tables come from `jobs`."""
-        is_trapped = self._is_trapped(search, points)
+        bias = self._lasting_bias(search, points)
         search, wanted = self._next(search, jobs, points, realizations)
-        if is_trapped and not search.status.startswith("ok"):
-            return replace(search, status=IN_A_TRAP), jobs
+        if bias and not search.status.startswith("ok"):
+            return replace(search, status=bias), jobs
         if obstacle := self._obstacle(search, wanted[len(jobs) :]):
             return replace(search, status=obstacle), jobs
         return search, wanted
 
-    def _is_trapped(self, search: Search, points: pd.DataFrame) -> bool:
-        """At most values of the largest size. Scouts do not count: they may lie anywhere."""
+    def _lasting_bias(self, search: Search, points: pd.DataFrame) -> str:
+        """What spoils most values of the largest size. Scouts may lie anywhere, and don't count."""
         largest = points[points["L"] == self._sizes(search)[-1]]
-        return not search.scouting and sum(trapped(largest)) > len(largest) / 2
+        if search.scouting or sum(astray(largest)) <= len(largest) / 2:
+            return ""
+        return IN_A_TRAP if any(trapped(largest)) else NOT_RELAXED
 
     def _obstacle(self, search: Search, jobs: list[Job]) -> str:
         """Why these jobs must not run, which includes all that a listed job is refused for."""

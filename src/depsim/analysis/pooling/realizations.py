@@ -12,7 +12,7 @@ import pandas as pd
 
 from depsim.analysis.measured import Array, Measured, resample
 from depsim.analysis.pooling import traps
-from depsim.analysis.pooling.diagnostics import STALE, TRAPPED
+from depsim.analysis.pooling.diagnostics import STALE, TRAPPED, UNMIXED
 from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS, FEW_REALIZATIONS
 from depsim.columns import CORRELATIONS, REALIZATIONS, Row, with_errors
 
@@ -71,7 +71,17 @@ def log_lifetimes(rows: pd.DataFrame) -> Array:
 
 def trapped(rows: pd.DataFrame) -> list[bool]:
     """By row, of realizations or of points."""
-    return [TRAPPED in str(texts) for texts in rows.get("warnings", [""] * len(rows))]
+    return _warned(rows, TRAPPED)
+
+
+def astray(rows: pd.DataFrame) -> list[bool]:
+    """The same, but also where replicas are still on their way to the best region."""
+    return _warned(rows, TRAPPED, UNMIXED)
+
+
+def _warned(rows: pd.DataFrame, *warnings: str) -> list[bool]:
+    cells = rows.get("warnings", [""] * len(rows))
+    return [any(each in str(cell) for each in warnings) for cell in cells]
 
 
 def averaged(rows: pd.DataFrame, names: list[str], bias_share: float) -> Row:
@@ -82,7 +92,7 @@ def averaged(rows: pd.DataFrame, names: list[str], bias_share: float) -> Row:
     count, found = len(rows), {}
     values, errors = ({x: rows[x + end].to_numpy(float) for x in names} for end in ("", "_err"))
     is_stale = rows["warnings"].str.contains(STALE).to_numpy()
-    for_traps = traps.widening(trapped(rows))
+    for_traps = traps.widening(astray(rows))
     for name in names:
         # A few realizations may agree by chance more closely than their own errors allow.
         own = float(np.linalg.norm(errors[name])) / count

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from depsim.analysis.measured import Array
 from depsim.analysis.pooling.diagnostics import STALE, TRAPPED, UNMIXED
-from depsim.analysis.pooling.realizations import log_lifetimes, trapped
+from depsim.analysis.pooling.realizations import astray, log_lifetimes
 from depsim.analysis.pooling.traps import bias_in_errors
 from depsim.analysis.shared_noise import FEW_REALIZATIONS, covariance_of_means
 from depsim.analysis.stationary.data import NAMES, between_observables
@@ -48,7 +48,7 @@ def by_seed(realizations: pd.DataFrame, r: Array, names: list[str]) -> Array:
 
 def covariance_of_size(realizations: pd.DataFrame, r: Array, samples: Array) -> Array:
     """Of the means of `samples`, which are `by_seed`. The bias of traps is common to all r."""
-    bias = [bias_in_errors(trapped(realizations[realizations["r"] == value])) for value in r]
+    bias = [bias_in_errors(astray(realizations[realizations["r"] == value])) for value in r]
     by_entry = np.tile(bias, len(samples))
     return covariance_of_means(r, samples) * (1 + np.outer(by_entry, by_entry))
 
