@@ -91,7 +91,7 @@ def averaged(rows: pd.DataFrame, names: list[str], bias_share: float) -> Row:
     """
     count, found = len(rows), {}
     values, errors = ({x: rows[x + end].to_numpy(float) for x in names} for end in ("", "_err"))
-    is_stale = rows["warnings"].str.contains(STALE).to_numpy()
+    is_stale = _warned(rows, STALE)
     for_traps = traps.widening(astray(rows))
     for name in names:
         # A few realizations may agree by chance more closely than their own errors allow.
@@ -99,7 +99,7 @@ def averaged(rows: pd.DataFrame, names: list[str], bias_share: float) -> Row:
         scatter = mean(values[name]).scaled(for_traps)
         is_lucky = count < ENOUGH_REALIZATIONS and scatter.error < own
         found[name] = scatter.at_least(own) if is_lucky else scatter
-        if is_stale.any():  # their scatter does not show a bias that they share
+        if any(is_stale):  # their scatter does not show a bias that they share
             bias = math.sqrt(bias_share) * np.nansum(errors[name][is_stale]) / count
             found[name] = found[name].at_least(math.hypot(found[name].error, bias))
     ln_tau = log_lifetimes(rows)
