@@ -15,8 +15,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from common import show
 from helpers import job, tables_of
-from known_answers import rms
-from population import as_from_files, points_of
+from population import as_from_files, points_of, rms_pull
 
 from depsim.analysis.pooling.diagnostics import TRAPPED, UNMIXED
 from depsim.realization import network_of
@@ -71,7 +70,7 @@ def on_single_networks(keys, truth):
     return {
         "trapped": found["warnings"].str.contains(TRAPPED).sum(),
         "tau_lower too high": (found["tau_lower"] > truth["tau"]).sum(),
-    } | {f"rms pull of {x}": rms(pull(found, truth, x).to_numpy()) for x in ("rho_B", "m")}
+    } | {f"rms pull of {x}": rms_pull(found, truth, x) for x in ("rho_B", "m")}
 
 
 if __name__ == "__main__":
