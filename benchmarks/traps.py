@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from common import show
 from helpers import job, tables_of
-from population import as_from_files, points_of, rms_pull
+from population import as_from_files, points_of, pull, rms_pull
 
 from depsim.analysis.pooling.diagnostics import TRAPPED, UNMIXED
 from depsim.realization import network_of
@@ -37,10 +37,6 @@ def measured(**keys):
     rows = tables["realizations"]
     ln_tau = np.log(rows["time"] / (rows["absorptions"] + 0.5))
     return tables["points"].iloc[0], rows.assign(ln_tau=ln_tau)
-
-
-def pull(found, truth, name):
-    return (found[name] - truth[name]) / found[f"{name}_err"]
 
 
 def against_long_relaxation(keys, true_point, truth):

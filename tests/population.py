@@ -74,5 +74,9 @@ def points_of(network, keys, seeds, sizes):
     return [in_groups(job(**keys), runs, size) for size in sizes]
 
 
+def pull(found, truth, name):
+    return (found[name] - truth[name]) / found[f"{name}_err"]
+
+
 def rms_pull(points, truth, name):
-    return rms(((points[name] - truth[name]) / points[f"{name}_err"]).to_numpy())
+    return rms(pull(points, truth, name).to_numpy())
