@@ -4,26 +4,26 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from depsim.disorder import RATES, Factors, describe_disorder, distributions_in, factors_of
 from depsim.errors import require
-from depsim.space import Space, describe_graph, space_of
-from depsim.spelling import digest_in
+from depsim.spaces.disorder import RATES, Factors, describe_disorder, distributions_in, factors_of
+from depsim.spaces.space import Space, describe_graph, space_of
+from depsim.text.spelling import digest_in
+
+if TYPE_CHECKING:
+    from depsim.spaces.network import Network
 
 # The columns with which every table starts.
 PARAMETERS = ["D_A", "D_B", "rho", "lambda", "dim"]
-# The parameters that are text. Both are empty for a clean lattice.
-TEXTS = ["graph", "disorder"]
+# The setting of a parameter set: the parameters that are text. Both are empty for a clean lattice.
+SETTING = ["graph", "disorder"]
 # Sites and particles are counted in 32 bits.
 MAX_COUNT = 500_000_000
 # The fields that every name spells out. Any other stays out of it while it has its default.
 _ALWAYS_NAMED = ("D_A", "D_B", "rho", "lam", "dim", "r", "L")
 # Slow sites that are neighbours hold a walker for about so many of their own hops.
 _TRAPPED_HOPS = 4
-# A hub holds so many times the mean number of particles. With r at so many times lambda rho, the
-# other nodes are far from sustaining B (benchmarks/traps.py).
-_HUB, _BEYOND_THE_BULK = 4, 2
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Model:
 
     def __post_init__(self) -> None:
         for name, value in self.keys().items():
-            in_range = name in TEXTS or 0 <= value < math.inf
+            in_range = name in SETTING or 0 <= value < math.inf
             require(in_range, f"{name} must be finite and not negative; got {value}")
         require(self.L >= 2, f"L must be at least 2; got {self.L}")
         require(
@@ -67,11 +67,19 @@ class Model:
     def belongs_to(self, parameters: dict[str, Any]) -> bool:
         """Whether it is a point of this parameter set, which leaves out its empty texts."""
         keys = self.keys()
-        return parameters.items() <= keys.items() and keys.keys() & TEXTS <= parameters.keys()
+        return parameters.items() <= keys.items() and keys.keys() & SETTING <= parameters.keys()
 
     @property
     def space(self) -> Space:
         return space_of(self.graph, self.L, self.dim)
+
+    def lattice_network(self) -> "Network":
+        """The clean lattice with these rates. `depsim.realization` adds graphs and disorder."""
+        # They need NumPy, which the workflow must not import.
+        from depsim.spaces.lattice import links
+        from depsim.spaces.network import Network
+
+        return Network(self.sites, links(self.L, self.dim), self.D_A, self.D_B, self.r, self.lam)
 
     @property
     def is_plain(self) -> bool:
@@ -87,12 +95,6 @@ class Model:
     def is_from_file(self) -> bool:
         """Whether its graph or its factors come from a file."""
         return bool(digest_in(self.graph) or digest_in(self.disorder))
-
-    @property
-    def may_trap(self) -> bool:
-        """Whether B may live in separate regions: with disorder, or where only hubs sustain it."""
-        only_hubs = self.space.crowding >= _HUB and self.r > _BEYOND_THE_BULK * self.lam * self.rho
-        return bool(self.disorder) or only_hubs
 
     @cached_property
     def sites(self) -> int:
@@ -131,6 +133,13 @@ class Model:
     def mixing_time(self) -> float:
         """The relaxation time of the density, or of the reactions if they are slower."""
         return max(self.density_time, 50 / (self.mean_rate("lambda") * self.rho or self.pace))
+
+    @property
+    def least_correlation_time(self) -> float:
+        """What a run assumes until it sees a longer one. The square of the slowest density mode,
+        to which N_B couples, decays twice as fast as that mode."""
+        reactions = self.mean_rate("r") + self.mean_rate("lambda") * self.rho
+        return max(self.density_time / 2, 2 / (reactions or self.pace), 2 * self.tick)
 
     @property
     def density_time(self) -> float:

@@ -8,18 +8,23 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
-from depsim.disorder import RATES, distributions_in, quantiles_in
 from depsim.inputs.content import Inputs, load, site_numbers
-from depsim.jobs import Job
+from depsim.jobs.job import Job
 from depsim.model import Model
-from depsim.network import Network, Values
-from depsim.space import Graph
-from depsim.spelling import digest_in, spelled
+from depsim.spaces.disorder import RATES, distributions_in, quantiles_in
+from depsim.spaces.network import Network, Values
+from depsim.spaces.space import Graph
+from depsim.text.spelling import digest_in, spelled
 
 
 def network_of(job: Job, inputs: Inputs = None) -> Network:
     """`inputs` is the folder with the copies of files, which only a model from a file needs."""
     return realize(job.model, job.seed, inputs)
+
+
+def network_if_needed(job: Job, inputs: Inputs = None) -> Network | None:
+    """The kernels of a clean lattice need none."""
+    return None if job.model.is_plain else network_of(job, inputs)
 
 
 def realize(model: Model, seed: int = 0, inputs: Inputs = None) -> Network:
@@ -44,7 +49,7 @@ def node_labels(model: Model, inputs: Inputs = None) -> list[str]:
 def _clean_network(model: Model, seed: int, inputs: Inputs) -> Network:
     space = model.space
     if not isinstance(space, Graph):
-        return Network.of_lattice(model)
+        return model.lattice_network()
     weights: Values = 1.0
     if space.family:
         links = space.family.draw(_stream(model.graph, model, seed))

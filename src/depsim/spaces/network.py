@@ -6,8 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from depsim.errors import require
-from depsim.lattice import neighbours
-from depsim.model import Model
 
 # One value for all, or one for each site or link.
 Values = float | NDArray[np.float64]
@@ -31,12 +29,6 @@ class Network:
         require((ends[:, 0] != ends[:, 1]).all(), "a link must join two different sites")
         require(np.all(np.greater(self.weights, 0)), "the weight of a link must be positive")
 
-    @classmethod
-    def of_lattice(cls, model: Model) -> "Network":
-        origins = np.repeat(np.arange(model.sites, dtype=np.int32), model.dim)
-        ends = np.stack([origins, neighbours(model.L, model.dim)[:, 1::2].ravel()], axis=1)
-        return cls(model.sites, ends, model.D_A, model.D_B, model.r, model.lam)
-
     def by_site(self, rate: Values) -> NDArray[np.float64]:
         return np.broadcast_to(np.asarray(rate, float), self.sites)
 
@@ -58,3 +50,21 @@ class Network:
         rates = (self.by_site(D) / np.where(strength, strength, 1))[self.ends]
         rates *= weights[:, None]
         return np.asarray(rates)
+
+
+# --- How healthy particles spread over a network when they have hopped for long.
+
+
+def healthy_shares(network: Network) -> NDArray[np.float64]:
+    """By site: the chance to find a given A there, (summed weight of its links) / D_A.
+
+    That balances the flow along each link. Where D_A is zero nothing balances it, and then the
+    links alone decide.
+    """
+    shares, D_A = network.strengths.astype(float), network.by_site(network.D_A)
+    linked = shares > 0
+    if not linked.any():
+        return np.full(network.sites, 1 / network.sites)
+    if D_A[linked].all():
+        shares[linked] *= D_A[linked].min() / D_A[linked]
+    return np.asarray(shares / shares.sum())

@@ -4,7 +4,6 @@ import math
 
 from depsim.model import Model
 
-KINDS = ("qs", "decay", "spreading")
 # The most particles of a kind in a byte. It has room for the one step that overfills it.
 FULL = 126
 # Fewer batches keep the lanes full for longer, and more give better errors.
@@ -41,7 +40,8 @@ def slowness_of_B(model: Model) -> float:
 
 def steps(model: Model) -> float:
     """For each site and unit of time, near the transition. The numbers are from measurements."""
-    D_A, D_B, r, lam = map(model.mean_rate, ("D_A", "D_B", "r", "lambda"))
+    D_A, D_B, lam = map(model.mean_rate, ("D_A", "D_B", "lambda"))
+    r = model.r / (model.factors("r").mean_inverse or 1)  # few B are where they recover fast
     most_A = fullest(model)
     hops_of_A = D_A * (most_A + 1.4 * math.sqrt(most_A))
     most_B = 3.5 + 2.9 * math.sqrt(model.rho)

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from depsim.notation import value_and_error, with_error, with_errors
-from depsim.render.published import deviation, published
+from depsim.report.summaries import deviation, published
+from depsim.text.notation import value_and_error, with_error, with_errors
 
 
 @pytest.mark.parametrize(

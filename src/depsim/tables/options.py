@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from depsim.columns import EXPONENTS, Control, Row
 from depsim.errors import require
-from depsim.notation import value_and_error
+from depsim.tables.columns import EXPONENTS, Control, Row
+from depsim.text.notation import value_and_error
 
 # Far beyond any exponent that has been seen, and within what the fit's arithmetic can take.
 MIN_NU, MAX_EXPONENT = 0.1, 20
@@ -24,7 +24,7 @@ class Options:
     assume: Mapping[str, float | str] = field(default_factory=dict)
     control: Control = field(default_factory=Control)
     # By those names: the sweep's row of `critical`.
-    lenders: Mapping[str, Row] = field(default_factory=dict)
+    exponent_sources: Mapping[str, Row] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         choices = ", ".join(EXPONENTS)

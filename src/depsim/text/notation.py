@@ -24,15 +24,15 @@ def with_error(value: float, error: float) -> str:
     return f"{shown}({error:.1f})" if decimals == 1 and digits >= 10 else f"{shown}({digits})"
 
 
-def with_errors(value: float, ordinary: float, whole: float) -> str:
+def with_errors(value: float, ordinary: float, total: float) -> str:
     """0.188(4)(14): two errors, in units of the last digit that the smaller one calls for."""
     first = with_error(value, ordinary)
-    if "(" not in first or not math.isfinite(whole):
+    if "(" not in first or not math.isfinite(total):
         return first
     shown = first.partition("(")[0]
     decimals = len(shown.partition(".")[2])
-    second = f"{whole:.1f}" if decimals == 1 and whole >= 0.95 else round(whole * 10**decimals)
-    return f"{first}({second})" if whole > ordinary else first + first[len(shown) :]
+    second = f"{total:.1f}" if decimals == 1 and total >= 0.95 else round(total * 10**decimals)
+    return f"{first}({second})" if total > ordinary else first + first[len(shown) :]
 
 
 def value_and_error(text: str) -> tuple[float, float] | None:
@@ -46,6 +46,11 @@ def value_and_error(text: str) -> tuple[float, float] | None:
     value, error = match.groups()
     decimals = 0 if "." in error else len(value.partition(".")[2])
     return float(value), float(f"{error}e-{decimals}")
+
+
+def as_spreadsheet_text(cell: str) -> str:
+    """A spreadsheet would run a cell of a CSV file that starts like a formula."""
+    return f"'{cell}" if re.match(r"[=@\t\r]|[+-](?![\d.()]+$)", cell) else cell
 
 
 def duration(seconds: float) -> str:

@@ -10,8 +10,17 @@ from functools import lru_cache
 from typing import ClassVar
 
 from depsim.errors import DepsimError, require
-from depsim.generators import GENERATORS, Family
-from depsim.spelling import FILE, Terms, digest_in, is_spelled, parsed, plain, spelled, two_digits
+from depsim.spaces.generators import GENERATORS, Family
+from depsim.text.spelling import (
+    FILE,
+    Terms,
+    digest_in,
+    is_spelled,
+    parsed,
+    plain,
+    spelled,
+    two_digits,
+)
 
 # Reading or drawing so many takes about a minute, and 2 GB.
 MAX_LINKS = 5_000_000

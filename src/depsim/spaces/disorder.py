@@ -13,7 +13,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from depsim.errors import located, require
-from depsim.spelling import FILE, LONGEST, Terms, digest_in, parsed, plain, spelled
+from depsim.text.spelling import FILE, LONGEST, Terms, digest_in, parsed, plain, spelled
 
 # The rates that can vary from site to site: their keys, and their fields in Model and Network.
 RATES = {"D_A": "D_A", "D_B": "D_B", "r": "r", "lambda": "lam"}

@@ -4,7 +4,7 @@ A function checks its parameters and describes its graphs, which is all that pla
 job draws one. All graphs are connected, and have no self-links or repeats.
 
 Runs rest on what a seed draws, so a generator must never change. It takes all chance from `random`,
-the one function whose sequence Python promises to keep. tests/test_generators.py pins the outcome.
+the one function whose sequence Python promises to keep. test_generators.py pins the outcome.
 """
 
 import itertools

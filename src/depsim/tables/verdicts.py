@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 
-from depsim.columns import Row
+from depsim.tables.columns import Row
 
 # The data demand slow corrections to scaling once they favour them by these odds. Kass and Raftery
 # call such evidence strong.
@@ -10,10 +10,11 @@ DEMANDING_ODDS = 20
 # The exponent of slow corrections lies between the first two, and that of ordinary ones between the
 # last two. A correction L^-omega is t^(-omega / z) in time, and z is near 2.
 OMEGA, OMEGA_IN_TIME = (0.1, 0.4, 2.0), (0.05, 0.2, 1.0)
-# Two estimates disagree beyond so many combined whole errors. Sound ones do so once in 80 times.
+# Two estimates disagree beyond so many combined total errors. Sound ones do so once in 80 times.
 DISAGREEMENT = 2.5
 # Words of the warnings that tables and the report pick out.
 DISAGREEMENT_NOTE, WIDENED_NOTE = "the sweeps disagree about", "the errors are widened"
+LEFT_OUT_NOTE = "left out"
 
 
 class Verdict(StrEnum):
@@ -22,10 +23,9 @@ class Verdict(StrEnum):
     ASSUMED = "assumed"  # given by the user, and not measured
     SETTLED = "settled"  # ordinary corrections to scaling describe the data
     UNTESTED = "untested"  # too few sizes to show what the corrections are like
-    DRIFTING = "drifting"  # only in the tables of earlier releases
     POOR_FIT = "poor fit"  # the scaling form does not describe the data within their errors
     DISPUTED = "disputed"  # another sweep puts the same critical point elsewhere
-    UNCONVERGED = "unconverged"  # the data demand slow corrections, so their limit is unknown
+    UNCONVERGED = "unconverged"  # slow corrections or a crossover hide the limit
     NONE = "none"  # there is no estimate
 
     @property

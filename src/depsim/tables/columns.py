@@ -7,18 +7,18 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from depsim.errors import require
-from depsim.model import PARAMETERS, TEXTS
-from depsim.spelling import digest_in
+from depsim.model import PARAMETERS, SETTING
+from depsim.text.spelling import digest_in
 
 if TYPE_CHECKING:  # the workflow imports this module, and must not import pandas
     import pandas as pd
 
 Row = dict[str, Any]
 Tables = dict[str, "pd.DataFrame"]
-# Texts that follow the parameters, and are part of a set. A clean lattice has none, or empty ones.
-SETTING = TEXTS
 # In the column `errors_from`: each seed has drawn its own graph or disorder, the same at every r.
 REALIZATIONS = "realizations"
+# The status of a point that has a value.
+OK = "ok"
 # The status of a set that cannot be run at other sizes.
 NO_SCALING_LIMIT = "one fixed network has no scaling limit, and so no exponents"
 SUSCEPTIBILITIES = ["chi", "chi_over_rho_B"]
@@ -31,7 +31,7 @@ EXPONENTS = ["beta_over_nu", "z", "nu_perp"]
 # The kinds of study that estimate a critical point.
 ESTIMATING_KINDS = ("qs", "decay", "spreading")
 # What decay and spreading sweeps estimate.
-DYNAMIC_ESTIMATES = ["r_c", "theta", "delta", "eta", "z_s", "radius", "nu_parallel"]
+DYNAMIC_ESTIMATES = ["r_c", "theta", "delta", "eta", "z_s", "nu_parallel"]
 # The parameters that a sweep can scan across the transition.
 CONTROLS = ("r", "rho", "lambda")
 # What follows the control parameter's name in the columns that are named after it: nothing, one of
@@ -71,7 +71,7 @@ def same_set(one: Row, other: Row) -> bool:
     return known(one, keys) == known(other, keys)
 
 
-def is_fixed(rows: "pd.DataFrame") -> bool:
+def is_one_network(rows: "pd.DataFrame") -> bool:
     """Whether a set is on a graph from a file, or has one size and factors from a file."""
     graph, disorder = (digest_in(text) for text in setting_of(rows))
     return bool(graph or (disorder and rows["L"].nunique() == 1))
@@ -148,8 +148,6 @@ class Control:
             if column.startswith(own) and _ENDING.fullmatch(ending := column.removeprefix(own)):
                 return other + ending
         return column
-
-    column = counterpart  # its name in earlier releases
 
     def exchanged(self, table: "pd.DataFrame") -> "pd.DataFrame":
         return keys_first(table.rename(columns=lambda name: self.counterpart(str(name))))

@@ -12,15 +12,16 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from depsim.config.space import disorder_text, graph_text, is_file
-from depsim.disorder import RATES
 from depsim.errors import DepsimError
-from depsim.generators import GENERATORS
 from depsim.inputs.files import InputFiles
-from depsim.inputs.mixing import Walk
-from depsim.jobs import Job
+from depsim.inputs.summaries import Walk
+from depsim.jobs import cost
+from depsim.jobs.job import Job
 from depsim.model import Model
 from depsim.realization import network_of, node_labels, realize
-from depsim.space import graph_of_file
+from depsim.spaces.disorder import RATES
+from depsim.spaces.generators import GENERATORS
+from depsim.spaces.space import graph_of_file
 from depsim.store.paths import job_at, run_path
 
 # Stored runs and checkpoints rest on these draws. They must never change.
@@ -203,14 +204,17 @@ def test_slow_hubs_lengthen_the_default_relaxation(tmp_path):
     labels = node_labels(slow, files.contents())
     assert {labels[site] for site in np.flatnonzero(network.D_A < 1)} == {"hub", "0"}
     assert 1 <= slow.mixing_time / slowest_time(network) < 3
-    assert job(**slow.keys()).method.relax > 10 * job(**clean.keys()).method.relax
+    assert cost.relax(job(**slow.keys())) > 10 * cost.relax(job(**clean.keys()))
 
 
-@pytest.mark.parametrize(("listed", "sites", "first"), [([1, 3], [1, 3], 0), ([1, 4], [0, 3], 1)])
-def test_sites_of_a_lattice_count_from_0_or_from_1(tmp_path, listed, sites, first):
+@pytest.mark.parametrize(
+    ("listed", "sites", "first"),
+    [([1, 2], [1, 2], 0), ([1, 3], [1, 3], 0), ([1, 2, 3, 4], [0, 1, 2, 3], 1)],
+)
+def test_sites_of_a_lattice_count_from_0_unless_all_are_listed(tmp_path, listed, sites, first):
     (tmp_path / "factors").write_text("site r\n" + "".join(f"{site} 5\n" for site in listed))
     files = InputFiles(tmp_path)
     made = model(2, dim=2, disorder=files.disorder(tmp_path / "factors", sites=[4]))
     assert list(np.flatnonzero(realize(made, inputs=files.contents()).r == 5)) == sites
     assert node_labels(made, files.contents()) == [str(first + site) for site in range(4)]
-    assert f"sites count from {first}" in " ".join(files.notes())
+    assert ("sites count from 0" in " ".join(files.notes())) == (first == 0)

@@ -1,0 +1,1 @@
+"""Where the particles live: lattices, graphs, and disorder in the rates."""

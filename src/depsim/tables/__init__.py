@@ -1,0 +1,1 @@
+"""What analysis and report agree on: columns, options and verdicts."""
