@@ -1,54 +1,72 @@
-"""The quasi-stationary state without a list, for systems too large for the master equation.
+"""An oracle for the quasi-stationary state of systems too large for the master equation.
 
-Thousands of copies evolve side by side, and one that dies takes the state of a living one (Burdzy,
-Hołyst and March, Commun. Math. Phys. 214, 679, 2000). The bias falls as 1 / copies.
+Very many replicas evolve side by side, and one that dies takes the state of a living one (Burdzy,
+Hołyst and March, Commun. Math. Phys. 214, 679, 2000). There are no weights and no checks: the bias
+falls as 1 / replicas. It shares only the kernel with the product's sampler.
 """
 
-import numba
 import numpy as np
 import pandas as pd
-from helpers import job
 from known_answers import rms
 from scipy import stats
-from test_network_kernels import runs_on
 
-from depsim import disorder
 from depsim.analysis.pooling.points import summarise
-from depsim.engine import kernels
-from depsim.engine.initial import place, placement
-from depsim.engine.random import below, streams
+from depsim.engine.kernels import layouts
+from depsim.engine.kernels.initial import placement
+from depsim.engine.kernels.jit import tight
+from depsim.engine.kernels.layouts import count, deal, evolve, get, group, put
+from depsim.engine.kernels.random import below
+from depsim.engine.kinds import simulation_for
+from depsim.jobs import lanes
+from depsim.runner.compile_cache import prepare
+from depsim.spaces import disorder
 
-STRETCHES = 8
+STRETCHES = 12
 
 
-@numba.njit
-def _follow(kernel, configs, stream, interval, samples):
+@tight
+def _follow(work, groups, start, interval, N_B, found):
     """By sample: the mean N_B and N_B^2 of the living, and the rate of death."""
-    found, N_B = np.zeros((samples, 3)), np.zeros(len(configs))
-    for sample in range(samples):
-        for copy, config in enumerate(configs):
-            N_B[copy] = kernels.advance(kernel, config, stream, interval)[0]
-        living = np.flatnonzero(N_B)
-        deaths = np.log(len(configs) / len(living)) / interval
-        found[sample] = N_B[living].mean(), (N_B[living] ** 2).mean(), deaths
-        for copy in np.flatnonzero(N_B == 0):
-            configs[copy] = configs[living[below(stream, len(living))]]
-    return found
+    for index in range(len(N_B) // 64):
+        layouts.start(group(groups, index), start, 64)
+    for sample in range(len(found)):
+        for index in range(len(N_B) // 64):
+            own = group(groups, index)
+            deal(work, own)
+            evolve(work, own, interval)
+            count(own)
+            for lane in range(64):
+                N_B[64 * index + lane] = own.sums[0, lane]
+        living = total = squares = 0
+        for n in N_B:
+            living, total, squares = living + (n > 0), total + n, squares + n * n
+        found[sample, 0], found[sample, 1] = total / living, squares / living
+        found[sample, 2] = np.log(len(N_B) / living) / interval
+        for dead in range(len(N_B)):
+            parent = dead
+            while not N_B[parent]:
+                parent = below(groups.stream, len(N_B))
+            if parent != dead:
+                get(group(groups, parent // 64), parent % 64, groups.scratch)
+                put(group(groups, dead // 64), dead % 64, groups.scratch)
 
 
-def population(first, network, time, copies=2000):
-    """rho_B, m and tau with their errors. It relaxes for `time`, and then measures as long."""
-    model, stream, start = first.model, streams("population", 1)[0], placement(first, network)
-    configs = np.zeros((copies, 2, model.sites), np.int32)
-    for config in configs:
-        place(config, start, stream, 0)
-    interval = min(2 / model.mean_rate("r"), model.tick)
-    samples = 2 * STRETCHES * int(np.ceil(time / interval / STRETCHES))
-    series = _follow(kernels.build("slots", model, network), configs, stream, interval, samples)
-    N_B, squares, deaths = series.reshape(2, STRETCHES, -1, 3)[1].mean(axis=1).T
-    each = {"rho_B": N_B / model.sites, "m": squares / N_B**2, "tau": 1 / deaths}
-    errors = {f"{name}_err": stats.sem(values) for name, values in each.items()}
-    return pd.Series({name: values.mean() for name, values in each.items()} | errors)
+def population(first, network, replicas, relax, time):
+    """rho_B, m and tau with their errors. `drift` compares the halves of rho_B, in errors."""
+    model, layout = first.model, layouts.LAYOUTS["wide" if network else "lanes"]
+    groups = layout.empty(model.sites, replicas // 64)
+    layouts.seed(groups, f"oracle/{first.history}")
+    interval = min(2 * lanes.interval(model), model.tick)
+    measured = STRETCHES * int(np.ceil(time / interval / STRETCHES))
+    series = np.zeros((int(relax / interval) + measured, 3))
+    start, work = placement(first, network), layout.build(model, network)
+    _follow(work, groups, start, interval, np.zeros(replicas, np.int64), series)
+    N_B, squares, deaths = series[-measured:].reshape(STRETCHES, -1, 3).mean(axis=1).T
+    each = {"rho_B": N_B / model.sites, "m": squares / N_B**2, "tau": deaths}
+    found = {name: values.mean() for name, values in each.items()}
+    found |= {f"{name}_err": stats.sem(values) for name, values in each.items()}
+    found |= {"tau": 1 / found["tau"], "tau_err": found["tau_err"] / found["tau"] ** 2}
+    return pd.Series(found | {"drift": stats.ttest_ind(*N_B.reshape(2, -1)[::-1]).statistic})
 
 
 def as_from_files(model):
@@ -62,20 +80,20 @@ def as_from_files(model):
     return keys
 
 
+def rows_on(network, job):
+    simulation = simulation_for(job, network)
+    simulation.prepare(prepare)
+    return simulation.finish()
+
+
 def in_groups(first, runs, size=1):
     """A point for each group of so many runs."""
     groups = [runs[start : start + size] for start in range(0, len(runs), size)]
-    return pd.concat(summarise([(first, group)])["points"] for group in groups)
-
-
-def points_of(network, keys, seeds, sizes):
-    """For each of the `sizes`, the points that so many of the same runs give."""
-    runs = runs_on(network, seeds, **keys)
-    return [in_groups(job(**keys), runs, size) for size in sizes]
+    return pd.concat([summarise([(first, each)])["points"] for each in groups], ignore_index=True)
 
 
 def pull(found, truth, name):
-    return (found[name] - truth[name]) / found[f"{name}_err"]
+    return (found[name] - truth[name]) / np.hypot(found[f"{name}_err"], truth[f"{name}_err"])
 
 
 def rms_pull(points, truth, name):

@@ -1,32 +1,33 @@
 """The simulation for each kind of job."""
 
-from depsim.engine.lanes.decay import LaneDecaySimulation
-from depsim.engine.lanes.qs import LaneQuasiStationarySimulation
-from depsim.engine.qs import QuasiStationarySimulation
+from depsim.engine.samplers.packed_decay import LaneDecaySimulation
+from depsim.engine.samplers.population import PopulationSimulation
+from depsim.engine.samplers.saved_list import ListSimulation
+from depsim.engine.samplers.transient import DecaySimulation, SpreadingSimulation
+from depsim.engine.samplers.wide_transient import WideSimulation
 from depsim.engine.simulation import Simulation
-from depsim.engine.transient import DecaySimulation, SpreadingSimulation
-from depsim.engine.wide.transient import WideSimulation
-from depsim.jobs import Job
-from depsim.network import Network
+from depsim.jobs import cost
+from depsim.jobs.job import Job
+from depsim.spaces.network import Network
 
-# For kernels that follow one history at a time, and for the two layouts that follow 64.
-SINGLE: dict[str, type[Simulation]] = {
-    "qs": QuasiStationarySimulation,
+_SCALAR: dict[str, type[Simulation]] = {
+    "qs": ListSimulation,
     "decay": DecaySimulation,
     "spreading": SpreadingSimulation,
 }
-LANES: dict[str, type[Simulation]] = {
-    "qs": LaneQuasiStationarySimulation,
-    "decay": LaneDecaySimulation,
-}
-WIDE: dict[str, type[Simulation]] = {
-    "qs": LaneQuasiStationarySimulation,
-    "decay": WideSimulation,
-    "spreading": WideSimulation,
+# By kernel and kind.
+SIMULATIONS: dict[str, dict[str, type[Simulation]]] = {
+    "slots": _SCALAR,
+    "site_lists": _SCALAR,
+    "lanes": {"qs": PopulationSimulation, "decay": LaneDecaySimulation},
+    "wide": {"qs": PopulationSimulation, "decay": WideSimulation, "spreading": WideSimulation},
 }
 
 
-def simulation_for(job: Job, network: Network | None = None) -> Simulation:
-    """A model on a graph or with disorder needs its `network`, and any other ignores it."""
-    kinds = {"lanes": LANES, "wide": WIDE}.get(job.kernel, SINGLE)
-    return kinds[job.method.kind](job, network)
+def simulation_for(job: Job, network: Network | None = None, kernel: str = "") -> Simulation:
+    """A model on a graph or with disorder needs its `network`, and any other ignores it.
+
+    A job that has begun keeps its `kernel`, whatever the cost model would choose now.
+    """
+    kernel = kernel or cost.kernel_for(job)
+    return SIMULATIONS[kernel][job.method.simulated_as](job, network, kernel)

@@ -1,0 +1,1 @@
+"""The dynamics: each kernel evolves configurations exactly, and knows no sampler."""

@@ -1,0 +1,1 @@
+"""What is done with the dynamics: quasi-stationary sampling, decay and spreading."""
