@@ -9,17 +9,21 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from depsim.errors import DepsimError
-from depsim.jobs import Job
-from depsim.store.files import replacing
+from depsim.jobs import cost
+from depsim.jobs.job import Job
+from depsim.store import migration
+from depsim.store.files import read_stored, replacing
 from depsim.store.header import Header
 from depsim.store.paths import checkpoints_near
 
 _HEADER = "header.json"
-_DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, LookupError, ValueError, TypeError)
+_BAD_ARCHIVE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, OverflowError)
+_DAMAGE = (*_BAD_ARCHIVE, LookupError, ValueError, TypeError)
 
 
 def write_checkpoint(path: Path, header: Header, state: dict[str, Any]) -> None:
@@ -39,6 +43,9 @@ def write_checkpoint(path: Path, header: Header, state: dict[str, Any]) -> None:
 
 
 def read_header(path: Path) -> Header:
+    # This reads only a small part of the file. If it fails, the whole file shows why.
+    with suppress(*_DAMAGE), zipfile.ZipFile(path) as archive:
+        return Header.from_fields(json.loads(archive.read(_HEADER)), path)
     with _opened(path) as archive:
         return Header.from_fields(json.loads(archive.read(_HEADER)), path)
 
@@ -59,26 +66,33 @@ def read_checkpoint(path: Path) -> tuple[Header, dict[str, Any]]:
 def furthest(job: Job, run: Path) -> Header | None:
     """The checkpoint from which the job would go on. Damaged ones are for the job to report."""
     headers = []
-    for path in checkpoints_near(run):
+    for path in [*checkpoints_near(run), *migration.old_checkpoints(job, run)]:
         with suppress(DepsimError):
-            headers.append(read_header(path))
+            if _can_serve(job, path, header := read_header(path)):
+                headers.append(header)
+    return max(headers, key=lambda header: (header.job.engine, header.covered), default=None)
+
+
+def _can_serve(job: Job, path: Path, header: Header) -> bool:
     # The factor allows for rounding in a checkpoint at the job's very end.
-    end = job.duration * (1 + 1e-9)
-    usable = [header for header in headers if header.shares_history(job) and header.covered <= end]
-    return max(usable, key=lambda header: header.covered, default=None)
+    if header.job.time > job.time and header.covered > cost.duration(job) * (1 + 1e-9):
+        return False
+    return header.shares_history(job) or _can_be_inherited(job, header.job, path)
 
 
-def fraction_done(job: Job, run: Path) -> float:
-    header = furthest(job, run)
-    return min(1.0, header.covered / job.duration) if header else 0.0
+@lru_cache(maxsize=2**17)
+def _can_be_inherited(job: Job, old: Job, path: Path) -> bool:
+    """The answer needs the whole file, and a checkpoint of engine 1 no longer changes."""
+    return migration.descends(job, old) and migration.goes_on(job, old, read_checkpoint(path)[1])
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+    content = io.BytesIO(read_stored(path))
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(content) as archive:
             yield archive
-    except (*_DAMAGE, RuntimeError) as error:
+    except _DAMAGE as error:
         raise DepsimError(
             f"{path} is damaged or is not a checkpoint ({error}). "
             "Restore it from a backup, or delete it to do that work again."

@@ -1,8 +1,10 @@
-"""Writing files so that a reader sees the old content or the new, never a part."""
+"""Files on a disk that may fail. A reader sees the old content or the new, never a part."""
 
 import errno
+import fnmatch
 import os
 import platform
+import threading
 import time
 import uuid
 import zlib
@@ -44,20 +46,81 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_text(path: Path, text: str) -> None:
-    with replacing(path) as file:
-        file.write(text.encode())
+    def write() -> None:
+        with replacing(path) as file:
+            file.write(text.encode())
+
+    patiently(write)
+
+
+def read_stored(path: Path, at_most: int | None = None) -> bytes:
+    """Read first and parse afterwards, so that a fault of the disk is never taken for damage."""
+
+    def read() -> bytes:
+        with path.open("rb") as file:
+            return file.read(at_most)
+
+    with _reading(path):
+        return patiently(read)
+
+
+def exists(path: Path) -> bool:
+    """Unlike `Path.exists`, it never takes a fault of the file system for a no."""
+    with _reading(path), suppress(FileNotFoundError, NotADirectoryError):
+        return bool(patiently(path.stat))
+    return False
+
+
+def files_in(folder: Path, pattern: str) -> list[Path]:
+    """Unlike `Path.glob`, it never takes a fault of the file system for an empty folder."""
+    with _reading(folder), suppress(FileNotFoundError, NotADirectoryError):
+        names = patiently(lambda: os.listdir(folder))
+        return [folder / name for name in sorted(fnmatch.filter(names, pattern))]
+    return []
+
+
+def files_below(folder: Path, pattern: str) -> list[Path]:
+    """The same for a pattern with slashes."""
+    first, _, rest = pattern.partition("/")
+    found = files_in(folder, first)
+    return [path for inner in found for path in files_below(inner, rest)] if rest else found
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError as error:
+        raise DepsimError(f"{path} does not exist") from error
+    except OSError as error:
+        raise DepsimError(
+            f"cannot read {path}: {error.strerror or error}. Keep it, and try again once it can "
+            "be read."
+        ) from error
 
 
 def looks_like_parquet(path: Path) -> bool:
-    """A quick test that a file is whole: it begins and ends in Parquet's mark, after a footer."""
-    try:
+    """A quick test that a file is whole."""
+    return bool(parquet_footer(path))
+
+
+def parquet_footer(path: Path) -> bytes:
+    """The part that describes the columns. Empty unless the file begins and ends as Parquet."""
+
+    def read() -> bytes:
         with path.open("rb") as file:
+            # The mark PAR1, the rows, the footer, its length in four bytes, and the mark again.
             start, size = file.read(4), file.seek(0, os.SEEK_END)
-            file.seek(-8, os.SEEK_END)
-            footer, end = int.from_bytes(file.read(4), "little"), file.read(4)
-    except OSError:
-        return False
-    return start == end == b"PAR1" and footer + 12 <= size
+            file.seek(max(size - 8, 0))
+            length, end = int.from_bytes(file.read(4), "little"), file.read(4)
+            if not (start == end == b"PAR1" and length + 12 <= size):
+                return b""
+            file.seek(size - 8 - length)
+            return file.read(length)
+
+    with _reading(path), suppress(FileNotFoundError):
+        return patiently(read)
+    return b""
 
 
 def remove_drafts(path: Path) -> None:
@@ -91,8 +154,13 @@ def is_passing(error: BaseException | None) -> bool:
     return own or is_passing(error.__cause__ or error.__context__)
 
 
-def patiently(action: Callable[[], T], briefly: bool = False) -> T:
-    """Its result, after more attempts if the file system has a passing fault."""
+def patiently(action: Callable[[], T], briefly: bool | None = None) -> T:
+    """Its result, after more attempts if the file system has a passing fault.
+
+    The thread that watches the queue waits only briefly for one file, and comes back to it later.
+    """
+    if briefly is None:
+        briefly = threading.current_thread() is not threading.main_thread()
     for pause in _PAUSES[:2] if briefly else _PAUSES:
         try:
             return action()

@@ -3,7 +3,8 @@
 from glob import escape
 from pathlib import Path
 
-from depsim.jobs import Job
+from depsim.jobs.job import Job
+from depsim.store.files import files_in
 
 # Beside each folder of figures: copies of them for `snakemake --report`.
 REPORT_FIGURES = ".depsim/figures"
@@ -19,10 +20,20 @@ def inputs_path(results: Path) -> Path:
     return results / "runs" / "inputs"
 
 
+def dataset_path(results: Path, kind: str) -> Path:
+    return results / "runs" / "datasets" / kind
+
+
+def results_of(run: Path) -> Path | None:
+    """The results folder, unless the run lies elsewhere."""
+    results, found, _ = run.as_posix().rpartition("runs/engine=")
+    return Path(results) if found else None
+
+
 def inputs_of_run(run: Path) -> Path:
     """Those of its results folder. A run that lies elsewhere has them beside it."""
-    results, found, _ = run.as_posix().rpartition("runs/engine=")
-    return inputs_path(Path(results)) if found else run.with_name(f"{run.stem}.inputs")
+    results = results_of(run)
+    return inputs_path(results) if results else run.with_name(f"{run.stem}.inputs")
 
 
 def checkpoint_path(run: Path) -> Path:
@@ -30,10 +41,10 @@ def checkpoint_path(run: Path) -> Path:
 
 
 def checkpoints_near(run: Path) -> list[Path]:
-    """The checkpoints of this run and of those that differ from it only in `time`."""
-    in_store = run.parent.name.startswith("seed=") and run.name.startswith("time=")
-    pattern = "time=*.checkpoint" if in_store else escape(checkpoint_path(run).name)
-    return sorted(run.parent.glob(pattern))
+    """The checkpoints of this run and of those that differ from it only in their goal."""
+    in_store = run.parent.name.startswith("seed=") and run.name.startswith(("time=", "precision="))
+    pattern = "*=*.checkpoint" if in_store else escape(checkpoint_path(run).name)
+    return files_in(run.parent, pattern)
 
 
 def search_round_path(results: Path, sweep: str, number: int | str) -> Path:
@@ -41,6 +52,6 @@ def search_round_path(results: Path, sweep: str, number: int | str) -> Path:
 
 
 def job_at(run: Path) -> Job:
-    """The inverse of `run_path`."""
+    """The inverse of `run_path`, also for the run's checkpoint."""
     _, _, name = run.as_posix().rpartition("runs/")
-    return Job.from_name(name.removesuffix(".parquet"))
+    return Job.from_name(name.removesuffix(".parquet").removesuffix(".checkpoint"))

@@ -6,13 +6,21 @@ import pandas as pd
 
 from depsim.errors import require
 from depsim.store.files import replacing, write_text
+from depsim.text.notation import as_spreadsheet_text
 
 
 def write_tables(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
     for name, table in tables.items():
-        write_text(folder / f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))
+        write_text(folder / f"{name}.csv", _as_csv(table))
         with replacing(folder / f"{name}.parquet") as file:
             table.to_parquet(file, index=False)
+
+
+def _as_csv(table: pd.DataFrame) -> str:
+    """Users' labels must not become formulas. The Parquet file has them unchanged."""
+    texts = table.select_dtypes(exclude=["number", "bool"])
+    safe = texts.map(lambda cell: as_spreadsheet_text(cell) if isinstance(cell, str) else cell)
+    return str(table.assign(**safe).to_csv(index=False, lineterminator="\n"))
 
 
 def read_table(folder: Path, name: str) -> pd.DataFrame:
