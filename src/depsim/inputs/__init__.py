@@ -1,1 +1,1 @@
-"""Users' files of links and of factors: known by their content, and copied beside the results."""
+"""Users' files of links and of factors: read, known by their content, and kept with the results."""

@@ -1,6 +1,7 @@
 """What a file of links or of factors says, apart from how it is written; and its stored form."""
 
 import hashlib
+import io
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,8 +13,8 @@ from numpy.typing import NDArray
 
 from depsim.errors import DepsimError
 from depsim.inputs.copies import content_path
-from depsim.spelling import DIGEST_LENGTH, digest_in
-from depsim.store.files import patiently, replacing
+from depsim.store.files import exists, read_stored, replacing
+from depsim.text.spelling import DIGEST_LENGTH, digest_in
 
 
 @dataclass(frozen=True)
@@ -52,15 +53,13 @@ def load(inputs: Inputs, text: str) -> Content:
     if isinstance(inputs, Mapping):
         return inputs[text]
     path = content_path(inputs, text)
-
-    def read() -> Content:
-        with np.load(path, allow_pickle=False) as stored:
+    data = read_stored(path) if exists(path) else b""
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as stored:
             arrays = dict(stored)
         labels, left_out = (arrays.pop(name).tobytes().decode() for name in ("labels", "left_out"))
-        return Content(labels.split("\n"), arrays, left_out.splitlines())
-
-    try:
-        if (content := patiently(read)).digest != digest_in(text):
+        content = Content(labels.split("\n"), arrays, left_out.splitlines())
+        if content.digest != digest_in(text):
             raise ValueError("its checksum does not match")
     except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
         raise DepsimError(
@@ -71,7 +70,7 @@ def load(inputs: Inputs, text: str) -> Content:
 
 
 def site_numbers(labels: list[str], sites: int) -> list[int]:
-    """Where sites have no names. Labels count from 0, unless the last is one too many for that."""
+    """Where sites have no names. `reading.factors` decides which files may count from 1."""
     numbers = list(map(int, labels))
     first = int(numbers[0] > 0 and numbers[-1] == sites)
     return [number - first for number in numbers]

@@ -9,12 +9,13 @@ import hashlib
 import json
 import zipfile
 import zlib
+from collections import Counter
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from depsim.spelling import digest_in
 from depsim.store.files import write_text
+from depsim.text.spelling import digest_in
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Source:
     sweep: str
     written: str  # the path, as the config has it
     checksum: str  # of the file's bytes
-    purpose: str  # a graph, or factors for a certain space
+    purpose: str  # a graph with its keys, or factors for a certain space
     text: str  # its name in runs
     notes: list[str]
 
@@ -30,12 +31,10 @@ class Source:
         return inputs / "originals" / self.checksum / Path(self.written).name
 
     def save(self, inputs: Path) -> None:
-        """It takes the place of the sweep's earlier versions of the file."""
         write_text(self._path(inputs), json.dumps(asdict(self), indent=1))
-        for other in sources(inputs):
-            same_file = (other.sweep, other.written) == (self.sweep, self.written)
-            if same_file and other.checksum != self.checksum:
-                other._path(inputs).unlink(missing_ok=True)
+
+    def forget(self, inputs: Path) -> None:
+        self._path(inputs).unlink(missing_ok=True)
 
     def _path(self, inputs: Path) -> Path:
         name = checksum(repr((self.sweep, self.written, self.purpose)).encode())
@@ -52,6 +51,17 @@ def sources(inputs: Path) -> list[Source]:
         with suppress(OSError, TypeError, ValueError):  # the file is then read again
             found.append(Source(**json.loads(path.read_bytes())))
     return found
+
+
+def file_names(inputs: Path) -> dict[str, str]:
+    """What to call each graph or disorder from a file, by its text in runs."""
+    names = {each.text: Path(each.written).name for each in sources(inputs)}
+    # Files in two folders may have one name, and one file may be read with other keys.
+    uses = Counter(names.values())
+    return {
+        text: name if uses[name] == 1 else f"{name} {digest_in(text)[:8]}"
+        for text, name in names.items()
+    }
 
 
 def content_path(inputs: Path, text: str) -> Path:

@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING
 from depsim.errors import DepsimError, require
 from depsim.inputs import copies
 from depsim.inputs.copies import Source
-from depsim.reading.long_lists import MAX_BYTES
-from depsim.reading.text import read_bytes
-from depsim.spelling import digest_in
+from depsim.inputs.links import GraphFile
 from depsim.store.files import replacing
 from depsim.store.paths import inputs_path
+from depsim.text.reading import MAX_BYTES, read_bytes
+from depsim.text.spelling import digest_in
 
 if TYPE_CHECKING:  # these bring NumPy, which a file that is known already does not need
     from depsim.inputs.content import Content
     from depsim.inputs.summaries import Summary
 
-_GRAPH = "graph"
+# What was made of a file is stored, with this number. Raise it when the rules of reading change.
+_RULES = 2
 
 
 class InputFiles:
@@ -41,15 +42,16 @@ class InputFiles:
     def of_results(cls, results: Path, beside: Sequence[Path] = ()) -> "InputFiles":
         return cls(inputs_path(results), beside)
 
-    def graph(self, path: str | Path, sweep: str = "") -> str:
+    def graph(self, file: GraphFile | str | Path, sweep: str = "") -> str:
         """The text of `Model.graph`."""
+        asked = file if isinstance(file, GraphFile) else GraphFile(str(file))
 
         def summarise(data: bytes) -> "Summary":
             from depsim.inputs.summaries import of_graph
 
-            return of_graph(data)
+            return of_graph(data, asked)
 
-        return self._text(str(path), sweep, _GRAPH, summarise)
+        return self._text(asked.file, sweep, asked.line(file=""), summarise)
 
     def disorder(
         self, path: str | Path, graph: str = "", sites: Sequence[int] = (), sweep: str = ""
@@ -91,6 +93,11 @@ class InputFiles:
                     file.write(data)
             if source not in self._stored:
                 source.save(self.inputs)
+        # These take the place of their sweeps' earlier versions and readings of the same files.
+        current = {(each.sweep, each.written) for each in self._used}
+        for source in copies.sources(self.inputs):
+            if (source.sweep, source.written) in current and source not in self._used:
+                source.forget(self.inputs)
 
     def _text(
         self, written: str, sweep: str, purpose: str, summarise: Callable[[bytes], "Summary"]
@@ -103,7 +110,7 @@ class InputFiles:
             self._named.add(written)
             return written
         data = self._read(written) or self._read_copy(written, sweep)
-        checksum = copies.checksum(data)
+        checksum, purpose = copies.checksum(data), f"{purpose}, by rules {_RULES}"
         for known in [*self._used, *self._stored]:
             if (known.checksum, known.purpose) == (checksum, purpose) and (
                 known in self._used or copies.has_content(self.inputs, known.text)

@@ -11,11 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from depsim import api
-from depsim.analysis.stationary.repeats import merge_repeats
-from depsim.analysis.stationary.scatter import with_scatter_errors
+from depsim.analysis.stationary.data import merge_repeats, with_scatter_errors
 from depsim.errors import DepsimError
-from depsim.notation import with_error
-from depsim.reading.foreign import read_points
+from depsim.foreign.points import read_points
+from depsim.text.notation import with_error
 
 REQUIRED = ("r", "L", "rho_B", "rho_B_err")
 CSV = "r,L,rho_B,rho_B_err\n0.23,1000,0.125,0.001\n0.24,2000,0.0625,0.002\n"
@@ -51,9 +50,10 @@ def read(tmp_path, content, **names):
         GERMAN.replace("rho_B_err", '"rho_B\nerr";a;b').replace("0,001", '0,001;"c\nd";"e\nf"'),
         CSV.replace("\n", ',"\n').replace('err,"', "err,ditto"),
         CSV.replace("0.23", "L = 1000\n0.23").replace("0.24", "\n2000\n0.24"),
+        CSV.replace("_err", "_err,,").replace("0.002", "0.002,,check this"),
         f"```csv\n{CSV}```\n",
     ],
-    ids=range(19),
+    ids=range(20),
 )
 def test_reads_tables_as_people_save_them(tmp_path, content):
     assert read(tmp_path, content)[list(REQUIRED)].to_numpy().tolist() == VALUES
@@ -72,8 +72,8 @@ def test_parquet_and_other_names(tmp_path):
         (CSV.replace("0.125", "oops"), "line 2: rho_B: 'oops' is not a number"),
         (CSV.replace("0.002", ""), "line 3: rho_B_err has no value"),
         (CSV.replace("0.002", "0"), "line 3: rho_B_err must be positive"),
-        (CSV.replace("0.125", "0,125"), "line 2: has 5 values, but the header has 4"),
-        (CSV.replace(",", " ").replace("1000 ", ""), "line 2: has 3 values"),
+        (CSV.replace("0.125", "0,125"), "line 2: has 5 columns .* at most 4"),
+        (CSV.replace(",", " ").replace("1000 ", ""), "line 2: has 3 columns"),
         (CSV.replace("2000", '"2,000"'), "line 3: L: '2,000' has ','"),
         (GERMAN.replace("2000", "2.000"), "line 3: L: '2.000' has '.'"),
         (CSV.replace("rho_B,", "density,"), "line 1: no column for rho_B .*--column rho_B=NAME"),
@@ -87,7 +87,7 @@ def test_parquet_and_other_names(tmp_path):
         ),
         ("64 0.19 0.41 0.001\n", "no header; give their numbers, as in --column r=1"),
         ('r,L,rho_B,note\n1,8,1,"a\nb"\n2,8,x,c', "line 4: rho_B: 'x' is not a number"),
-        (CSV.replace("0.24", "1\n0.24"), "line 3: has 1 values"),
+        (CSV.replace("0.24", "1\n0.24"), "line 3: has 1 column"),
         (CSV.replace("rho_B", "rho"), "line 1: no column for rho_B .*--column rho_B=rho"),
         (CSV.replace("r,", "lambda,"), "line 1: no column for r .*--control lambda"),
         (CSV.split()[0], "no rows"),
@@ -149,6 +149,7 @@ def analysed(tmp_path, *arguments):
     return pd.read_csv(tmp_path / "out" / "critical.csv").iloc[0], result.output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["data_L{}.dat", "rho_d1_{}.txt"])
 def test_one_file_for_each_size_with_no_header_and_an_absorbed_row(tmp_path, name):
     table = synthetic.points(np.random.default_rng(0))
@@ -192,6 +193,7 @@ def test_what_grows_with_size_is_no_order_parameter():
     assert "rho_B grows with L" in api.analyse(table)["critical"]["status"].item()
 
 
+@pytest.mark.slow
 def test_assumptions_and_verdicts_reach_every_output(tmp_path):
     table = synthetic.points(np.random.default_rng(0)).assign(warnings="too short: raise time")
     table.to_csv(tmp_path / "t.csv", index=False)

@@ -1,5 +1,6 @@
 """Graphs and disorder in configs, and the copies of files in the results folder."""
 
+import csv
 import json
 import re
 import shutil
@@ -12,12 +13,16 @@ import pytest
 import yaml
 from helpers import assert_same_rows, depsim, job_counts, snakemake, study
 
-from depsim.cli.kernel_advice import kernel_advice
+from depsim import api
 from depsim.config.relations import rivals
 from depsim.config.study import load_study, load_sweep, remarks, resolved_yaml
-from depsim.errors import DepsimError
-from depsim.inputs import summaries
+from depsim.errors import DepsimError, require
+from depsim.inputs import files, summaries
+from depsim.inputs.copies import file_names
+from depsim.jobs.job import KERNELS
 from depsim.realization import network_of
+from depsim.steps import tables
+from depsim.steps.context import Context
 from depsim.store.paths import inputs_path, run_path
 from depsim.store.runs import read_run
 
@@ -95,6 +100,26 @@ def test_a_known_file_is_not_read_again_unless_its_copy_is_damaged(monkeypatch):
     assert list(network_of(first, INPUTS).degrees) == [2, 2, 3, 1]
 
 
+def test_a_file_is_read_again_under_other_keys_or_other_rules(monkeypatch):
+    loaded(graph="kite.txt").files.store()
+    assert names(graph={"file": "kite.txt"}) == names(graph="kite.txt")
+    assert names(graph={"file": "kite.txt", "columns": [1, 2]}) != names(graph="kite.txt")
+    monkeypatch.setattr(files, "_RULES", 0)
+    monkeypatch.setattr(summaries, "read_graph", lambda *_: require(False, "read again"))
+    with pytest.raises(DepsimError, match="read again"):
+        loaded(graph="kite.txt")
+
+
+def test_a_name_that_two_readings_share_gets_their_digests():
+    plain = {"file": "kite.txt", "columns": [1, 2]}
+    loaded(sets=[{"graph": "kite.txt"}, {"graph": plain}]).files.store()
+    first, second = file_names(INPUTS).values()
+    assert first != second
+    assert re.fullmatch(r"kite\.txt [0-9a-f]{8}", first)
+    loaded(graph=plain).files.store()
+    assert list(file_names(INPUTS).values()) == ["kite.txt"]
+
+
 def test_a_config_with_known_files_imports_no_scientific_library():
     loaded(
         {"name": "two", "graph": REGULAR}, graph="kite.txt", disorder="factors.csv"
@@ -103,7 +128,7 @@ def test_a_config_with_known_files_imports_no_scientific_library():
         import pathlib, sys
         from depsim.config.study import load_study, remarks
         list(remarks(load_study([pathlib.Path("config/config.yaml")])))
-        sys.exit(", ".join({"numpy", "networkx"} & set(sys.modules)) or 0)"""
+        sys.exit(", ".join({"numpy", "scipy"} & set(sys.modules)) or 0)"""
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
@@ -145,12 +170,19 @@ def test_only_sweeps_in_the_same_space_are_compared():
     [
         ({"graph": "missing.txt"}, "graph: there is no file .*config/missing.txt or "),
         ({"graph": "config"}, "is not a file"),
-        ({"graph": "factors.csv"}, "sweep 'one': graph: factors.csv: falls into 2"),
+        ({"graph": "config.yaml"}, "sweep 'one': graph: config.yaml, line 4: "),
         ({"disorder": "kite.txt"}, "sweep 'one': disorder: kite.txt, line 1: "),
         ({"graph": "kite.txt", "L": 5}, "has 4 connected nodes, and L is 5"),
         ({"graph": "kite.txt", "dim": 2}, "remove dim"),
-        ({"graph": "kite.txt", "kernel": "site_lists"}, "use kernel slots"),
         ({"graph": f"file_{'0' * 16}-nodes_4-links_4-mixing_1-hub_1"}, "has no copy"),
+        ({"graph": {"file": "kite.txt", "column": [1, 2]}}, "column is unknown; a file takes"),
+        ({"graph": {"file": "kite.txt", "columns": [0, 1]}}, "by number from 1"),
+        ({"graph": {"file": "kite.txt", "columns": "1, 2"}}, "columns: give two ends"),
+        ({"graph": {"file": "kite.txt", "columns": [1, 1]}}, "different columns among its 3"),
+        ({"graph": {"file": "kite.txt", "columns": [1, 4]}}, "different columns among its 3"),
+        ({"graph": {"file": "kite.txt", "columns": ["x", "y"]}}, "has 0 columns 'x'"),
+        ({"graph": {"file": "kite.txt", "repeats": "mean"}}, "write repeats: sum"),
+        ({"graph": {"file": ["kite.txt"]}}, "file: give the path of one file"),
         ({"graph": ["a.txt", "b.txt"]}, "for several, use sets"),
         ({"graph": {"generator": "ring"}}, "choose from random_regular, "),
         ({"graph": "barabasi_albert"}, "m is missing"),
@@ -175,6 +207,7 @@ def test_a_refusal_names_its_cause(keys, fault):
 
 def test_the_schema_admits_both_keys():
     sets = [{"graph": "kite.txt", "disorder": "f.csv"}, {"graph": REGULAR}, {"graph": None}]
+    sets.append({"graph": {"file": "kite.txt", "columns": [1, 2, "flow"], "repeats": "sum"}})
     sweep = {"name": "one", "disorder": {"r": {"uniform": [0, "1/2"]}}, "sets": sets}
     schema = json.loads(depsim("schema").output)
     jsonschema.validate({"sweeps": [sweep]}, schema)
@@ -187,20 +220,10 @@ def test_one_realization_is_pointed_out():
     assert not list(remarks(loaded(graph="complete", seeds=1)))
 
 
-def test_only_lanes_is_advised_for_stationary_states_with_disorder():
-    disorder = {"disorder": {"r": {"uniform": [0.5, 1.5]}}}
-    assert "`kernel: lanes` avoids that" in " ".join(remarks(loaded(**disorder, seeds=8)))
-    brief = {"kernel": "lanes", "L": 1000, "time": "1 L^2", "seeds": 20}
-    assert not list(remarks(loaded(**disorder, **brief)))
-    assert "`kernel: slots`" in " ".join(kernel_advice(loaded(**brief).sweeps[0]))
-    assert not list(kernel_advice(loaded(**disorder, **brief).sweeps[0]))
-
-
-def test_lanes_is_advised_where_only_hubs_sustain_B():
-    hubs = {"generator": "barabasi_albert", "m": 2}
-    for graph, r, is_advised in [(hubs, [0.5, 8], True), (hubs, 0.5, False), (REGULAR, 8, False)]:
-        found = " ".join(remarks(loaded(graph=graph, r=r, L=300, seeds=8)))
-        assert ("`kernel: lanes` avoids that" in found) == is_advised
+@pytest.mark.parametrize("keys", [{"graph": REGULAR}, {"disorder": {"r": {"uniform": [0, 2]}}}])
+def test_off_the_clean_lattice_every_kernel_and_list_means_the_population(keys):
+    for more in [*({"kernel": kernel} for kernel in KERNELS), {"saved_configs": 50}]:
+        assert names(**keys, **more) == names(**keys)
 
 
 def test_flags_give_the_run_of_a_config_and_go_on_without_the_file():
@@ -231,3 +254,14 @@ def test_a_results_folder_goes_on_elsewhere_without_its_files(tmp_path):
     )
     assert "resuming" in next(elsewhere.rglob("time=1000.log")).read_text()
     assert len((elsewhere / "results" / "one" / "points.csv").read_text().splitlines()) == 2
+
+
+def test_a_label_is_no_formula_in_csv_and_is_true_in_parquet():
+    Path("labels.csv").write_text("source,target\n=1+1,@sum\n@sum,NA\nNA,-1\n-1,-a\n-a,=1+1\n")
+    (known := loaded(graph="labels.csv", seeds=1)).files.store()
+    (sweep,) = known.sweeps
+    assert depsim("run", run_path(Path("results"), *sweep.jobs())).exit_code == 0
+    tables.points(Context(sweep, Path("results"), Path("results", "one")))
+    assert list(api.load_table("one", "prevalence")["node"]) == ["-1", "-a", "=1+1", "@sum", "NA"]
+    shown = csv.DictReader(Path("results/one/prevalence.csv").read_text().splitlines())
+    assert [row["node"] for row in shown] == ["-1", "'-a", "'=1+1", "'@sum", "NA"]

@@ -3,19 +3,28 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+from scipy import interpolate, special
 
-from depsim.columns import CONTROLS, OBSERVED, Row, with_errors
-from depsim.errors import DepsimError, require
-from depsim.model import PARAMETERS
-from depsim.reading.cells import Cells, folded, read_cells
-from depsim.reading.sizes import block_starts, deal, remark_on, size_in_name, sizes_of_blocks
-from depsim.reading.text import number_text
+from depsim.errors import DepsimError, located, require
+from depsim.foreign.cells import (
+    Cells,
+    block_starts,
+    deal,
+    read_cells,
+    remark_on,
+    size_in_name,
+    sizes_of_blocks,
+)
+from depsim.inputs.table import folded
+from depsim.model import PARAMETERS, SETTING
+from depsim.tables.columns import CONTROLS, OBSERVED, Row, set_keys, with_errors
+from depsim.text.reading import number_text
 
 KNOWN = ["r", "L", *with_errors(*OBSERVED), *PARAMETERS]
 # A cumulant scales as m does, and takes its place in a table that has nothing else.
@@ -41,38 +50,30 @@ def read_points(
 
     `sizes` are those of the files' blocks of rows, in order.
     """
-    mapped, aliases = _mapping(names or {})
-    tables = []
+    mapped, own_names = _mapping(names or {})
+    wanted = [mapped.get(name, name) for name in (control, "L", *with_errors(*OBSERVED))]
+    expected = [] if wanted[0].isdigit() else [name for name in wanted if not name.isdigit()]
+    tables, frames, notes = [], [], []
     for path in paths:
-        with _naming(path):
-            tables.append(_cells(path, mapped, control))
+        with located(str(path)):
+            tables.append(read_cells(path, expected))
     dealt = deal(sizes, [cells.gaps for cells in tables]) if sizes else [{}] * len(paths)
-    frames, notes = [], []
-    own_names: dict[str, str] = {}
-    for path, cells, given in zip(paths, tables, dealt, strict=True):
-        with _naming(path):
+    for path, cells, blocks in zip(paths, tables, dealt, strict=True):
+        with located(str(path)):
             places = _places(cells, mapped)
-            require(not (given and "L" in places), "has a column L; leave out --sizes")
-            blocks = {} if "L" in places else given or _blocks(path, paths, cells, mapped)
+            require(not (blocks and "L" in places), "has a column L; leave out --sizes")
+            if not blocks and "L" not in places:
+                # A name that the user gave for L is not replaced by a guess.
+                from_name = None if "L" in mapped else size_in_name(path, paths)
+                blocks = sizes_of_blocks(cells.gaps, from_name, mapped.get("L"))
+                notes += [f"{path.name}: {x}" for x in [remark_on(blocks, cells.gaps)] if x]
             _check_columns(cells, places, mapped, control, bool(blocks))
-            frames.append(pd.DataFrame(_rows(cells, places, control, blocks)))
-        if not given and (remark := remark_on(blocks, cells.gaps)):
-            notes.append(f"{path.name}: {remark}")
-        if len(paths) > 1:
-            frames[-1]["file"] = path.name
+            frame = pd.DataFrame(_rows(cells, places, control, blocks))
+        frames.append(frame.assign(file=path.name) if len(paths) > 1 else frame)
         header = {name: cells.header[place] for name, place in places.items() if cells.header}
         own_names |= {n: own for n, own in header.items() if own and folded(own) != folded(n)}
     points = pd.concat(frames, ignore_index=True)
-    points = points.reindex(columns=list(dict.fromkeys([*KNOWN, *points])))
-    return Foreign(points, aliases | own_names, notes)
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except DepsimError as error:
-        raise DepsimError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+    return Foreign(points.reindex(columns=list(dict.fromkeys([*KNOWN, *points]))), own_names, notes)
 
 
 def _mapping(names: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
@@ -86,27 +87,17 @@ def _mapping(names: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
     return {ours[folded(name)]: theirs.strip() for name, theirs in names.items()}, aliases
 
 
-def _cells(path: Path, mapped: dict[str, str], control: str) -> Cells:
-    wanted = [mapped.get(name, name) for name in (control, "L", *with_errors(*OBSERVED))]
-    by_number = mapped.get(control, "").isdigit()
-    cells = read_cells(path, [] if by_number else [n for n in wanted if not n.isdigit()])
-    require(cells.rows, "has a header but no rows")
-    return cells
-
-
-def _blocks(
-    path: Path, paths: Sequence[Path], cells: Cells, mapped: dict[str, str]
-) -> dict[int, int]:
-    """A name that the user gave for L is not replaced by a guess."""
-    from_name = None if "L" in mapped else size_in_name(path, paths)
-    return sizes_of_blocks(cells.gaps, from_name, mapped.get("L"))
-
-
 def _rows(cells: Cells, places: dict[str, int], control: str, blocks: dict[int, int]) -> list[Row]:
     """`blocks` has L from each of its rows on."""
     first = next(name for name in OBSERVED if name in places)
     needed = [name for name in (control, "L", first, f"{first}_err") if name in places]
-    texts = [(where, _padded(where, row, cells, places, needed)) for where, row in cells.rows]
+    width = len(cells.header) or max(len(cells.rows[0].cells), max(places.values()) + 1)
+    for listed in cells.rows:
+        listed.check_width(min(2, width) if cells.delimited else width, width)
+    texts = [(f"line {line}", row + [""] * (width - len(row))) for line, row, _ in cells.rows]
+    if "status" in cells.header:  # in our own tables, a point whose status is not ok has no values
+        status = cells.header.index("status")
+        texts = [(w, x) for w, x in texts if x[status] in ("", "ok") or x[places[first]]] or texts
     # An observable near 1 is too small to be grouped in thousands, so it shows the decimal mark.
     decimal_comma = sum("," in row[places[first]] for _, row in texts) > len(texts) / 2
     unknown = {
@@ -154,7 +145,7 @@ def _place(cells: Cells, name: str) -> int | None:
         found = [i for i in found if cells.header[i].strip() == name]
         require(len(found) == 1, f"the header has more than one column {name!r}; rename one")
     if not found and name.isdigit():
-        width = len(cells.header or cells.rows[0][1])
+        width = len(cells.header) or max(len(row.cells) for row in cells.rows)
         require(1 <= int(name) <= width, f"has no column {name}; count from 1 to {width}")
         return int(name) - 1
     return found[0] if found else None
@@ -175,7 +166,7 @@ def _check_columns(
     elif "L" in missing:
         advice.append("give L as in --sizes 128, or in the file's name, as in data_L128.dat")
     raise DepsimError(
-        f"{cells.header_place}no column for {', '.join(missing)} {found}; "
+        f"line {cells.header_line}: no column for {', '.join(missing)} {found}; "
         + "; or ".join(filter(None, advice))
     )
 
@@ -189,7 +180,7 @@ def _flags_for(missing: list[str], cells: Cells, places: dict[str, int], control
     if missing[0] == "rho_B" and "rho" in places and control != "rho" and cells.header:
         name = cells.header[places["rho"]]
         return f"name the order parameter, as in --column rho_B={name} or --column rho_B=NAME"
-    width = len(cells.header or cells.rows[0][1])
+    width = len(cells.header or cells.rows[0].cells)
     free = [place + 1 for place in range(width) if place not in places.values()]
     if not free:
         return "" if missing == ["L"] else "add them, as every column is in use"
@@ -197,20 +188,6 @@ def _flags_for(missing: list[str], cells: Cells, places: dict[str, int], control
         return f"name the file's own, as in --column {missing[0]}=NAME"
     flags = " ".join(f"--column {name}={n}" for name, n in zip(missing, free, strict=False))
     return f"give their numbers, as in {flags}"
-
-
-def _padded(
-    where: str, row: list[str], cells: Cells, places: dict[str, int], needed: list[str]
-) -> list[str]:
-    full = cells.header or cells.rows[0][1]
-    width = max(i + 1 for i, cell in enumerate(full) if cell)
-    shortest = max(places[name] for name in needed) + 1 if cells.delimited else width
-    reference = f"the header has {width} names" if cells.header else f"the first row has {width}"
-    require(
-        len(row) >= shortest and not any(row[len(full) :]),
-        f"{where}: has {len(row)} values, but {reference}",
-    )
-    return row + [""] * (len(full) - len(row))
 
 
 def _numbers(where: str, row: list[str], places: dict[str, int], decimal_comma: bool) -> Row:
@@ -275,3 +252,139 @@ def _check_blanks(wheres: list[str], rows: list[Row], places: dict[str, int], co
             absorbed or len(blank(name)) == len(rows) or len(blank(f"{name}_err")) < len(rows),
             f"{name}_err is empty; fill it in, or drop the column",
         )
+
+
+# --- Columns that have one of our names and mean something else, as rho and m often do.
+
+# Finite-size scaling needs so many sizes, and the largest show it best.
+_FEWEST_SIZES, _MOST_SIZES = 3, 4
+# A column is measured if it has a value of its own in this share of the rows.
+_NEARLY_ALL = 0.8
+# Below beta/nu of percolation and of the Ising model in two dimensions, 0.104 and 0.125, and above
+# what corrections to scaling give a moment ratio.
+_CLEAR_POWER = 0.07
+# Near a transition the largest size responds this much more than the smallest, and with at least
+# this share of its greatest response.
+_SHARPER, _STEEP = 1.5, 0.15
+# The relative error of a curve between its points, and of points that come without errors.
+_ROUGHNESS = 0.002
+_FALSE_ALARM = 1e-4
+
+
+def check_meanings(foreign: Foreign, control: str, names: Mapping[str, str]) -> list[str]:
+    """Refuses a column that only its name made ours, and returns notes on lesser doubts.
+
+    `names` are the columns that the user has named.
+    """
+    points = foreign.points
+    refuse_measured_parameters(points, control)
+    notes = list(remarks_on_sets(points, control))
+    named = {folded(ours): theirs for ours, theirs in names.items()}
+    if "m" in named or "m" not in foreign.own_names:  # else the file calls it a cumulant
+        doubt = doubt_about_m(points, control, named.get("m", "m"))
+        require(not doubt or "m" in named, f"{doubt}. To fit it as it is, give --column m=m")
+        notes += [doubt] if doubt else []
+    return notes
+
+
+def refuse_measured_parameters(points: pd.DataFrame, control: str) -> None:
+    """Each value of a parameter is analysed apart, so a measured one leaves no set two points."""
+    rows = points.drop_duplicates([control, "L", *points.filter(set_keys(points))])
+    if rows[control].nunique() < 2 or rows["L"].nunique() < 2:
+        return
+    for name in _varying(rows, control):
+        values = rows[name].nunique()
+        by_size = rows.groupby("L")[name].nunique().max() == 1
+        one_each = values >= _NEARLY_ALL * len(rows) and values > rows[control].nunique() / 2
+        if (one_each or f"{name}_err" in rows) and not by_size and not _has_a_set(rows, control):
+            raise DepsimError(
+                f"the column {name} has {values} values in {len(rows)} rows, but depsim takes it "
+                f"for a parameter of the model. If it is the order parameter, give "
+                f"--column rho_B={name}; else rename it or drop it"
+            )
+
+
+def remarks_on_sets(points: pd.DataFrame, control: str) -> Iterator[str]:
+    """Why no parameter set has the points for an estimate, where the whole table has."""
+    if _has_a_set(points, control) or points["L"].nunique() < _FEWEST_SIZES:
+        return
+    for name in _varying(points, control):
+        fact = f"each of the {points[name].nunique()} values of {name} is analysed apart"
+        if points[control].nunique() > 1:
+            yield f"{fact}; if it is no parameter of the model, rename or drop that column"
+        elif name in CONTROLS:
+            yield f"{fact}, and there is only one {control}; for {name}_c, give --control {name}"
+
+
+def _varying(points: pd.DataFrame, control: str) -> list[str]:
+    names = [name for name in [*PARAMETERS, "r"] if name != control and name in points]
+    return [name for name in names if points[name].nunique() > 1]
+
+
+def _has_a_set(points: pd.DataFrame, control: str) -> bool:
+    return any(
+        rows[control].nunique() > 1 and rows["L"].nunique() > 1 for rows in _sets(points, control)
+    )
+
+
+def _sets(points: pd.DataFrame, control: str) -> list[pd.DataFrame]:
+    keys = _varying(points, control) + list(points.filter(SETTING))
+    return [rows for _, rows in points.groupby(keys, dropna=False)] if keys else [points]
+
+
+def doubt_about_m(points: pd.DataFrame, control: str, own_name: str = "m") -> str:
+    """Empty unless m, which is to be a moment ratio, changes as a power of L at the transition."""
+    if "m" not in points or points.filter(["rho_B"]).notna().any(axis=None):
+        return ""
+    for rows in _sets(points, control):
+        power = _power_of_L(rows.dropna(subset="m"), control)
+        if power:
+            advice = f". If it is the order parameter, give --column rho_B={own_name}"
+            return (
+                f"{own_name} {'falls' if power < 0 else 'grows'} as a power of L at the "
+                f"transition, about L^{power:.2f}, but depsim takes m for a moment ratio or a "
+                f"cumulant, whose curves cross there{advice if power < 0 else ''}"
+            )
+    return ""
+
+
+def _power_of_L(rows: pd.DataFrame, control: str) -> float:
+    """The slope of ln m against ln L where that is straight; 0 unless it clearly has one.
+
+    It is straight at a transition: level for a moment ratio, and sloping for an order parameter.
+    """
+    by_size = [(L, each) for L, each in rows.groupby("L") if each[control].nunique() > 3]
+    by_size = by_size[-_MOST_SIZES:]
+    if len(by_size) < _FEWEST_SIZES or not (rows["m"] > 0).all():
+        return 0.0
+    low = max(each[control].min() for _, each in by_size)
+    high = min(each[control].max() for _, each in by_size)
+    if low >= high:
+        return 0.0
+    r = np.linspace(low, high, 200)
+    curves = np.array([_smoothed(each, control, r) for _, each in by_size])
+    y, response, error = curves[:, 0], np.abs(curves[:, 1]), curves[:, 2]
+    critical = (response[-1] > _SHARPER * response[0]) & (
+        response[-1] > _STEEP * response[-1].max()
+    )
+
+    level = np.average(y, axis=0, weights=error**-2)
+    crossing = special.chdtrc(len(y) - 1, (((y - level) / error) ** 2).sum(axis=0)) > _FALSE_ALARM
+    x = np.log([L for L, _ in by_size])
+    bend, slope = np.polyfit(x, y, 2)[0], np.polyfit(x, y, 1)[0]
+    straight = np.flatnonzero((bend[:-1] * bend[1:] <= 0) & critical[1:])
+    if not len(straight) or (crossing & critical).any():
+        return 0.0
+    power = float(min(slope[straight], key=abs))
+    return power if abs(power) > _CLEAR_POWER else 0.0
+
+
+def _smoothed(rows: pd.DataFrame, control: str, r: np.ndarray) -> list[np.ndarray]:
+    """For one size: ln m, its derivative and its error at these values of the control parameter."""
+    means = rows.reindex(columns=[control, "m", "m_err"]).groupby(control).mean()
+    x = means.index.to_numpy(float)
+    error = np.hypot((means["m_err"] / means["m"]).fillna(0), _ROUGHNESS).to_numpy(float)
+    y = np.log(means["m"].to_numpy(float))
+    # With full_output, a spline that misses its aim of chi^2 = the number of points is no warning.
+    spline = interpolate.splrep(x, y, 1 / error, s=len(x), full_output=True)[0]
+    return [interpolate.splev(r, spline), interpolate.splev(r, spline, 1), np.interp(r, x, error)]

@@ -7,8 +7,7 @@ from helpers import FIXTURES, ROOT, depsim
 
 from depsim import api
 from depsim.errors import DepsimError
-from depsim.reading.foreign import read_points
-from depsim.reading.mistaken import check_meanings, doubt_about_m
+from depsim.foreign.points import check_meanings, doubt_about_m, read_points
 
 
 def scaling_table(shape, power=0.0, noise=0.002, seed=0, correction=0.0):
@@ -71,6 +70,7 @@ def test_an_order_parameter_named_m_is_told_by_its_power_of_L(tmp_path, shape, p
     assert "falls as a power of L" in note
 
 
+@pytest.mark.slow
 def test_a_susceptibility_named_m_is_told_too():
     table = scaling_table(lambda x: 1 / (1 + (x - 1) ** 2), 1.75)
     with pytest.warns(UserWarning, match="m grows as a power of L"):

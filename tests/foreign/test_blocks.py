@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from depsim.errors import DepsimError
-from depsim.reading.foreign import read_points
+from depsim.foreign.points import read_points
 
 SIZES = [16, 32, 64]
 NUMBERED = {"r": "1", "m": "2", "m_err": "3"}

@@ -1,13 +1,21 @@
-"""L for a table that has no such column: from its file's name, its blocks' headings, or a flag."""
+"""Another program's table, in Parquet or as text: its header, its rows, and what parts them."""
 
+import csv
+import io
 import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+import pandas as pd
+import pyarrow as pa
+
 from depsim.errors import DepsimError, require
-from depsim.reading.text import number_text
+from depsim.inputs.table import MARKS, Row, Table, folded
+from depsim.text.reading import decode, number_text, read_bytes, unpacked
+
+# --- L for a table that has no such column: from its file's name, its blocks' headings, or a flag.
 
 # L128, L=128 or l_128, but not L1.5, nor the l that ends a word.
 _SIZE_IN_NAME = re.compile(r"(?:L|(?<![A-Za-z])l)[ =_-]?(\d+)(?!\d*\.\d)")
@@ -149,3 +157,73 @@ def _size(text: str, are_powers: bool, place: str) -> int:
         f"{place}: the size {text[:40]!r} above it is not one whole number; mend it, or {_ADVICE}",
     )
     return int(size)
+
+
+# --- Another program's table, in Parquet or as text: its header, its rows, and what parts them.
+
+_LOOKS_NUMERIC = re.compile(
+    r"[+\u2212-]?(\d++[.,]?\d*|[.,]\d+)(\([\d.,]+\))?([ed]?[+-]?\d+)?", re.I
+)
+
+
+class Cells(NamedTuple):
+    header: list[str]  # empty if the file has none
+    header_line: int
+    rows: list[Row]
+    delimited: bool  # else nothing shows which cell of a short row is the missing one
+    gaps: Gaps
+
+
+def read_cells(path: Path, expected: list[str]) -> Cells:
+    """The header is the line with most of the `expected` names. With none, there need be none."""
+    data = unpacked(read_bytes(path))
+    text = _parquet_as_text(data) if data.startswith(b"PAR1") else decode(data)
+    require(text.strip(), "the file is empty")
+    table = Table(text, marks=f"{MARKS}|!")  # Fortran's
+
+    def names_in(row: Row) -> int:
+        count = len({*map(folded, expected)} & {*map(folded, row.cells)})
+        # The L of "L = 16" names no column.
+        return count if count > 1 or not is_heading(" ".join(row.cells), True) else 0
+
+    header = table.find_header(names_in) or _above_the_numbers(table)
+    rows, gaps, blank_lines, between = list[Row](), {}, 0, []
+    for line, cells, comment in table.every_line():
+        text = table.lines[line - 1] if comment is None else comment
+        if not cells and not re.search(r"\w", text):
+            blank_lines += comment is None
+        elif (cells or table.cells(text)) == header.cells:
+            between.append("")
+        elif not cells or line <= header.line or is_heading(text, blank_lines > 0 or not rows):
+            between.append(text)
+        else:
+            if blank_lines or between or not rows:
+                gaps[len(rows)] = Gap(f"line {line}", blank_lines, list(filter(None, between)))
+            rows.append(Row(line, cells))
+            blank_lines, between = 0, []
+    require(rows, "has a header but no rows")
+    # A spreadsheet's last columns may have remarks and no names.
+    text = table.lines[header.line - 1] if header.cells and table.delimiter else ""
+    names = header.cells + [""] * (len(text) - len(text.rstrip(table.delimiter)))
+    return Cells(names, max(header.line, 1), rows, table.delimiter is not None, gaps)
+
+
+def _parquet_as_text(data: bytes) -> str:
+    try:
+        frame = pd.read_parquet(io.BytesIO(data)).replace(r"\s+", " ", regex=True)
+    except (pa.ArrowException, OSError) as error:
+        raise DepsimError(f"is not readable as Parquet ({error})") from error
+    return frame.to_csv(index=any(frame.index.names), quoting=csv.QUOTE_ALL, lineterminator="\n")
+
+
+def _above_the_numbers(table: Table) -> Row:
+    """The line before the first that is mostly numbers. It has no cells unless it names them."""
+    names: list[str] = []
+    for line, cells, comment in table.every_line():
+        if not is_heading(comment or table.lines[line - 1], True):
+            numbers = sum(bool(_LOOKS_NUMERIC.fullmatch(cell)) for cell in cells)
+            if numbers >= 2 and numbers > len(list(filter(None, cells))) / 2:
+                are_names = len(names) == len(cells) and not any(map(_LOOKS_NUMERIC.match, names))
+                return Row(line - 1, names if are_names else [])
+            names = cells or table.cells(comment or "") or names
+    raise DepsimError("no line of numbers was found")

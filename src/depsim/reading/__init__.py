@@ -1,1 +1,0 @@
-"""Users' own files: their text, their numbers, and other programs' tables."""
