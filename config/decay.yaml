@@ -8,8 +8,5 @@ sweeps:
     D_B: 0.5
     r: [0.18, 0.19, 0.2, 0.21]
     L: 2000               # large enough that no run dies out
-    kernel: lanes         # takes realizations in groups of 64; errors need several groups
-    seeds: 1              # jobs for each r
-    runs: 512             # realizations in each job
     time: 1e4             # recorded ten times a decade, from t = 0.1
     initial: {infected: 1, placement: even}

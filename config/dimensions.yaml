@@ -8,9 +8,6 @@ sweeps:
     D_B: 0.5
     r: [0.34, 0.38, 0.42]
     L: [6, 12, 24, 48]
-    kernel: lanes
-    seeds: 1
-    time: 2e6
 
   - name: cube
     kind: decay
@@ -19,6 +16,5 @@ sweeps:
     D_B: 0.5
     r: [0.42, 0.46, 0.5]
     L: 30
-    seeds: 1
-    runs: 16              # too few for `kernel: lanes`, which takes them in groups of 64
+    runs: 8               # of each job; so large a lattice averages itself
     time: 300

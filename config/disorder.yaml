@@ -9,5 +9,3 @@ sweeps:
     L: [16, 32, 64, 128]
     r: [0.18, 0.21, 0.24]
     seeds: 12             # each draws its own factors, and keeps them at every r
-    kernel: lanes         # with disorder, the single history of `slots` can be trapped
-    time: 2e6

@@ -15,4 +15,4 @@ sweeps:
       1000: [0.515, 0.53, 0.545]
       2500: [0.52, 0.53, 0.54]
     seeds: 8              # each draws its own graph, and keeps it at every r
-    time: {64: 2e5, 160: 2e5, 400: 1e5, 1000: 8e4, 2500: 6e4}
+    precision: 0.3%

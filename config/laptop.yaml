@@ -2,9 +2,6 @@
 #   snakemake --cores 2 --configfile config/laptop.yaml
 # Raising a `time` continues the finished runs.
 results: results/laptop
-defaults:
-  kernel: lanes
-  seeds: 1                        # each of a job's 64 replicas must relax, so few long jobs are best
 sweeps:
   # ---- Table II and Figures 4 to 7 ----
   # r and time follow benchmarks/design.py on a pilot of our own (docs/paper.md). Small rings cost
@@ -70,6 +67,7 @@ sweeps:
     D_B: 0.5
     r: auto
     L: [24, 48, 96, 192]
+    seeds: 1
     time: 1e7
     target_error: 0.001
     core_hours: 0.08
@@ -88,16 +86,17 @@ sweeps:
     D_B: 0.25
     r: [0.215, 0.223, 0.231, 0.239]
     L: 8192
-    seeds: 2                      # errors rest on whole groups of 64 runs
+    seeds: 8
     runs: 64
-    time: 1e6
+    kernel: lanes                 # each job is one full vector, and one batch
+    time: 3e5
 
   - name: r_c_simulated           # the other points of Figure 2, on small rings
     D_A: 0.5
     L: {from: 16, to: 256, factor: 2}
     time: {16: 40000 L^2, 32: 20000 L^2, 64: 6000 L^2, 128: 1600 L^2, 256: 400 L^2}
     sets:
-      - {D_B: 0.02, r: [0.5, 0.6, 0.7, 0.8, 0.9], kernel: slots}
+      - {D_B: 0.02, r: [0.5, 0.6, 0.7, 0.8, 0.9]}
       - {D_B: 0.1, r: [0.29, 0.32, 0.35, 0.38, 0.41]}
       - {D_B: 1, r: [0.21, 0.218, 0.226, 0.234, 0.242]}
 
@@ -106,9 +105,7 @@ sweeps:
     D_B: 0.02
     r: 0.5
     L: 500
-    seeds: 4
-    time: 1e6
-    kernel: slots
+    precision: 2%
 
   # ---- Mean-field theory ----
   - name: table_1

@@ -11,9 +11,6 @@ sweeps:
     control: lambda       # scan the infection rate at a fixed recovery rate
     r: 1
     lambda: [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.4]
-    seeds: 1
-    kernel: lanes         # at the lowest lambda only hubs sustain B, which can trap `slots`
-    time: 1e6
 
   - name: theory
     kind: mean_field      # r_c of the rate equations, for each lambda

@@ -8,8 +8,7 @@ sweeps:
     name: fast_b
     D_A: 0.25
     D_B: 0.5
-    kernel: lanes                 # each of a job's 64 replicas must relax, so jobs are few and long
-    seeds: 2
+    seeds: 2                      # each of a job's replicas must relax, so jobs are few and long
     L: {from: 32, to: 8192, factor: 2}
     r:
       32: &fast [0.15, 0.156, 0.1575, 0.1585, 0.16, 0.166]
@@ -44,7 +43,6 @@ sweeps:
     name: very_slow_b
     D_A: 0.5
     D_B: 0.02
-    kernel: wide
     L: {from: 16, to: 4096, factor: 2}
     r:
       16: &very_slow [0.54, 0.57, 0.6, 0.63, 0.66]
@@ -85,7 +83,8 @@ sweeps:
     r: [0.1, 0.12, 0.14, 0.16, 0.18, 0.19, 0.2, 0.21, 0.22]
     L: [200, 500, 1000, 2000, 4000]
     seeds: 2
-    time: 3e7                     # too brief for lanes, whose 64 replicas must each relax
+    time: 3e7
+    kernel: slots                 # too brief to pay for relaxing 64 replicas
 
   - name: decay
     kind: decay
@@ -93,8 +92,7 @@ sweeps:
     D_B: 0.25
     r: {from: 0.227, to: 0.243, step: 0.004}
     L: 8192
-    initial: {placement: poisson} # a fixed number of particles would need a far longer ring
-    kernel: lanes
+    kernel: lanes                 # each job is one full vector, and one batch
     seeds: 8
     runs: 64
     time: 1e7
@@ -106,7 +104,6 @@ sweeps:
     target_error: 0.002
     D_B: [0.05, 0.1, 1, 2]
     core_hours: 16
-    kernel: lanes
     seeds: 1
     time: 100 L^2
 
@@ -117,7 +114,6 @@ sweeps:
     L: 500
     seeds: 1
     time: 8e7
-    kernel: wide
 
   # ---- Mean-field theory ----
   - name: table_1

@@ -2,15 +2,10 @@
 #   snakemake --cores 2 --configfile config/slow_b.yaml
 # The grids, sizes and times follow a pilot of our own on rings up to 256 (docs/paper.md).
 results: results/slow_b_campaign
-defaults:
-  kernel: wide                    # clusters of slow B outgrow the packed layout
-  seeds: 1                        # each of a job's 64 replicas must relax, so few long jobs are best
 anchors:
   very_slow_b: &very_slow_b {D_A: 0.5, D_B: 0.02}
   # The rates of Polovnikov, Wilke and Frey, scanned in the density as they did.
   dense: &dense {D_A: 2, D_B: 1, lambda: 0.2, r: 1, control: rho}
-  # A fixed number of particles would shift these curves, unless the rings were far longer.
-  window: &window {initial: {placement: poisson}}
 sweeps:
   - <<: *very_slow_b
     name: very_slow_b
@@ -26,7 +21,7 @@ sweeps:
     time: {16: 600000 L^2, 32: 400000 L^2, 64: 120000 L^2, 128: 30000 L^2, 256: 5000 L^2,
            512: 1500 L^2, 1024: 700 L^2}
 
-  - <<: [*very_slow_b, *window]
+  - <<: *very_slow_b
     name: very_slow_b_spreading
     kind: spreading
     r: [0.585, 0.6, 0.615]
@@ -35,7 +30,7 @@ sweeps:
     runs: 2e6
     time: 1e5
 
-  - <<: [*very_slow_b, *window]
+  - <<: *very_slow_b
     name: very_slow_b_decay
     kind: decay
     r: [0.58, 0.6, 0.62]
@@ -56,7 +51,7 @@ sweeps:
       1024: [6.71875, 6.84375]
     time: {32: 60000 L^2, 64: 20000 L^2, 128: 5000 L^2, 256: 1000 L^2, 512: 300 L^2, 1024: 140 L^2}
 
-  - <<: [*dense, *window]
+  - <<: *dense
     name: dense_spreading
     kind: spreading
     rho: [6.72, 6.78, 6.84]
@@ -65,10 +60,11 @@ sweeps:
     runs: 8000
     time: 6.4e4
 
-  - <<: [*dense, *window]
+  - <<: *dense
     name: dense_decay
     kind: decay
     rho: [6.72, 6.78, 6.84]
     L: 2048
-    runs: 256
+    seeds: 1
+    runs: 512
     time: 6.4e4

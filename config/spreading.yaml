@@ -10,7 +10,4 @@ sweeps:
     rho: 6.765
     r: [0.9, 1, 1.1]
     L: 300                # the report warns if activity comes near the boundary
-    seeds: 2
-    runs: 8000            # most die at once, and then cost nothing more
     time: 200
-    initial: {infected: 1, placement: poisson}  # the B at the origin, among A as on an infinite ring

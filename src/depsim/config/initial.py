@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from depsim.config import values as v
-from depsim.config.section import Section
+from depsim.config.values import Section
 
 
 class Initial(Section):
@@ -13,7 +13,11 @@ class Initial(Section):
     placement: Literal["random", "even", "poisson"] = "random"
 
 
+class InitialOfDecay(Initial):
+    placement: Literal["random", "even", "poisson"] = "poisson"
+
+
 class InitialSeed(Section):
     infected: v.Count = 1
-    placement: Literal["random", "even", "poisson"] = "random"
+    placement: Literal["random", "even", "poisson"] = "poisson"
     origin: Literal["ordinary", "empty"] | None = None

@@ -1,19 +1,20 @@
 """What a sweep may ask for, and what is worth pointing out before it runs."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from statistics import mean
 from typing import Any
 
-from depsim import cost, notation
-from depsim.columns import CONTROLS
-from depsim.config import ranges
+from depsim.config import values
 from depsim.config.sweeps import LatticeSweep, MeanFieldSweep, Sweep
-from depsim.config.values import at_size
 from depsim.errors import located, require
-from depsim.jobs import Job, Transient
+from depsim.jobs import cost
+from depsim.jobs.job import Job, Transient
 from depsim.model import particles_on
-from depsim.space import MAX_LINKS
+from depsim.spaces.space import MAX_LINKS
+from depsim.tables.columns import CONTROLS
+from depsim.text import notation
 
 # In a whole config, with each range counted in full. This keeps reading it to seconds.
 MAX_VALUES = 200_000
@@ -22,12 +23,14 @@ _YEAR = 365.25 * 86400
 _LONG = 2
 # So many hopping rates look like a scan, and fewer like a comparison of regimes.
 _SCAN = 4
+# A job with so many lanes for each of its runs is pointed out.
+_EMPTY_LANES = 2
 
 
 def count_values(data: Any) -> int:
-    if ranges.is_range(data):
+    if values.is_range(data):
         with suppress(ValueError):  # its key reports the fault
-            return ranges.length(data)
+            return values.range_length(data)
     if isinstance(data, dict | list):
         return sum(map(count_values, data.values() if isinstance(data, dict) else data))
     return 1
@@ -70,7 +73,7 @@ def check_jobs(
     memory = 0
     with located(where):
         for job in jobs:
-            job.check_feasible()
+            cost.check_feasible(job)
             memory = max(memory, cost.memory_mb(job))
     require(
         memory <= max_memory_mb,
@@ -85,17 +88,13 @@ def _large(number: int) -> str:
 
 def remarks(sweep: Sweep) -> Iterator[str]:
     total = longest = 0.0
-    if any(map(_may_be_trapped, lattice_parts(sweep))):
-        yield (
-            "with strong disorder, or where only hubs sustain B, a single history can stay in the "
-            "wrong region, which lowers rho_B and tau; `kernel: lanes` avoids that"
-        )
     for part in (part for part in lattice_parts(sweep) if not part.searches):
         yield from merged_densities(part)[:3]
         yield from _scans_of_another_parameter(part)
         extremes = {L: part.extreme_jobs(L) for L in part.L}
+        yield from _wasted(extremes[part.L[-1]][0])
         lone = [jobs[0] for jobs in extremes.values() if _is_one_batch(jobs[0], part)]
-        if part.is_drawn and (few := [L for L in part.L if at_size(part.seeds, L) == 1]):
+        if part.is_drawn and (few := [L for L in part.L if part.seeds_at(L) == 1]):
             yield (
                 f"at L = {few[0]} it draws one realization, which gives no errors, since they come "
                 "from the scatter of seeds; raise seeds to 8 or more"
@@ -103,7 +102,7 @@ def remarks(sweep: Sweep) -> Iterator[str]:
         elif lone:
             yield (
                 f"at L = {lone[0].model.L} it has one batch of realizations, which gives no "
-                f"errors; raise seeds, or runs to several times {lone[0].replicas}"
+                "errors; raise seeds to 8 or more, or leave seeds and runs out"
             )
         for L, jobs in extremes.items():
             seconds = list(map(cost.seconds, jobs))
@@ -112,14 +111,22 @@ def remarks(sweep: Sweep) -> Iterator[str]:
     if total > _LONG * _YEAR:
         yield (
             f"it would take about {total / _YEAR:.2g} years on one core, and its longest job "
-            f"{notation.duration(longest)}; check L and time"
+            f"{notation.duration(longest)}; check L, and time or precision"
         )
 
 
-def _may_be_trapped(part: LatticeSweep) -> bool:
-    if part.kind != "qs" or part.kernel != "slots":
-        return False
-    return any(job.model.may_trap for L in part.L for job in part.extreme_jobs(L))
+def _wasted(job: Job) -> Iterator[str]:
+    """Settings that would spend core-hours on nothing."""
+    method, L = job.method, job.model.L
+    if isinstance(method, Transient):
+        if cost.replicas(job) > _EMPTY_LANES * method.runs and job.kernel == "auto":
+            yield (
+                f"at L = {L} runs: {method.runs} leaves most of the vector kernel's "
+                f"{cost.replicas(job)} lanes empty; 512 runs would cost at most "
+                f"{math.ceil(8 / cost.groups(job))} times as much"
+            )
+    elif cost.replicas(job) * cost.relax(job) > cost.longest_duration(job):
+        yield f"at L = {L} relax and time are too short to give a value; remove relax"
 
 
 def _scans_of_another_parameter(part: LatticeSweep) -> Iterator[str]:
@@ -140,8 +147,10 @@ def _scans_of_another_parameter(part: LatticeSweep) -> Iterator[str]:
 
 def _is_one_batch(job: Job, part: LatticeSweep) -> bool:
     """Errors in time come from batches, and realizations that run together are one batch."""
-    one_seed = at_size(part.seeds, job.model.L) == 1
-    return one_seed and isinstance(job.method, Transient) and job.method.runs <= job.replicas
+    one_seed = part.seeds_at(job.model.L) == 1
+    if not (one_seed and isinstance(job.method, Transient)):
+        return False
+    return (job.method.runs if cost.replicas(job) == 1 else cost.groups(job)) == 1
 
 
 def merged_densities(part: LatticeSweep) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from depsim.errors import DepsimError, require
-from depsim.reading.text import decode, read_bytes
+from depsim.text.reading import decode, read_bytes
 
 MAX_BYTES, MAX_DEPTH, MAX_ENTRIES = 500_000, 20, 200_000
 # A long text counts as several entries.

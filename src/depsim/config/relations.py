@@ -4,14 +4,15 @@ import itertools
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 
-from depsim.columns import ESTIMATING_KINDS
+from depsim.config.assume import check_same_geometry
 from depsim.config.limits import lattice_parts
 from depsim.config.messages import suggestion
 from depsim.config.sweeps import QsSweep, Sweep
 from depsim.errors import DepsimError, require
+from depsim.tables.columns import ESTIMATING_KINDS
 
 
-def lenders(sweep: Sweep) -> list[str]:
+def exponent_sources(sweep: Sweep) -> list[str]:
     """The sweeps whose exponents it borrows."""
     parts = [part for part in sweep.parts() if isinstance(part, QsSweep)]
     return sorted({name for part in parts for name in part.options.borrowed.values()})
@@ -32,31 +33,38 @@ def _meet(one: Sweep, other: Sweep) -> bool:
     return False
 
 
-def lenders_first(sweeps: Mapping[str, Sweep]) -> list[Sweep]:
-    graph = {name: lenders(sweep) for name, sweep in sweeps.items()}
+def sources_first(sweeps: Mapping[str, Sweep]) -> list[Sweep]:
+    graph = {name: exponent_sources(sweep) for name, sweep in sweeps.items()}
     return [sweeps[name] for name in TopologicalSorter(graph).static_order()]
 
 
-def check_lenders(sweeps: Mapping[str, Sweep], source: str) -> None:
+def check_exponent_sources(sweeps: Mapping[str, Sweep], source: str) -> None:
     for sweep in sweeps.values():
-        for name in lenders(sweep):
+        for name in exponent_sources(sweep):
             where = f"{source}: sweep {sweep.name!r}: assume: {name!r}"
             if name not in sweeps:
                 raise DepsimError(
                     f"{where} is neither a number nor a sweep; {suggestion(name, sweeps)}"
                 )
-            lender = sweeps[name]
-            require(lender.kind == "qs", f"{where} has no such exponents; name a sweep of kind qs")
+            other = sweeps[name]
+            require(other.kind == "qs", f"{where} has no such exponents; name a sweep of kind qs")
             require(
-                sum(part.set_count() for part in lender.parts()) == 1,
+                sum(part.set_count() for part in other.parts()) == 1,
                 f"{where} has several parameter sets; give the one that you mean its own sweep",
             )
             require(
-                not (_meet(sweep, lender) and _sizes(sweep) & _sizes(lender)),
+                not (_meet(sweep, other) and _sizes(sweep) & _sizes(other)),
                 f"{where} has the same parameters and sizes, so its data would count twice",
             )
+            borrowers = [
+                each
+                for part in sweep.parts()
+                if name in exponent_sources(part)
+                for each in part.parameter_sets()
+            ]
+            check_same_geometry(borrowers, other.parts()[0].parameter_sets()[0], where)
     try:
-        lenders_first(sweeps)
+        sources_first(sweeps)
     except CycleError as error:
         circle = " and ".join(dict.fromkeys(error.args[1]))
         raise DepsimError(f"{source}: assume: {circle} borrow from each other") from None

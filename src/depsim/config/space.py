@@ -7,14 +7,15 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from depsim.config.numbers import decimal
 from depsim.config.reading import parse_yaml
-from depsim.disorder import DISTRIBUTIONS, RATES, distributions_in, spelled_as_drawn
+from depsim.config.values import decimal
 from depsim.errors import DepsimError, located, require
-from depsim.generators import GENERATORS
 from depsim.inputs.files import InputFiles
-from depsim.space import arguments_of, graph_of_file, space_of
-from depsim.spelling import Terms, digest_in, is_spelled, parsed, spelled
+from depsim.inputs.links import GraphFile
+from depsim.spaces.disorder import DISTRIBUTIONS, RATES, distributions_in, spelled_as_drawn
+from depsim.spaces.generators import GENERATORS
+from depsim.spaces.space import arguments_of, graph_of_file, space_of
+from depsim.text.spelling import Terms, digest_in, is_spelled, parsed, spelled
 
 
 def is_file(value: Any) -> bool:
@@ -25,13 +26,44 @@ def is_file(value: Any) -> bool:
     return not (heads <= GENERATORS.keys() or (heads <= RATES.keys() and "-" in value))
 
 
+def names_a_file(graph: Any) -> bool:
+    return is_file(graph) or (isinstance(graph, dict) and "file" in graph)
+
+
+def graph_file(graph: Any) -> GraphFile:
+    """From a path, or from the keys file, columns, repeats and component."""
+    keys = graph if isinstance(graph, dict) else {"file": graph}
+    for key in keys:
+        known = ", ".join(GraphFile._fields)
+        require(key in GraphFile._fields, f"{str(key)[:40]} is unknown; a file takes {known}")
+    file, columns = keys["file"], keys.get("columns")
+    require(isinstance(file, str | Path) and str(file), "file: give the path of one file")
+    for key, word in [("repeats", "sum"), ("component", "largest")]:
+        require(keys.get(key) in (None, word), f"{key}: write {key}: {word}, or leave it out")
+    return GraphFile(
+        str(file),
+        () if columns is None else _columns(columns),
+        keys.get("repeats") or "",
+        keys.get("component") or "",
+    )
+
+
+def _columns(listed: Any) -> tuple[int | str, ...]:
+    form = "give two ends and perhaps a weight, by name or by number from 1, as in [1, 2, flow]"
+    is_sound = isinstance(listed, list) and len(listed) in (2, 3)
+    require(is_sound and all(isinstance(x, str | int) for x in listed), f"columns: {form}")
+    columns = tuple(int(x) if re.fullmatch("[0-9]{1,9}", str(x)) else str(x) for x in listed)
+    require(all(columns), f"columns: {form}")
+    return columns
+
+
 def resolved_flags(flags: dict[str, Any], files: InputFiles) -> dict[str, Any]:
     """The flags of `depsim simulate`, with --graph and --disorder as texts and with L."""
 
     graph, disorder, L = "", "", flags["L"]
     with located("--graph"):
         if value := _flag(flags.get("graph")):
-            graph = files.graph(value) if is_file(value) else graph_text(value)
+            graph = files.graph(graph_file(value)) if names_a_file(value) else graph_text(value)
         if L is None and digest_in(graph):
             L = graph_of_file(graph).sites
     if L is not None:
@@ -64,7 +96,7 @@ def graph_text(value: Any) -> str:
         require(not isinstance(value, list), "takes one graph; for several, use sets")
         require(
             isinstance(value, dict) and "generator" in value,
-            "give the path of a file, or a generator with its parameters",
+            "give the path of a file, the key file, or a generator with its parameters",
         )
         name = re.sub(r"[\s-]+", "_", str(value["generator"])).lower()
         given = _terms({key: x for key, x in value.items() if key != "generator"})
@@ -110,5 +142,6 @@ def _read_as(parse: Callable[[Any], str], schema: Any) -> BeforeValidator:
 
 _Number = float | str
 _Distribution = dict[str, _Number | list[_Number]]
-GraphText = Annotated[str | None, _read_as(graph_text, str | dict[str, _Number] | None)]
+_GraphKeys = dict[str, _Number | list[int | str]]
+GraphText = Annotated[str | None, _read_as(graph_text, str | _GraphKeys | None)]
 DisorderText = Annotated[str | None, _read_as(disorder_text, str | dict[str, _Distribution] | None)]

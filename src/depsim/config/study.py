@@ -1,22 +1,53 @@
 """A whole config: its sweeps, what they share, and where their results go."""
 
+import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import reduce
+from operator import or_
 from pathlib import Path
+from types import GenericAlias
 from typing import Any
 
 import yaml
-from pydantic import PrivateAttr, field_validator
+from pydantic import Field, PrivateAttr, create_model, field_validator
 
-from depsim.config import folder, limits, relations
+from depsim.config import limits, relations
 from depsim.config import values as v
 from depsim.config.messages import EXAMPLES, SETS, suggestion, validated
 from depsim.config.reading import read_yaml
-from depsim.config.section import Section
-from depsim.config.space import is_file
+from depsim.config.space import graph_file, is_file, names_a_file
 from depsim.config.sweeps import SWEEPS, GridSweep, Sweep, SweepOfSets, keys_of, set_to_auto
+from depsim.config.values import Section
 from depsim.errors import DepsimError, located, require
 from depsim.inputs.files import InputFiles
-from depsim.model import TEXTS
+from depsim.model import SETTING
+
+# --- The results folder, as a shell would read its name.
+
+_VARIABLE = re.compile(r"\$(?:(?P<dollar>\$)|(?P<bare>[A-Za-z_]\w*)|\{(?P<braced>[A-Za-z_]\w*)\})")
+
+
+def expanded(name: str) -> str:
+    """With ~, $NAME and ${NAME} filled in. $$ is a dollar sign."""
+    path = _VARIABLE.sub(_value, os.path.expanduser(name))
+    if set(path) & set("{}<>\n\0"):
+        raise ValueError("Snakemake gives { } < > a meaning in paths; remove them")
+    return os.path.normpath(path)
+
+
+def _value(match: re.Match[str]) -> str:
+    if match["dollar"]:
+        return "$"
+    variable = match["bare"] or match["braced"]
+    if not os.environ.get(variable):
+        raise ValueError(
+            f"the variable {variable} is not set; export it, or write $$ for a dollar sign"
+        )
+    return os.environ[variable]
+
+
+# --- A whole config: its sweeps, what they share, and where their results go.
 
 DEFAULT_CONFIG = Path("config/config.yaml")
 MAX_SETS = 1000
@@ -43,7 +74,7 @@ class Study(Section):
     def _is_a_folder(cls, value: Any) -> Any:
         if not isinstance(value, str | Path) or not str(value).strip():
             raise ValueError("give the name of a folder")
-        return folder.expanded(str(value))
+        return expanded(str(value))
 
     @field_validator("defaults")
     @classmethod
@@ -92,7 +123,7 @@ def parse_study(data: dict[str, Any], source: str = "config", beside: Sequence[P
         limits.check(sweep, study.max_jobs, study.max_memory_mb, where)
         _check_sets(sweep, where)
         sweeps[sweep.name.lower()] = sweep
-    relations.check_lenders({sweep.name: sweep for sweep in sweeps.values()}, source)
+    relations.check_exponent_sources({sweep.name: sweep for sweep in sweeps.values()}, source)
     return study.model_copy(update={"sweeps": list(sweeps.values())})
 
 
@@ -117,9 +148,9 @@ def _plain_sweep(keys: dict[str, Any], where: str, files: InputFiles | None) -> 
     if files is None:
         return validated(model, keys, where)
     name = str(keys.get("name"))
-    if is_file(keys.get("graph")):
+    if names_a_file(keys.get("graph")):
         with located(f"{where}: graph"):
-            keys = keys | {"graph": files.graph(keys["graph"], name)}
+            keys = keys | {"graph": files.graph(graph_file(keys["graph"]), name)}
     if is_file(keys.get("disorder")):
         # Its sites are checked against the space, which must be sound first.
         sweep = validated(model, keys | {"disorder": {"r": {"values": 1}}}, where)
@@ -149,10 +180,10 @@ def _keys_of_sets(
             raise DepsimError(f"{where}: sets: {key} belongs to the whole sweep; move it there")
         keys = shared | entry | own | {"kind": kind}
         keys.pop("sets", None)
-        keys |= {key: None for key in TEXTS if keys.get(key) in ("none", "")}
+        keys |= {key: None for key in SETTING if keys.get(key) in ("none", "")}
         for key in _beside_the_point(keys):
             # Shared keys serve the sweeps or sets that they suit. A sweep's own are refused later.
-            if key not in own and (key not in entry or own.keys() & TEXTS):
+            if key not in own and (key not in entry or own.keys() & SETTING):
                 keys.pop(key, None)
         if not set_to_auto(keys):
             # A goal that was given for searches does not concern a set that has its own values.
@@ -160,6 +191,8 @@ def _keys_of_sets(
             for key in ("target_error", "core_hours"):
                 if key not in own and (searching or key not in entry):
                     keys.pop(key, None)
+        elif "precision" not in own and ("precision" not in entry or not set_to_auto(entry)):
+            keys.pop("precision", None)  # it was given for the sets that list their values
         every.append(keys)
     return every
 
@@ -167,9 +200,9 @@ def _keys_of_sets(
 def _beside_the_point(keys: dict[str, Any]) -> list[str]:
     """The keys that have no meaning in the space that these keys ask for."""
     idle = ["dim"] if keys.get("graph") else []
-    idle += ["L"] if is_file(keys.get("graph")) else []
+    idle += ["L"] if names_a_file(keys.get("graph")) else []
     if keys["kind"] == "mean_field":
-        idle += ["sites"] if any(map(keys.get, TEXTS)) else ["L", "seeds"]
+        idle += ["sites"] if any(map(keys.get, SETTING)) else ["L", "seeds"]
     return idle
 
 
@@ -213,3 +246,29 @@ def load_sweep(path: Path) -> Sweep:
     sweeps = read_yaml(path, trusted=True).get("sweeps")
     require(sweeps and len(sweeps) == 1, f"{path} is not a <results>/<sweep>/config.yaml")
     return parse_sweep(next(iter(sweeps or ())), str(path))
+
+
+# --- The JSON Schema of a config, made from the models that validate it.
+
+
+def json_schema() -> dict[str, Any]:
+    """A sweep must give only its name, since `defaults` or its `sets` may give any other key."""
+    sweeps: Any = GenericAlias(list, reduce(or_, SWEEPS.values()))
+    typed = create_model("depsim config", __base__=Study, sweeps=(sweeps, Field(min_length=1)))
+    schema = typed.model_json_schema()
+    shared = []
+    for model in SWEEPS.values():
+        sweep = schema["$defs"][model.__name__]
+        keys = {k: form for k, form in sweep["properties"].items() if k not in WHOLE_SWEEP_KEYS}
+        one_set = {"type": "object", "properties": keys, "additionalProperties": False}
+        sets = {"type": "array", "items": one_set, "minItems": 1, "maxItems": MAX_SETS}
+        sweep["properties"]["sets"] = sets
+        sweep["required"] = ["name"]
+        shared += [(key, form) for key, form in sweep["properties"].items() if key != "name"]
+    forms: dict[str, Any] = {key: {"anyOf": []} for key, _ in shared}
+    for key, form in shared:
+        if form not in forms[key]["anyOf"]:
+            forms[key]["anyOf"].append(form)
+    defaults = {"type": "object", "properties": forms, "additionalProperties": False}
+    schema["properties"]["defaults"] = defaults
+    return schema

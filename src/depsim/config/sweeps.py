@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 from pydantic import (
@@ -17,30 +18,33 @@ from pydantic import (
     model_validator,
 )
 
-from depsim.columns import CONTROLS, Control
+from depsim.config import effort
 from depsim.config import values as v
 from depsim.config.assume import AssumeOrName
-from depsim.config.initial import Initial, InitialSeed
-from depsim.config.section import Section
+from depsim.config.initial import Initial, InitialOfDecay, InitialSeed
 from depsim.config.space import DisorderText, GraphText, is_file
-from depsim.disorder import distributions_in
+from depsim.config.values import Section
 from depsim.errors import DepsimError
-from depsim.jobs import KERNELS, Job
-from depsim.model import TEXTS, Model, particles_on
-from depsim.options import Options
-from depsim.space import Space, graph_of_file, space_of
-from depsim.spelling import digest_in, two_digits
+from depsim.jobs.job import DEFAULT_PRECISION, KERNELS, Job
+from depsim.model import SETTING, Model, particles_on
+from depsim.spaces.disorder import distributions_in
+from depsim.spaces.space import Space, graph_of_file, space_of
+from depsim.tables.columns import CONTROLS, Control
+from depsim.tables.options import Options
+from depsim.text.spelling import digest_in, two_digits
 
 # The values that stay fixed while the control parameter and L are scanned.
 Parameters = dict[str, Any]
 # What lies beside the folders of the sweeps.
 RESERVED_NAMES = re.compile(r"runs|logs|figures|partial|reference|report\.html|table_II?\..*", re.I)
 # The keys that go to each job of a sweep that has them, perhaps by L.
-_FOR_JOBS = ("time", "relax", "saved_configs", "p_rep", "runs")
+_FOR_JOBS = ("time", "relax", "saved_configs", "p_rep")
 # Sites times model time that cost about as much as starting a job.
 _BRIEF = 2e8
 # The first seeds of a search, where their scatter gives the errors.
 _REALIZATIONS = 8
+# A search without a goal ends at this error, as a share of the critical value.
+_DEFAULT_TARGET = 0.01
 _LONGEST_NAME = 80
 
 
@@ -167,7 +171,9 @@ class GridSweep(Sweep):
     @property
     def is_one_network(self) -> bool:
         """Whether a file fixes its size, so that there is no scaling limit."""
-        return len(self.sizes()) == 1 and any(digest_in(getattr(self, key) or "") for key in TEXTS)
+        return len(self.sizes()) == 1 and any(
+            digest_in(getattr(self, key) or "") for key in SETTING
+        )
 
     def site_counts(self) -> list[int]:
         return [self.space(L).sites for L in self.sizes()]
@@ -182,7 +188,7 @@ class GridSweep(Sweep):
 
     def axes(self) -> dict[str, Any]:
         """Those of the parameters."""
-        texts = {key: [getattr(self, key)] for key in TEXTS if getattr(self, key)}
+        texts = {key: [getattr(self, key)] for key in SETTING if getattr(self, key)}
         return {
             "D_A": self.D_A,
             "D_B": self.D_B,
@@ -207,9 +213,9 @@ class LatticeSweep(GridSweep):
     lam: v.RateScan = Field([1.0], alias="lambda")  # type: ignore[assignment]
     r: v.RateScan
     L: v.Counts
-    seeds: v.CountBySize
-    time: v.TimeBySize
-    kernel: Literal[KERNELS] = "slots"  # type: ignore[valid-type]
+    seeds: v.CountBySize | None = None
+    time: v.TimeBySize | None = None
+    kernel: Literal[KERNELS] = "auto"  # type: ignore[valid-type]
     control: Literal[CONTROLS] | None = None  # type: ignore[valid-type]
 
     @model_validator(mode="before")
@@ -275,13 +281,20 @@ class LatticeSweep(GridSweep):
     def job(self, parameters: Parameters, value: float, L: int, seed: int) -> Job:
         """`value` is the control parameter's."""
         keys = {key: v.at_size(getattr(self, key, None), L) for key in _FOR_JOBS}
+        keys |= self._effort_of_a_job(L)
         keys |= dict(getattr(self, "initial", None) or {})
         keys |= {"kind": self.kind, "kernel": self.kernel, "L": L, "seed": seed}
         return Job.from_keys(keys | parameters | {self.scan.name: value})
 
+    def _effort_of_a_job(self, L: int) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def seeds_at(self, L: int) -> int:
+        raise NotImplementedError
+
     def jobs_at(self, L: int) -> int:
         """For one parameter set."""
-        return max(len(self.asked(L)), 1) * v.at_size(self.seeds, L)
+        return max(len(self.asked(L)), 1) * self.seeds_at(L)
 
     def job_count(self) -> int:
         return self.set_count() * sum(map(self.jobs_at, self.L))
@@ -290,8 +303,8 @@ class LatticeSweep(GridSweep):
         for parameters, L in itertools.product(self.parameter_sets(), self.L):
             for value in self.values(L):
                 first = self.job(parameters, value, L, 0)
-                for seed in range(v.at_size(self.seeds, L)):
-                    yield Job(first.model, first.method, seed, first.time, first.kernel)
+                for seed in range(self.seeds_at(L)):
+                    yield replace(first, seed=seed)
 
     def extreme_jobs(self, L: int) -> list[Job]:
         """The few jobs that are the first to break a limit."""
@@ -324,6 +337,7 @@ class LatticeSweep(GridSweep):
 
 class QsSweep(LatticeSweep):
     kind: Literal["qs"] = "qs"
+    precision: v.PrecisionBySize | None = None
     initial: Initial = Initial()
     relax: v.RelaxBySize | None = None
     saved_configs: v.CountBySize | None = None
@@ -347,7 +361,7 @@ class QsSweep(LatticeSweep):
             time = {L: two_digits(max(20 * sizes[-1] * L, _BRIEF / L**dim)) for L in sizes}
             if data.get("graph"):  # a well-mixed system relaxes in a time of order sqrt(L)
                 time = {L: two_digits(max(2000 * math.sqrt(L), _BRIEF / L)) for L in sizes}
-        has_realizations = any(data.get(key) and not is_file(data[key]) for key in TEXTS)
+        has_realizations = any(data.get(key) and not is_file(data[key]) for key in SETTING)
         return {"seeds": _REALIZATIONS if has_realizations else 2, "time": time} | data
 
     @model_validator(mode="after")
@@ -357,10 +371,8 @@ class QsSweep(LatticeSweep):
         if not self.searches:
             if goal:
                 raise ValueError(f"{goal[0]}: applies only with {auto}; remove it")
-        elif not goal:
-            raise ValueError(
-                f"{auto} needs a goal; add target_error: 0.001, core_hours: 10 or both"
-            )
+        elif self.precision:
+            raise ValueError(f"precision: {auto} sets the effort at each point; use target_error")
         elif len(self.L) < 3 and not self.is_one_network:
             raise ValueError(f"L: {auto} needs at least three sizes")
         elif 0 in self.lam or 0 in self.r or (0 in self.D_A and 0 in self.D_B):
@@ -368,6 +380,21 @@ class QsSweep(LatticeSweep):
                 f"{auto} finds no transition without infection, recovery and diffusion"
             )
         return self
+
+    def seeds_at(self, L: int) -> int:
+        return int(v.at_size(self.seeds or (effort.REALIZATIONS if self.is_drawn else 1), L))
+
+    def _effort_of_a_job(self, L: int) -> dict[str, Any]:
+        """The errors of a point's seeds add in quadrature."""
+        if self.time and not self.precision:
+            return {}
+        each = v.at_size(self.precision or DEFAULT_PRECISION, L) * math.sqrt(self.seeds_at(L))
+        return {"precision": float(f"{min(each, 0.5):.3g}")}
+
+    def target(self, critical: float) -> float:
+        """The error at which a search ends, if its critical value is about this."""
+        has_goal = self.target_error or self.core_hours
+        return (self.target_error or 0) if has_goal else _DEFAULT_TARGET * critical
 
     @property
     def options(self) -> Options:
@@ -382,15 +409,31 @@ class QsSweep(LatticeSweep):
         return Job.from_keys(parameters | keys)
 
 
-class DecaySweep(LatticeSweep):
+class TransientSweep(LatticeSweep):
+    time: v.TimeBySize
+    runs: v.CountBySize | None = None
+
+    def _runs_at(self, L: int) -> int:
+        if self.runs or self.seeds:
+            return int(v.at_size(self.runs or 1, L))
+        return effort.runs_of_a_job(self.kind, self.space(L).sites, self.is_drawn)
+
+    def seeds_at(self, L: int) -> int:
+        if self.seeds:
+            return int(v.at_size(self.seeds, L))
+        return effort.seeds(self.kind, self._runs_at(L), self.kernel, self.is_drawn)
+
+    def _effort_of_a_job(self, L: int) -> dict[str, Any]:
+        return {"runs": self._runs_at(L)}
+
+
+class DecaySweep(TransientSweep):
     kind: Literal["decay"]
-    runs: v.CountBySize = 1
-    initial: Initial = Initial()
+    initial: InitialOfDecay = InitialOfDecay()
 
 
-class SpreadingSweep(LatticeSweep):
+class SpreadingSweep(TransientSweep):
     kind: Literal["spreading"]
-    runs: v.CountBySize = 1
     initial: InitialSeed | None = None
 
 

@@ -14,6 +14,7 @@ from depsim.config.reading import parse_yaml
 from depsim.config.study import Study, load_study, parse_study, remarks, resolved_yaml
 from depsim.config.sweeps import SWEEPS, keys_of
 from depsim.errors import DepsimError
+from depsim.jobs import cost
 
 USUAL = {
     "name": "one",
@@ -62,8 +63,8 @@ def test_time_by_size(time):
     assert [job.time for job in sweep(time=time, seeds=1).jobs()] == [1000, 4000]
 
 
-def test_defaults_scale_with_L_and_ignore_time():
-    small, large = (job.method for job in sweep(L="[1000, 2000]", seeds=1).jobs())
+def test_defaults_of_the_list_scale_with_L_and_ignore_time():
+    small, large = (job.method for job in sweep(L="[1000, 2000]", seeds=1, kernel="slots").jobs())
     assert large.relax / small.relax == pytest.approx(4, rel=0.05)
     assert small.p_rep / large.p_rep == pytest.approx(4, rel=0.05)
     assert [job.history for job in sweep().jobs()] == [
@@ -91,15 +92,15 @@ def test_defaults_scale_with_L_and_ignore_time():
         ({"lambda": "{20: 1}", "control": "lambda"}, "lambda: there is no entry for L = 40"),
         ({"lambda": "{20: 1, 40: 1}"}, "lambda: only the control parameter, which is r,"),
         ({"lambda": "auto", "r": "auto"}, "lambda: only the control parameter"),
-        ({"lambda": "auto"}, "lambda: auto needs a goal"),
+        ({"lambda": "auto"}, "L: lambda: auto needs at least three sizes"),
         ({"control": "D_A"}, "control: should be 'r', 'rho' or 'lambda'"),
         ({"M": 100}, "M: unknown key; did you mean 'saved_configs'"),
         ({"initial": "{infectd: 1}"}, "initial.infectd: unknown key; did you mean 'infected'"),
         ({"initial": "{infected: 2}"}, "initial.infected: should be less than or equal to 1"),
         ({"runs": 5}, "runs: applies only to kind decay or spreading"),
         ({"kind": "decai"}, "kind: 'decai' is unknown; did you mean 'decay'"),
-        ({"time": None}, "time: is missing"),
-        ({"time": ""}, "time: has no value"),
+        ({"time": None, "kind": "decay"}, "time: is missing"),
+        ({"r": ""}, "r: has no value"),
         ({"time": "{20: 1e3}"}, "time: there is no entry for L = 40"),
         ({"time": "5 L^30"}, "time: '5 L^30' has a power of L beyond the limit"),
         ({"time": "5 + L"}, "time: '5 + L' is not a number"),
@@ -125,7 +126,7 @@ def test_defaults_scale_with_L_and_ignore_time():
         ({"sets": "[{kind: decay}]"}, "sets: kind belongs to the whole sweep"),
         ({"assume": "{nu: 2}"}, "assume.nu: unknown key"),
         ({"assume": "{nu_perp: 1e-9}"}, "assume: cannot assume nu_perp"),
-        ({"kernel": "lanes", "D_A": 0, "D_B": 0}, "kernel lanes does not suit: with no diffusion"),
+        ({"D_A": 0, "D_B": 0}, "without diffusion the quasi-stationary state depends"),
         ({"kind": "spreading", "initial": "{infected: 30}"}, "infected counts the seed's"),
         ({"D_B": "[0.1, -0.2]"}, "D_B: -0.2 is negative"),
         ({"r": "[]"}, "r: the list is empty"),
@@ -135,7 +136,10 @@ def test_defaults_scale_with_L_and_ignore_time():
         ({"r": "{from: 1, to: 0, step: 0.1}"}, "r: a step of 0.1 does not lead"),
         ({"r": "{from: 0, to: 1, step: 1e-12}"}, "r: the range has more than the limit"),
         ({"r": "0.2\n    r: 0.3"}, "r: duplicate key, on lines 5 and 6"),
-        ({"r": "auto"}, "r: auto needs a goal"),
+        ({"r": "auto", "precision": "1%"}, "precision: r: auto sets the effort"),
+        ({"precision": "1"}, "precision: 1 is no relative error"),
+        ({"precision": "0%"}, "precision: 0% is no relative error"),
+        ({"precision": "1%", "kind": "decay"}, "precision: applies only to kind qs"),
         ({"L": "20.5"}, "L: 20.5 is not a whole number"),
         ({"L": "1"}, "L must be at least 2"),
         ({"rho": "0.001"}, "rho = 0.001 puts no particle"),
@@ -301,8 +305,52 @@ def test_plan_suggests_the_control_that_a_scan_lacks(tmp_path, keys, advice):
 
 def test_the_default_seed_of_spreading_names_the_same_jobs():
     usual = jobs(text(kind="spreading"))
-    assert jobs(text(kind="spreading", initial="{infected: 1, placement: random}")) == usual
-    assert not set(jobs(text(kind="spreading", initial="{infected: 10}"))) & set(usual)
+    assert jobs(text(kind="spreading", initial="{infected: 1, placement: poisson}")) == usual
+    for other in ("{infected: 10}", "{placement: random}"):
+        assert not set(jobs(text(kind="spreading", initial=other))) & set(usual)
+
+
+def test_five_keys_are_a_whole_sweep():
+    (job, _) = sweep(seeds=None, time=None).jobs()
+    assert (job.goal, job.kernel, job.method.relax) == ({"precision": 0.005}, "auto", None)
+
+
+@pytest.mark.parametrize(
+    ("keys", "goal"),
+    [
+        ({}, {"time": 1e3}),
+        ({"precision": "1%"}, {"time": 1e3, "precision": 0.01}),
+        ({"precision": "{20: 0.002, 40: 1%}", "time": None}, {"precision": 0.002}),
+        ({"precision": "1%", "time": None, "seeds": 4}, {"precision": 0.02}),
+    ],
+    ids=str,
+)
+def test_the_seeds_of_a_point_share_its_precision(keys, goal):
+    job = next(sweep(**{"seeds": 1} | keys).jobs())
+    assert (job.goal, job.history) == (goal, next(sweep().jobs()).history)
+
+
+@pytest.mark.parametrize("kind", ["decay", "spreading"])
+@pytest.mark.parametrize(
+    "keys", [{}, {"L": 1e5}, {"runs": 1}, {"runs": 64, "kernel": "lanes"}, {"runs": 1e4}], ids=str
+)
+def test_a_transient_without_seeds_gets_enough_batches_and_poisson_numbers(kind, keys):
+    every = list(sweep(**{"kind": kind, "seeds": None, "L": 200} | keys).jobs())
+    first = every[0]
+    batches = first.method.runs if cost.replicas(first) == 1 else cost.groups(first)
+    assert len(every) * min(batches, 8) >= 16
+    assert first.method.placement == "poisson"
+
+
+@pytest.mark.parametrize("kind", ["qs", "decay", "spreading"])
+def test_realizations_without_seeds_get_enough_for_a_scatter(kind):
+    assert sweep(kind=kind, seeds=None, L=20, disorder="{r: {uniform: [0, 1]}}").job_count() == 16
+
+
+def test_a_search_needs_no_goal_and_ignores_a_shared_precision():
+    source = text(r="auto", L="[8, 16, 32]", seeds=None, time=None)
+    (search,) = parse("defaults: {precision: 1%}\n" + source).sweeps
+    assert (search.target(0.2), search.precision) == (0.002, None)
 
 
 @pytest.mark.parametrize(
@@ -367,8 +415,7 @@ def test_input_past_a_limit_gets_a_short_refusal(tmp_path, source):
     assert (result.exit_code, len(result.output) < 800) == (1, True)
 
 
-def test_the_results_folder_is_expanded_as_a_shell_would(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_results_folder_is_expanded_as_a_shell_would(monkeypatch):
     monkeypatch.setenv("HOME", "/home/me")
     monkeypatch.setenv("SCRATCH", "/big")
     for name, path in {
@@ -381,21 +428,14 @@ def test_the_results_folder_is_expanded_as_a_shell_would(tmp_path, monkeypatch):
     monkeypatch.delenv("SCRATCH")
     with pytest.raises(DepsimError, match="SCRATCH is not set"):
         parse(f"results: $SCRATCH/a\n{text()}")
-    (tmp_path / "$SCRATCH" / "a" / "runs").mkdir(parents=True)  # as an earlier release made it
-    assert str(parse(f"results: $SCRATCH/a\n{text()}").results) == "$SCRATCH/a"
 
 
-def test_plan_lists_the_sets_and_points_to_the_cheaper_kernel(tmp_path):
+def test_plan_lists_the_sets(tmp_path):
     def plan(**changes):
         (tmp_path / "c.yaml").write_text(text(**changes))
         return depsim("plan", "--no-calibrate", tmp_path / "c.yaml").output
 
     assert re.search(r"- D_A = 0.5, D_B = 1 +6 ", plan(sets="[{D_B: 0.5}, {D_B: 1, seeds: 3}]"))
-    long, brief = {"L": 1000, "time": "200 L^2"}, {"L": 1000, "time": "1 L^2", "seeds": 20}
-    assert "`kernel: lanes` would be" in plan(**long)
-    assert "`kernel: slots` would be" in plan(**brief, kernel="lanes")
-    assert "would be" not in plan(**long, kernel="lanes") + plan(**brief)
-    assert "`kernel: lanes` would be" in plan(**long, rho=20)
 
 
 def test_every_key_is_documented():
