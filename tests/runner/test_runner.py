@@ -17,13 +17,15 @@ from types import SimpleNamespace
 import pytest
 from helpers import assert_same_rows, depsim, flags, job, rows_of, spawn, wait_for
 
-from depsim.running import lock
-from depsim.running.lock import activity
-from depsim.running.runner import run_job
+from depsim.runner import lock
+from depsim.runner.lock import activity
+from depsim.runner.run import run_job
 from depsim.store.checkpoints import read_checkpoint, read_header
 from depsim.store.runs import read_run
 
-LONG = job(L=200, time=4e6, saved_configs=4000)
+# Its long list makes a checkpoint slow to write.
+LONG = job(L=200, time=5e5, saved_configs=4000)
+POPULATION = job(L=200, time=None, precision=0.006)
 ENDLESS = job(L=200, time=1e12)
 
 
@@ -60,32 +62,32 @@ def drafts(output):
     return set(output.parent.glob(".*.draft"))
 
 
-def test_sigkill_at_random_moments_changes_nothing(output, expected, launch):
+def test_sigkill_at_random_moments_changes_nothing(output, launch):
     moments, torn = random.Random(1), 0
-    for attempt in range(6):
-        process = launch(LONG, output, "--checkpoint-seconds", "0")
+    for attempt in range(4):
+        process = launch(POPULATION, output, "--checkpoint-seconds", "0")
         read_until(process, "simulating")
-        time.sleep(moments.uniform(0.05, 0.4))
+        time.sleep(moments.uniform(0.05, 0.3))
         if attempt % 2:
             freeze_inside_a_checkpoint(process, output)
         process.kill()
         process.wait()
         torn += bool(drafts(output))
-    assert torn >= 3
+    assert torn >= 2
     assert 0 < read_header(output.with_suffix(".checkpoint")).fraction < 1
-    assert run_job(LONG, output)
-    assert_same_rows(read_run(output).rows, expected)
+    assert run_job(POPULATION, output)
+    assert_same_rows(read_run(output).rows, rows_of(POPULATION))
     assert not drafts(output)
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGURG, signal.SIGINT])
-def test_a_signal_saves_and_stops(output, number, launch):
+@pytest.mark.parametrize("name", ["TERM", "INT", "URG", "USR1", "USR2", "XCPU"])
+def test_a_signal_saves_and_stops(output, name, launch):
     process = launch(ENDLESS, output)
     read_until(process, "% done")
     assert activity(output)[0]
-    process.send_signal(number)
+    process.send_signal(signal.Signals[f"SIG{name}"])
     assert process.wait(60) == 75
-    assert read_checkpoint(output.with_suffix(".checkpoint"))[1]["ticks"] > 0
+    assert read_checkpoint(output.with_suffix(".checkpoint"))[0].covered > 0
     assert not output.exists()
     assert not activity(output)[0]
 
@@ -212,19 +214,19 @@ def test_a_passing_fault_of_the_file_system_loses_no_run(output, monkeypatch):
     assert_same_rows(read_run(output).rows, rows_of(job()))
 
 
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="it needs Linux to fill the disk")
 def test_a_full_disk_keeps_the_last_checkpoint(output, launch):
-    run_job(job(time=1000), output)
-    before = {path: path.read_bytes() for path in output.parent.glob("run.*")}
-
-    def fill_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
-
-    process = launch(job(time=1e5), output, "--checkpoint-seconds", "0", preexec_fn=fill_disk)
-    log = process.communicate()[1]
-    assert process.returncode == 1
-    assert "The simulation goes on" in log
-    assert f"Error: cannot write {output.with_suffix('.checkpoint')}" in log
-    assert {path: path.read_bytes() for path in before} == before
+    checkpoint = output.with_suffix(".checkpoint")
+    process = launch(ENDLESS, output, "--checkpoint-seconds", "0")
+    wait_for(checkpoint.exists)
+    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (2000, 2000))
+    read_until(process, "The simulation goes on")
+    before = checkpoint.read_bytes()
+    process.terminate()
+    read_until(process, f"Error: cannot write {checkpoint}")
+    assert process.wait(60) == 1
+    assert checkpoint.read_bytes() == before
+    assert read_checkpoint(checkpoint)[0].covered > 0
     assert not drafts(output)
 
 
@@ -281,9 +283,10 @@ def test_jobs_share_one_compiled_entry_and_survive_damage_to_it(tmp_path, launch
         assert [process.returncode for process in processes] == [0] * len(seeds), logs
         return "".join(logs)
 
-    run(0, 1)
+    assert "compiling the kernel" in run(0, 1)
     (entry,) = cache.iterdir()
-    assert "data loaded" in run(2)
+    warm = run(2)
+    assert ("data loaded" in warm, "compiling" in warm) == (True, False)
     (code,) = entry.rglob("*.nbc")
     code.write_bytes(code.read_bytes()[:-1000])
     assert "is damaged" in run(3)

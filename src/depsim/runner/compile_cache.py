@@ -20,11 +20,12 @@ import numba
 import numpy as np
 
 import depsim.engine
-import depsim.lanes
+import depsim.jobs.lanes
+from depsim.engine.kinds import simulation_for
 from depsim.engine.simulation import Simulation
 from depsim.inputs.content import Inputs
-from depsim.jobs import Job
-from depsim.running.setup import simulation_of
+from depsim.jobs.job import Job
+from depsim.realization import network_if_needed
 
 log = logging.getLogger(__name__)
 
@@ -34,9 +35,9 @@ def cache_root() -> Path:
     return Path(os.environ.get("DEPSIM_CACHE") or default)
 
 
-def started(job: Job, inputs: Inputs = None) -> Simulation:
+def started(job: Job, inputs: Inputs = None, kernel: str = "") -> Simulation:
     """The job at its beginning, with its code compiled."""
-    simulation = simulation_of(job, inputs)
+    simulation = simulation_for(job, network_if_needed(job, inputs), kernel)
     simulation.prepare(prepare)
     return simulation
 
@@ -50,6 +51,8 @@ def prepare(function: Any, arguments: tuple[Any, ...]) -> None:
     try:
         with tempfile.TemporaryDirectory(prefix="depsim-") as private:
             _fetch(entry, Path(private))
+            if not entry.exists():
+                log.info("compiling the kernel for this processor, which takes up to a minute once")
             _compile_in(private, function, signature)
             if not entry.exists():
                 _publish(Path(private), entry)
@@ -97,7 +100,7 @@ def _seal(folder: Path) -> str:
 
 def _key(function: Any, signature: tuple[Any, ...]) -> str:
     sources = sorted(Path(depsim.engine.__file__).parent.rglob("*.py"))
-    sources.append(Path(depsim.lanes.__file__))  # its constants are compiled in
+    sources.append(Path(depsim.jobs.lanes.__file__))  # its constants are compiled in
     facts = [
         # numba itself checks the path and the time stamp of the function's file.
         [(str(path), path.stat().st_mtime, path.read_bytes()) for path in sources],

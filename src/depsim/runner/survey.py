@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from pathlib import Path
 
-from depsim import cost
-from depsim.jobs import Job, Transient
-from depsim.running.lock import activity
+from depsim.jobs import cost
+from depsim.jobs.job import ENGINE_VERSION, Job, Transient
+from depsim.runner.lock import activity
 from depsim.store.checkpoints import furthest
-from depsim.store.files import looks_like_parquet
+from depsim.store.files import exists, looks_like_parquet
+from depsim.store.migration import stored_path
 from depsim.store.paths import run_path
 
 _MAX_TIMED = 50
@@ -53,20 +54,22 @@ def _pace(results: Path, begun: list[Job]) -> float:
     """Measured over modelled time, from a sample of the checkpoints; 1 if there are none."""
     sample = begun[:: 1 + len(begun) // _MAX_TIMED]
     headers = [header for job in sample if (header := furthest(job, run_path(results, job)))]
+    headers = [header for header in headers if header.job.engine == ENGINE_VERSION]
     modelled = sum(header.fraction * cost.seconds(header.job) for header in headers)
     return sum(header.cpu_seconds for header in headers) / modelled if modelled else 1.0
 
 
 def standing(results: Path, job: Job) -> Standing:
-    run = run_path(results, job)
-    if (written := run.exists()) and looks_like_parquet(run):
+    run = stored_path(results, job)
+    if (written := exists(run)) and looks_like_parquet(run):
         return Standing(job, State.DONE, 1, 0)
     running, note = activity(run)
     if running and note:
         return Standing(job, State.RUNNING, *note)
     header = furthest(job, run)
-    fraction = min(1.0, header.covered / job.duration) if header else 0.0
-    whole = header.cpu_seconds / fraction if header and fraction else cost.seconds(job)
+    fraction = header.fraction_of(job) if header else 0.0
+    is_timed = header and fraction and header.shares_history(job)
+    whole = header.cpu_seconds / fraction if header and is_timed else cost.seconds(job)
     idle = State.DAMAGED if written else State.PENDING
     return Standing(job, State.RUNNING if running else idle, fraction, whole * (1 - fraction))
 

@@ -1,8 +1,8 @@
 import pytest
 from helpers import job
 
-from depsim import cost
-from depsim.running.survey import standings
+from depsim.jobs import cost
+from depsim.runner.survey import standings
 from depsim.store.checkpoints import write_checkpoint
 from depsim.store.header import Header
 from depsim.store.paths import checkpoint_path, run_path

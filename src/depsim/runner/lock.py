@@ -19,6 +19,7 @@ from threading import Thread
 from typing import BinaryIO
 
 from depsim.errors import DepsimError
+from depsim.store.files import patiently
 
 log = logging.getLogger(__name__)
 # A note means a live job for so many seconds: they come every minute, and NFS shows them up to a
@@ -32,7 +33,7 @@ _BUSY = (errno.EAGAIN, errno.EACCES)
 class Lock:
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._file = self._open()
+        self._file = patiently(self._open)
         self.ours = False
 
     def _open(self) -> BinaryIO:
@@ -74,7 +75,7 @@ class Lock:
 
     def _reopen(self) -> None:
         self.close()
-        self._file = self._open()
+        self._file = patiently(self._open)
 
     def note(self, fraction: float, seconds_left: float) -> None:
         line = f"{fraction:.6f} {seconds_left:.0f} {platform.node()}".ljust(100)
