@@ -8,17 +8,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse, special
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import eigs, expm_multiply
 
 from depsim.errors import require
-from depsim.jobs import Spreading, Start
-from depsim.lattice import distances
+from depsim.jobs.job import Spreading, Start
 from depsim.model import Model, round_half_up
-from depsim.network import Network
-from depsim.occupancy import healthy_shares
+from depsim.spaces.lattice import distances
+from depsim.spaces.network import Network, healthy_shares
 
 MAX_STATES = 1_000_000
 Vector = NDArray[np.float64]
+_DEPENDS_ON_THE_START = (
+    "the quasi-stationary state depends on where particles start: they can get stuck in more than "
+    "one place, as on two sites with D = 0 or in separate parts of a network"
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,18 @@ class QuasiStationaryState:
     Q_A: float
     a_by_site: Vector  # the mean numbers
     b_by_site: Vector
+    # On a lattice, by j from 0 to L / 2, at k = 2 pi j / L along an axis. A graph has none.
+    S_B_by_k: Vector  # <|b_k|^2> / <N_B>
+    S_n_by_k: Vector  # <|n_k|^2> / N, where n = a + b
+
+    @property
+    def R_B(self) -> float:
+        """<|b_k|^2> / <N_B^2> at k = 2 pi / L."""
+        return float(self.S_B_by_k[1] / self.S_B_by_k[0]) if len(self.S_B_by_k) else math.nan
+
+    @property
+    def S_n(self) -> float:
+        return float(self.S_n_by_k[1]) if len(self.S_n_by_k) else math.nan
 
 
 class MasterEquation:
@@ -52,7 +68,7 @@ class MasterEquation:
             network.sites == model.sites if network else model.is_plain,
             "a model on a graph or with disorder needs its network, from realization.realize",
         )
-        self.model, self.network = model, network or Network.of_lattice(model)
+        self.model, self.network = model, network or model.lattice_network()
         self.origins = range(model.sites if network else 1)  # of a spreading
         # Stars and bars: a state is a choice of places for the bins - 1 walls among the particles.
         walls = np.array(list(itertools.combinations(range(N + bins - 1), bins - 1)))
@@ -121,19 +137,18 @@ def quasi_stationary(model: Model, network: Network | None = None) -> QuasiStati
     require(model.D_A or model.D_B, "without diffusion the state depends on where particles start")
     equation = MasterEquation(model, network)
     active = equation.N_B > 0
-    generator = equation.generator[active][:, active]
-    if generator.shape[0] < 100:
-        values, vectors = np.linalg.eig(generator.toarray())
-    else:
-        values, vectors = eigs(generator, k=1, which="LR", v0=np.ones(generator.shape[0]), ncv=40)
-    vector = vectors[:, np.argmax(values.real)]
-    P = np.maximum((vector / vector.sum()).real, 0)
+    if network is None and not model.D_B:  # the last B particles share a site, and all are alike
+        active &= equation.b[:, 0] == equation.N_B
+    P = _slowest_mode(equation.generator[active][:, active])
 
     a, b, N_B = equation.a[active], equation.b[active], equation.N_B[active]
     size, mean = model.particles + 1, P @ N_B
     per_site = np.repeat(P, model.sites) / model.sites
     P_N_B = np.asarray(np.bincount(N_B, P, size), float)
     recoveries = b @ equation.network.by_site(equation.network.r)
+    a_by_site, b_by_site = P @ a, P @ b
+    if network is None:
+        a_by_site[:], b_by_site[:] = a_by_site.mean(), b_by_site.mean()
     return QuasiStationaryState(
         P_N_B=P_N_B,
         P_a=np.asarray(np.bincount(a.ravel(), per_site, size), float),
@@ -142,9 +157,41 @@ def quasi_stationary(model: Model, network: Network | None = None) -> QuasiStati
         m=P @ N_B**2 / mean**2,
         tau=1 / (P @ (recoveries * (N_B == 1))),
         Q_A=P @ (a * b).sum(axis=1) / mean - (model.particles - mean) / model.sites,
-        a_by_site=P @ a,
-        b_by_site=P @ b,
+        a_by_site=a_by_site,
+        b_by_site=b_by_site,
+        S_B_by_k=_mean_power(model, P, b) / mean,
+        S_n_by_k=_mean_power(model, P, a + b) / model.particles,
     )
+
+
+def _mean_power(model: Model, P: Vector, counts: NDArray[np.int64]) -> Vector:
+    """The squared Fourier sum of `counts` at each k, averaged over the states and the axes."""
+    if model.space.is_graph:
+        return np.zeros(0)
+    lattices, axes = counts.reshape(-1, *(model.L,) * model.dim), set(range(1, model.dim + 1))
+    along_each = [lattices.sum(axis=tuple(axes - {axis})) for axis in axes]
+    return np.mean([P @ np.abs(np.fft.rfft(line)) ** 2 for line in along_each], axis=0)
+
+
+def _slowest_mode(generator: sparse.csr_array) -> Vector:
+    """The distribution over the active states that every surviving history approaches."""
+    require(_closed_classes(generator) == 1, _DEPENDS_ON_THE_START)
+    if generator.shape[0] < 100:
+        values, vectors = np.linalg.eig(generator.toarray())
+    else:
+        values, vectors = eigs(generator, k=1, which="LR", v0=np.ones(generator.shape[0]), ncv=40)
+    vector = vectors[:, np.argmax(values.real)]
+    P = np.maximum((vector / vector.sum()).real, 0)
+    # Where two modes decay equally slowly, the solver may return their difference.
+    require(abs(P.sum() - 1) < 1e-6, _DEPENDS_ON_THE_START)
+    return np.asarray(P)
+
+
+def _closed_classes(generator: sparse.csr_array) -> int:
+    """The number of groups of states that a history cannot leave, except by dying out."""
+    count, class_of = connected_components(generator, connection="strong")
+    after, before = (class_of[states] for states in generator.nonzero())
+    return int(count - len(np.unique(before[before != after])))
 
 
 def evolution(
@@ -170,7 +217,29 @@ def evolution(
     return curve.drop(columns="R2") if model.space.is_graph else curve
 
 
+def profiles(
+    model: Model, time: float, start: Spreading | None, network: Network | None = None
+) -> tuple[Vector, Vector]:
+    """The mean a and b of a spreading's survivors by site, as if site 0 were always the origin."""
+    require(not model.space.is_graph, "a graph has no distances, and so no profiles")
+    equation = MasterEquation(model, network)
+    a, b, survival = np.zeros(model.sites), np.zeros(model.sites), 0.0
+    for origin in equation.origins:
+        P = expm_multiply(equation.generator * time, equation.initial(start, origin))
+        P[equation.N_B == 0] = 0
+        offsets = _offsets(model, origin)
+        a[offsets] += P @ equation.a
+        b[offsets] += P @ equation.b
+        survival += P.sum()
+    return a / survival, b / survival
+
+
 def _squared_distances(model: Model, origin: int) -> NDArray[np.int64]:
+    return (distances(model.L, model.dim) ** 2).sum(axis=0)[_offsets(model, origin)]
+
+
+def _offsets(model: Model, origin: int) -> NDArray[np.int64]:
+    """Where each site lands if the lattice is shifted so that `origin` lands on site 0."""
     shape = (model.L,) * model.dim
-    from_site_0 = (distances(model.L, model.dim) ** 2).sum(axis=0).reshape(shape)
-    return np.roll(from_site_0, np.unravel_index(origin, shape), tuple(range(model.dim))).ravel()
+    sites = np.arange(model.sites).reshape(shape)
+    return np.roll(sites, np.unravel_index(origin, shape), tuple(range(model.dim))).ravel()

@@ -19,8 +19,7 @@ from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
 from depsim.errors import DepsimError, require
-from depsim.network import Network
-from depsim.occupancy import healthy_shares
+from depsim.spaces.network import Network, healthy_shares
 
 Vector = NDArray[np.float64]
 CONTROLS = ("r", "lambda", "rho")

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from depsim.columns import Row
 from depsim.errors import DepsimError
+from depsim.model import PARAMETERS
+from depsim.tables.columns import Row
 from depsim.theory.clusters import Medium
 from depsim.theory.mean_field import critical_point
 
@@ -39,10 +40,12 @@ def _minima(rows: list[Row]) -> list[Row]:
     """The lowest r_c along each list of D_B, from a parabola in ln D_B through three rows."""
     lines: dict[tuple[float, ...], list[Row]] = {}
     for row in rows:
-        if row["status"] == "ok":
-            lines.setdefault((row["D_A"], row["rho"], row["lambda"], row["sites"]), []).append(row)
+        if row["status"] == "ok" and row["D_B"] > 0:
+            others = tuple(row[name] for name in [*PARAMETERS, "sites"] if name != "D_B")
+            lines.setdefault(others, []).append(row)
     minima = []
     for line in lines.values():
+        line.sort(key=lambda row: row["D_B"])
         lowest = int(np.argmin([row["r_c"] for row in line]))
         if 0 < lowest < len(line) - 1:
             D_B, r_c = np.array(

@@ -137,3 +137,15 @@ def test_the_minimum_of_r_c():
     near = [critical_point(Medium(0.5, minimum["D_B"] * factor)).r for factor in (0.85, 1, 1.15)]
     assert near[0] > near[1] < near[2]
     assert minimum["r_c"] == pytest.approx(near[1], abs=1e-3)
+
+
+@pytest.mark.slow
+def test_each_dimension_has_its_own_minimum_in_any_order_of_the_sets():
+    def minima(dims, rates):
+        sets = [{"D_B": D_B, "dim": dim} for dim in dims for D_B in rates]
+        found = solve_all([({"D_A": 0.5, "rho": 1, "lambda": 1} | each, 2) for each in sets])
+        return [(row["dim"], row["D_B"], row["r_c"]) for row in found["minimum"]]
+
+    alone = minima([1], [0.05, 0.2, 2]) + minima([2], [0.05, 0.2, 2])
+    assert [dim for dim, *_ in alone] == [1, 2]
+    assert minima([1, 2], [0.2, 2, 0.05]) == alone

@@ -11,7 +11,7 @@ from scipy import linalg
 
 from depsim.errors import DepsimError
 from depsim.model import Model
-from depsim.network import Network
+from depsim.spaces.network import Network
 from depsim.theory.rate_equations import CONTROLS, threshold
 
 
@@ -72,7 +72,7 @@ def test_fast_B_have_the_threshold_of_the_degrees_moments():
 
 def test_a_long_ring_with_one_weak_defect_binds_the_B_to_it():
     """Its eigenvalues are too close for Lanczos. The bound state is that of a delta well."""
-    ring = Network.of_lattice(Model(0.5, 0.25, 1.0, 20_000, lam=0.7))
+    ring = Model(0.5, 0.25, 1.0, 20_000, lam=0.7).lattice_network()
     assert threshold(ring, 2).factor == pytest.approx(1.4)
     lam = np.where(np.arange(20_000) == 77, 0.7005, 0.7)
     found = threshold(replace(ring, lam=lam), 2)
@@ -91,4 +91,4 @@ def test_a_long_ring_with_one_weak_defect_binds_the_B_to_it():
 )
 def test_says_why_there_is_no_threshold(rates, reason):
     with pytest.raises(DepsimError, match=reason):
-        threshold(replace(Network.of_lattice(Model(1, 1, 1, 3)), **rates), 1)
+        threshold(replace(Model(1, 1, 1, 3).lattice_network(), **rates), 1)
