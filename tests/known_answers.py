@@ -35,7 +35,7 @@ def summary(points, options=None):
 
 
 def pulls(points, truth):
-    """(estimate - truth) / error for each estimate: by its name with the whole error, and with
+    """(estimate - truth) / error for each estimate: by its name with the total error, and with
     "ordinary" before that with the ordinary one."""
     row = summary(points)
     found = {"verdict": str(row["verdict"])}

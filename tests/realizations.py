@@ -14,8 +14,10 @@ from depsim.analysis.shared_noise import covariance_of_means
 from depsim.analysis.stationary.critical import analyse_one
 from depsim.analysis.transients.data import joint_data
 from depsim.analysis.transients.histories import History
-from depsim.jobs import curve_times
+from depsim.jobs.job import curve_times
 
+# At unequal rates nothing would be settled without S_n.
+EQUAL_RATES = PARAMETERS | {"D_B": PARAMETERS["D_A"]}
 DISORDER = "r-uniform_0.5_1.5"
 # Of the scaling variable, at each size.
 GRID = (-0.24, -0.11, 0.02, 0.15, 0.28)
@@ -51,7 +53,7 @@ class Drawn:
                 values = self.values(L, x + change[index, seeds], noise[:, index, seeds])
                 r = TRUTH["r_c"] + x * L ** (-1 / TRUTH["nu_perp"])
                 place = {"disorder": DISORDER, "r": r, "L": L, "seed": seeds}
-                rows.append(pd.DataFrame(PARAMETERS | place | values))
+                rows.append(pd.DataFrame(EQUAL_RATES | place | values))
         return pd.concat(rows, ignore_index=True)
 
     def values(self, L, x, noise):
@@ -73,8 +75,8 @@ class Drawn:
         """The tables points and realizations."""
         rows, points = self.rows(random), []
         for (r, L), own in rows.groupby(["r", "L"]):
-            place = PARAMETERS | {"disorder": DISORDER, "r": r, "L": L}
-            points.append(flattened(place | realizations.averaged(own, ["rho_B", "m", "tau"], 0)))
+            place = EQUAL_RATES | {"disorder": DISORDER, "r": r, "L": L}
+            points.append(flattened(place | realizations.averaged(own, ["rho_B", "m", "tau"])))
         return table(points, list(points[0])[len(PARAMETERS) + 1 :]), rows
 
     def summary(self, random):

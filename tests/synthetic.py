@@ -231,3 +231,24 @@ def without_transition(random, number):
         exact(r + 0.085, L).values(),  # active, and close to a transition
     ][number % 5]
     return measured(random, r, L, {"rho_B": rho_B, "tau": tau, "m": m}, seeds=4)
+
+
+def on_one_side(random, name, side, gap):
+    """One observable around r_c = 1 with nu = 2, measured only below (-1) or above (1) it.
+
+    The nearest r lies `gap` widths of the largest size's critical region from r_c.
+    """
+    sizes = (256, 512, 1024, 2048, 4096)
+    r, L = grid(1 + side * np.geomspace(gap / sizes[-1] ** 0.5, 0.75, 10), sizes)
+    x = (1 - r) * L**0.5
+    value = L ** {"tau": 0.5, "rho_B": -0.5}[name] / (np.hypot(x, 1) + x)
+    noisy = value * (1 + 0.01 * random.standard_normal(len(r)))
+    return pd.DataFrame({"r": r, "L": L, name: noisy, f"{name}_err": 0.01 * value})
+
+
+def with_S_n(table, random, law=np.ones_like, noise=0.005):
+    """`law` is S_n at r_c against L / L_min. As in real runs, it depends a little on r."""
+    x = (table["r"] - TRUTH["r_c"]) * table["L"] ** (1 / TRUTH["nu_perp"])
+    S_n = law(table["L"] / table["L"].min()) * np.exp(0.2 * x)
+    noisy = S_n * (1 + noise * random.standard_normal(len(table)))
+    return table.assign(S_n=noisy, S_n_err=noise * S_n)

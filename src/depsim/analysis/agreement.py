@@ -3,9 +3,9 @@
 import pandas as pd
 
 from depsim.analysis.measured import Measured, disagree
-from depsim.columns import Control, Row, same_set
-from depsim.notation import with_error
-from depsim.verdicts import DISAGREEMENT_NOTE, Verdict, capped, precedence, standing
+from depsim.tables.columns import Control, Row, same_set
+from depsim.tables.verdicts import DISAGREEMENT_NOTE, Verdict, capped, precedence, standing
+from depsim.text.notation import with_error
 
 
 def compared(
@@ -34,14 +34,16 @@ def _judged(row: Row, rivals: list[Row], control: Control) -> Row:
     if row["status"] != "ok":
         return row
     every = [row, *rivals]
-    leaders = [
+    most_extensive = [
         each
         for each in every
         if standing(each) == min(standing(x) for x in every if x["kind"] == each["kind"])
     ]
-    conflicts = [each for each in leaders if _disagree(row, each)]
-    # A quarrel among the leaders leaves the critical point open for all.
-    conflicts = conflicts or [a for a in leaders if any(_disagree(a, b) for b in leaders)]
+    conflicts = [each for each in most_extensive if _disagree(row, each)]
+    # If the most extensive sweeps disagree with each other, every estimate is disputed.
+    conflicts = conflicts or [
+        a for a in most_extensive if any(_disagree(a, b) for b in most_extensive)
+    ]
     if conflicts:
         found = [
             f"{x['sweep']} gives {with_error(x['r_c'], x['r_c_err'])}"
@@ -52,10 +54,10 @@ def _judged(row: Row, rivals: list[Row], control: Control) -> Row:
         if row["verdict"] != Verdict.UNCONVERGED:
             row = row | {"advice": "Extend the sweeps that disagree, in size or in time."}
         row = capped(row, Verdict.DISPUTED, why)
-    for each in leaders:
+    for each in most_extensive:
         outranks = each["kind"] == row["kind"] and precedence(each) < precedence(row)
         if outranks and each["verdict"] == Verdict.UNCONVERGED and not row.get("assumed"):
-            why = f"{each['sweep']} has more data, and they demand slow corrections"
+            why = f"{each['sweep']} has more data, and they have not converged"
             row = capped(row, Verdict.UNCONVERGED, why) | {"advice": f"See {each['sweep']}."}
     return row
 

@@ -5,16 +5,17 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 
 from depsim.analysis.measured import Measured
-from depsim.columns import SETTING, Control, Row, Tables, set_keys
+from depsim.model import SETTING
+from depsim.tables.columns import Control, Row, Tables, set_keys
 
 # The columns that follow the parameters.
 Layout = list[str]
 _WHOLE = {"dim", "L", "L_min", "L_max", "L_small", "dof", "seeds", "runs", "sites", "n", "jobs"}
 _WHOLE |= {"done", "batch", "saved_configs", "absorptions", "a_c", "b_c", "error_dof"}
-_WHOLE |= {"seed", "site", "degree"}
+_WHOLE |= {"seed", "site", "degree", "replicas", "survivors"}
 _TEXT = {"status", "warnings", "method", "errors_from", "advice", "assumed", "observable"}
 _TEXT |= {"observables", "status_curvature", "sizes_curvature", "warnings_curvature"}
-_TEXT |= {"contradicted_curvature", "placement", "node", "tau_scaling", *SETTING}
+_TEXT |= {"contradicted_curvature", "placement", "node", "tau_scaling", "S_n_finding", *SETTING}
 
 
 def flattened(row: Row) -> Row:

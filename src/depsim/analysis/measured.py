@@ -1,7 +1,8 @@
 """A measured value that carries its error through any formula.
 
-Besides its value it holds copies: what other runs of the same experiment might have given. A
-formula is applied to the value and to each copy, so correlations are kept without any gradient.
+Besides its value it holds bootstrap samples: what other runs of the same experiment might have
+given. A formula is applied to the value and to each sample, so correlations are kept without any
+gradient.
 """
 
 import hashlib
@@ -13,22 +14,22 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike, NDArray
 
-from depsim.verdicts import DISAGREEMENT
+from depsim.tables.verdicts import DISAGREEMENT
 
 Array = NDArray[np.float64]
 
-COPIES = 1000
+BOOTSTRAP_SAMPLES = 1000
 _UNUSED_STREAMS = np.random.SeedSequence(0)
 # The share of a part that `resample` leaves out. A small one never empties a denominator.
 _LEFT_OUT = 1e-4
 
 
 class Measured(NDArrayOperatorsMixin):
-    """A number or an array. `copies` has the shape of `value`, and one more axis at the end."""
+    """A number or an array. `bootstrap` has the shape of `value`, and one more axis at the end."""
 
-    def __init__(self, value: ArrayLike, copies: Array, error: ArrayLike | None = None) -> None:
+    def __init__(self, value: ArrayLike, bootstrap: Array, error: ArrayLike | None = None) -> None:
         self.value: Any = np.asarray(value, float)[()]
-        self.copies = copies
+        self.bootstrap = bootstrap
         self._error = None if error is None else np.asarray(error, float)
 
     @classmethod
@@ -39,28 +40,28 @@ class Measured(NDArrayOperatorsMixin):
         be the same measurement."""
         value, error = np.broadcast_arrays(value, error)
         random = random or generator(value, error)
-        noise = random.standard_normal((*value.shape, COPIES))
+        noise = random.standard_normal((*value.shape, BOOTSTRAP_SAMPLES))
         return cls(value, value[..., None] + error[..., None] * noise, error)
 
     @classmethod
     def from_draws(cls, draws: Array) -> "Measured":
         """The mean and the standard deviation of draws from a posterior."""
-        copies = np.resize(generator(draws).permutation(draws), COPIES)
-        return cls(draws.mean(), copies, draws.std())
+        bootstrap = np.resize(generator(draws).permutation(draws), BOOTSTRAP_SAMPLES)
+        return cls(draws.mean(), bootstrap, draws.std())
 
     @property
     def error(self) -> Any:
-        """The standard error. After a formula it is half the central 68% of the copies, which
-        a few wild ones do not sway."""
+        """The standard error. After a formula that does more than shift or scale, it is half the
+        central 68% of the bootstrap samples, which a few wild ones do not sway."""
         if self._error is None:
-            self._error = np.apply_along_axis(_spread, -1, self.copies)
+            self._error = np.apply_along_axis(_spread, -1, self.bootstrap)
         return self._error[()]
 
     def scaled(self, factor: float | Array) -> "Measured":
         """The same value with `factor` times the error."""
         centre, stretch = np.asarray(self.value)[..., None], np.asarray(factor)[..., None]
-        copies = centre + stretch * (self.copies - centre)
-        return Measured(self.value, copies, factor * self.error)
+        bootstrap = centre + stretch * (self.bootstrap - centre)
+        return Measured(self.value, bootstrap, factor * self.error)
 
     def widened(self, extra: float) -> "Measured":
         """With a further error added in quadrature."""
@@ -73,25 +74,44 @@ class Measured(NDArrayOperatorsMixin):
 
     def __getitem__(self, index: Any) -> "Measured":
         error = None if self._error is None else self._error[index]
-        return Measured(self.value[index], self.copies[index], error)
+        return Measured(self.value[index], self.bootstrap[index], error)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
             return NotImplemented
-        if ufunc is np.multiply and isinstance(inputs[1], float):  # its error is known exactly
-            measured, factor = inputs
-            error = abs(factor) * measured.error
-            return Measured(factor * measured.value, factor * measured.copies, error)
         if ufunc is np.matmul:
             weights, measured = inputs
-            return Measured(weights @ measured.value, weights @ measured.copies)
+            return Measured(weights @ measured.value, weights @ measured.bootstrap)
         values = [x.value if isinstance(x, Measured) else x for x in inputs]
-        copies = [x.copies if isinstance(x, Measured) else np.asarray(x)[..., None] for x in inputs]
-        with np.errstate(all="ignore"):  # a copy may leave the formula's domain
-            return Measured(ufunc(*values), ufunc(*copies))
+        bootstrap = [
+            x.bootstrap if isinstance(x, Measured) else np.asarray(x)[..., None] for x in inputs
+        ]
+        with np.errstate(all="ignore"):  # a sample may leave the formula's domain
+            value = ufunc(*values)
+            if self._error is None or (slope := _slope(ufunc, inputs)) is None:
+                return Measured(value, ufunc(*bootstrap))
+            error = np.broadcast_to(np.abs(slope) * self._error, np.shape(value))
+            return Measured(value, ufunc(*bootstrap), error)
 
     def __repr__(self) -> str:
         return f"Measured({self.value} +- {self.error})"
+
+
+def _slope(ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
+    """Of a formula that only shifts or scales one measured value, up to its sign; else None.
+
+    Such a formula keeps the error exactly, where the bootstrap samples would give it to 3%.
+    """
+    constants = [x for x in inputs if not isinstance(x, Measured)]
+    if len(inputs) - len(constants) > 1:
+        return None
+    if ufunc in (np.add, np.subtract, np.negative, np.positive):
+        return 1.0
+    if ufunc is np.multiply:
+        return constants[0]
+    if ufunc is np.divide and isinstance(inputs[0], Measured):
+        return np.divide(1.0, constants[0])
+    return None
 
 
 def generator(*measurement: ArrayLike) -> np.random.Generator:
@@ -111,14 +131,14 @@ def generator(*measurement: ArrayLike) -> np.random.Generator:
 
 def stack(values: list[Measured]) -> Measured:
     """Single numbers as one array."""
-    copies = np.reshape([x.copies for x in values], (len(values), COPIES))
-    return Measured([x.value for x in values], copies)
+    bootstrap = np.reshape([x.bootstrap for x in values], (len(values), BOOTSTRAP_SAMPLES))
+    return Measured([x.value for x in values], bootstrap)
 
 
 def correlation(one: Measured, other: Measured) -> float:
     if not (one.error > 0 and other.error > 0):
         return math.nan
-    return float(np.corrcoef(one.copies, other.copies)[0, 1])
+    return float(np.corrcoef(one.bootstrap, other.bootstrap)[0, 1])
 
 
 def disagree(one: Measured, other: Measured, errors: float = DISAGREEMENT) -> bool:
@@ -143,14 +163,14 @@ def shares(function: Callable[[Array], Any], parts: Array) -> tuple[Any, Array]:
 def resample(function: Callable[[Array], Any], parts: Array) -> Measured:
     """A function of sums over independent parts. Results from the same parts stay correlated."""
     value, deviations = shares(function, parts)
-    weights = generator(parts).standard_normal((parts.shape[-1], COPIES))
-    copies = np.asarray(value)[..., None] + deviations @ weights
-    return Measured(value, copies, np.linalg.norm(deviations, axis=-1))
+    weights = generator(parts).standard_normal((parts.shape[-1], BOOTSTRAP_SAMPLES))
+    bootstrap = np.asarray(value)[..., None] + deviations @ weights
+    return Measured(value, bootstrap, np.linalg.norm(deviations, axis=-1))
 
 
-def _spread(copies: Array) -> float:
-    finite = copies[np.isfinite(copies)]
-    if len(finite) < 0.68 * len(copies):
+def _spread(bootstrap: Array) -> float:
+    finite = bootstrap[np.isfinite(bootstrap)]
+    if len(finite) < 0.68 * len(bootstrap):
         return math.nan
     low, high = np.quantile(finite, [0.15866, 0.84134])
     return float(high - low) / 2

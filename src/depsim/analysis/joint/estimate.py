@@ -1,6 +1,6 @@
 """From data to estimates: one fit for ordinary corrections, one for slow ones, and a test.
 
-The estimate and its ordinary error are the mean and the standard deviation of the first. The whole
+The estimate and its ordinary error are the mean and the standard deviation of the first. The total
 error is the root mean square distance from that estimate over both, each with the weight that the
 data give it (Kass and Raftery, J. Am. Stat. Assoc. 90, 773, 1995).
 """
@@ -14,16 +14,14 @@ import numpy as np
 from scipy import special
 
 from depsim.analysis.fitting import Misfit
-from depsim.analysis.joint.assumptions import NOTHING, Assumptions
 from depsim.analysis.joint.data import MIN_SIZES, Data
 from depsim.analysis.joint.form import Form
-from depsim.analysis.joint.odd_size import find_odd_size, might_be_odd
-from depsim.analysis.joint.pilot import Obstacle, find_transition, obstacle_of
-from depsim.analysis.joint.posterior import THOROUGH, USUAL, Posterior
-from depsim.analysis.joint.priors import Hypotheses
-from depsim.analysis.joint.sampler import Effort
+from depsim.analysis.joint.posterior import THOROUGH, USUAL, Posterior, find_odd_size, might_be_odd
+from depsim.analysis.joint.priors import NOTHING, Assumptions, Hypotheses
+from depsim.analysis.joint.rough_fit import Obstacle, find_transition, obstacle_of, within_one_phase
+from depsim.analysis.joint.sequential_monte_carlo import Effort
 from depsim.analysis.measured import Array, Measured, disagree
-from depsim.verdicts import DEMANDING_ODDS, Verdict
+from depsim.tables.verdicts import DEMANDING_ODDS, Verdict
 
 # Within this distance of its threshold, the logarithm of the odds is measured more closely.
 _CLOSE_CALL = 1.2
@@ -32,7 +30,7 @@ _DISPUTED = 3
 
 
 class Estimate(NamedTuple):
-    value: Measured  # with the whole error
+    value: Measured  # with the total error
     ordinary_error: float
 
 
@@ -66,7 +64,7 @@ class Pair:
         return np.concatenate([slow[:count], ordinary[count:]])
 
     def measured(self, ordinary: Array, slow: Array) -> Measured:
-        """With the whole error, from the draws of one quantity."""
+        """With the total error, from the draws of one quantity."""
         value, weight = ordinary.mean(), self.weight_of_slow
         variance = (1 - weight) * ordinary.var() + weight * np.mean((slow - value) ** 2)
         return Measured(value, self.mixed(ordinary, slow), math.sqrt(max(variance, ordinary.var())))
@@ -97,9 +95,9 @@ class JointFit:
             elif given and not self.disputed:
                 # On average, knowing more makes no estimate worse (the law of total variance).
                 alone = self.free.estimate(name)
-                whole = min(own.value.error, alone.value.error)
+                total = min(own.value.error, alone.value.error)
                 ordinary = min(own.ordinary_error, alone.ordinary_error)
-                own = Estimate(own.value.scaled(whole / own.value.error), ordinary)
+                own = Estimate(own.value.scaled(total / own.value.error), ordinary)
             found[name] = own
         return found
 
@@ -127,16 +125,16 @@ def fit_jointly(
     data: Data, guess: float, hypotheses: Hypotheses, assumed: Assumptions = NOTHING
 ) -> JointFit | Obstacle:
     """`guess` is a first one of r_c."""
-    pilot = find_transition(data, guess, hypotheses.ordinary)
-    if isinstance(pilot, Obstacle):
-        return pilot
-    near = pilot.data.with_correlations(pilot.residuals.mean(axis=0))
+    rough = find_transition(data, guess, hypotheses.ordinary)
+    if isinstance(rough, Obstacle):
+        return rough
+    near = rough.data.with_correlations(rough.residuals.mean(axis=0))
     # One observable leaves long tails, which need more draws. But its draws are cheap.
     usual = USUAL if len(near.observables) > 1 else USUAL._replace(points=2 * USUAL.points)
 
     def fit(given: Assumptions, loose: bool, effort: Effort = usual) -> Pair:
-        forms = (Form(near, each, pilot.form.slope, given, loose=loose) for each in hypotheses)
-        return Pair(*(Posterior(form, effort, pilot) for form in forms))
+        forms = (Form(near, each, rough.form.slope, given, loose=loose) for each in hypotheses)
+        return Pair(*(Posterior(form, effort, rough) for form in forms))
 
     pair = strict = fit(assumed, loose=False)
     poor, odd_size = strict.likelier.poor, None
@@ -147,6 +145,5 @@ def fit_jointly(
     if abs(pair.log_odds - math.log(DEMANDING_ODDS)) < _CLOSE_CALL:
         pair = fit(assumed, loose, THOROUGH)
     free = fit(NOTHING, loose) if assumed.names else pair
-    return obstacle_of(pair.likelier, data) or JointFit(
-        pair, free, strict.likelier.misfit, odd_size
-    )
+    obstacle = obstacle_of(pair.likelier, data) or within_one_phase(free.ordinary, data)
+    return obstacle or JointFit(pair, free, strict.likelier.misfit, odd_size)

@@ -6,16 +6,83 @@ parameters of `Shape` to be sampled.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from depsim.analysis.joint import priors, terms
-from depsim.analysis.joint.assumptions import NOTHING, Assumptions
+from depsim.analysis.joint import priors
 from depsim.analysis.joint.data import Data
+from depsim.analysis.joint.priors import NOTHING, Assumptions
 from depsim.analysis.measured import Array
+
+# --- The terms of the scaling form.
+#
+# With the distance d from r_c, w = (L / L_min)^-omega and u = d L^(1/nu) e^(a w), each observable
+# is
+#
+#     y = x ln L + F(u) + d E(u) + f d^2 + w G(u) + w^2 H(u) + J(u) / L + k / L^2.
+#
+# F is the scaling function, and what follows it are corrections to scaling. The capitals are Taylor
+# series. Every coefficient has a Gaussian prior around zero.
+
+
+class Place(NamedTuple):
+    """The variables of the form."""
+
+    size: Array
+    log_size: Array  # less its mean over the data
+    d: Array
+    w: Array
+
+
+class Scales(NamedTuple):
+    """What the priors are made of, by draw and observable."""
+
+    unit: Array
+    exponent: Array  # the prior width of x; 0 if there is no power, or it is assumed
+    width: Array
+    amplitude: Array
+    variation: Array
+    length: Array
+    offset: Array
+
+
+class Term(NamedTuple):
+    """A factor times a Taylor series in u."""
+
+    name: str
+    factor: Callable[[Place], Array | float]
+    powers: range
+    prior: Callable[[Scales], Array]  # the standard deviation of its coefficients
+
+
+# Prior widths that the data always overrule.
+ANY_AMPLITUDE, ANY_EXPONENT = 30.0, 5.0
+CONSTANT = Term("F(0)", lambda x: 1.0, range(1), lambda s: ANY_AMPLITUDE * s.unit)
+POWER = Term("x ln L", lambda x: x.log_size, range(1), lambda s: s.exponent)
+SCALING = (CONSTANT, POWER, Term("F(u)", lambda x: 1.0, range(1, 8), lambda s: s.unit * s.width))
+CORRECTIONS = (
+    Term("d E(u)", lambda x: x.d, range(3), lambda s: 2 * s.unit),
+    Term("f d^2", lambda x: x.d**2, range(1), lambda s: 2 * s.unit),
+    Term("w G(0)", lambda x: x.w, range(1), lambda s: s.unit * s.amplitude),
+    Term("w G(u)", lambda x: x.w, range(1, 4), lambda s: s.unit * s.variation),
+    Term("w^2 H(0)", lambda x: x.w**2, range(1), lambda s: s.unit * s.amplitude),
+    Term("w^2 H(u)", lambda x: x.w**2, range(1, 2), lambda s: s.unit * s.variation),
+    Term("J(u) / L", lambda x: 1 / x.size, range(3), lambda s: s.unit * s.length),
+    Term("k / L^2", lambda x: x.size**-2, range(1), lambda s: s.unit * s.length**2),
+)
+HIGHEST_POWER = max(term.powers[-1] for term in SCALING + CORRECTIONS)
+
+
+def offset_of(size: float) -> Term:
+    """For a size that may be off as a whole."""
+    return Term("offset", lambda x: 1.0 * (x.size == size), range(1), lambda s: s.unit * s.offset)
+
+
+# --- The likelihood of the scaling form for one set of data.
 
 # So many draws at a time stay in the processor's cache.
 _AT_ONCE = 32
@@ -63,9 +130,9 @@ class Form:
     ) -> None:
         self.data, self.corrections, self.slope = data, corrections, slope
         self.assumed, self.loose, self.sizes = assumed, loose, data.sizes
-        offsets = tuple(map(terms.offset_of, self.sizes if loose else doubted))
+        offsets = tuple(map(offset_of, self.sizes if loose else doubted))
         # An observable has one coefficient for each of these.
-        every = terms.SCALING + terms.CORRECTIONS + offsets
+        every = SCALING + CORRECTIONS + offsets
         self.columns = [(term, power) for term in every for power in term.powers]
         # How many Gaussian numbers each parameter takes.
         count = len(data.observables)
@@ -130,9 +197,9 @@ class Form:
         # Far from r_c the logarithm of an observable grows like ln u, and so does v.
         v = np.arcsinh(u / shape.width)
         taylor = [np.ones_like(v)]
-        for power in range(1, terms.HIGHEST_POWER + 1):
+        for power in range(1, HIGHEST_POWER + 1):
             taylor.append(taylor[-1] * v / math.sqrt(power))
-        place = terms.Place(size, self._log(size), d, self._w(shape, size))
+        place = Place(size, self._log(size), d, self._w(shape, size))
         return np.stack([term.factor(place) * taylor[power] for term, power in self.columns])
 
     def widths(self, shape: Shape) -> Array:
@@ -140,9 +207,9 @@ class Form:
         observables = self.data.observables
         share = np.array([1, *(self.corrections.shares.get(o.name, 1) for o in observables[1:])])
         free = [each.sign != 0 and each.estimate not in self.assumed.names for each in observables]
-        scales = terms.Scales(
+        scales = Scales(
             unit=np.array([each.unit for each in observables]),
-            exponent=terms.ANY_EXPONENT * np.array(free),
+            exponent=ANY_EXPONENT * np.array(free),
             width=shape.width,
             amplitude=share * shape.amplitude,
             variation=shape.variation,

@@ -8,16 +8,17 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from depsim.analysis.fitting import POOR_FIT, Misfit, p_value
-from depsim.analysis.joint.form import Form, Shape
-from depsim.analysis.joint.sampler import Effort, Start, sample
-from depsim.analysis.joint.terms import CONSTANT, POWER, SCALING
-from depsim.analysis.measured import COPIES, Array, Measured
+from depsim.analysis.joint.form import CONSTANT, POWER, SCALING, Form, Shape
+from depsim.analysis.joint.priors import Corrections, LogUniform
+from depsim.analysis.joint.sequential_monte_carlo import Effort, Start, sample
+from depsim.analysis.measured import BOOTSTRAP_SAMPLES, Array, Measured
 
 # The sampler's own noise is about a fifth, a tenth and a twentieth of an error.
 ROUGH, USUAL, THOROUGH = Effort(48, 4, 2.0), Effort(96, 10, 0.15), Effort(300, 16, 0.1)
 # Any would do. It is fixed so that a fit repeats exactly.
 SEED = 0
-# The data pin these down whatever the corrections are. The start spans so many errors of a pilot.
+# The data pin these down whatever the corrections are. The start spans so many
+# errors of the rough fit.
 _PINNED, _CAUTION = ("r_c", "inverse_nu"), 5.0
 # Each shape is given so many sets of coefficients, of which some may leave their physical range.
 _SETS = 4
@@ -26,18 +27,18 @@ _FEWEST_DRAWS = 20
 
 
 class Posterior:
-    """`shape`, `coefficients` and each array of `draws` hold the same COPIES draws."""
+    """`shape`, `coefficients` and each array of `draws` hold the same BOOTSTRAP_SAMPLES draws."""
 
-    def __init__(self, form: Form, effort: Effort, pilot: "Posterior | None" = None) -> None:
-        """A `pilot` is a fit of the same rows. It only tells the sampler where to start."""
+    def __init__(self, form: Form, effort: Effort, rough: "Posterior | None" = None) -> None:
+        """`rough` is an earlier fit of the same rows. It only tells the sampler where to start."""
         self.form, self.data = form, form.data
         random = np.random.default_rng(SEED)
         start = Start(np.zeros(form.dim), np.ones(form.dim))
-        for name, known in pilot.pinned() if pilot else ():
+        for name, known in rough.pinned() if rough else ():
             form.by_name(start.centre)[name][:] = known.mean()
             form.by_name(start.spread)[name][:] = min(_CAUTION * known.std(), 1)
         self.numbers, log_evidence = sample(form.log_likelihood, start, effort, random)
-        shape = form.shape(random.permutation(self.numbers)[:COPIES])
+        shape = form.shape(random.permutation(self.numbers)[:BOOTSTRAP_SAMPLES])
         coefficients = np.vstack([_coefficients(form, each, random) for each in shape.groups()])
         shape = shape[np.arange(len(coefficients)) // _SETS]
         draws = _estimates(form, shape, coefficients)
@@ -47,7 +48,7 @@ class Posterior:
         self.share_in_range = float(np.mean(outside == 0))
         self.log_evidence = log_evidence + math.log(max(self.share_in_range, 1 / len(outside)))
         kept = np.argsort(outside)[: max(np.count_nonzero(outside == 0), _FEWEST_DRAWS)]
-        kept = np.resize(random.permutation(np.sort(kept)), COPIES)
+        kept = np.resize(random.permutation(np.sort(kept)), BOOTSTRAP_SAMPLES)
         self.shape, self.coefficients = shape[kept], coefficients[kept]
         self.draws = {name: values[kept] for name, values in clipped.items()}
         self.estimates = {name: Measured.from_draws(x) for name, x in self.draws.items()}
@@ -109,3 +110,53 @@ def _estimates(form: Form, shape: Shape, coefficients: Array) -> dict[str, Array
     for index, each in enumerate(form.data.observables):
         found[each.estimate] = each.sign * powers[:, index] if each.sign else limits[:, index]
     return found
+
+
+# --- Finding one size that is out of line with all the others, as after a faulty run.
+
+# A size is called odd if that explains the data so many times better than corrections do.
+_ODDS = 300
+# Only the sizes with the largest residuals are tried, which bounds the time.
+_MAX_SUSPECTS = 4
+# So many others must remain to outvote it.
+_MIN_OTHERS = 3
+# Corrections of this size are none to speak of.
+_NEGLIGIBLE = LogUniform(1e-4, 1e-3)
+
+
+def might_be_odd(fit: Posterior) -> bool:
+    """Whether an offset for each size might explain the data as well as corrections do."""
+    if len(fit.data.sizes) <= _MIN_OTHERS:
+        return False
+    form = Form(fit.data, _none(fit), fit.form.slope, fit.form.assumed, list(fit.data.sizes))
+    doubting = Posterior(form, ROUGH)
+    offset = np.median(doubting.shape.offset) * fit.data.observables[0].unit
+    matters = offset > fit.data.sigma[fit.data.which == 0].min()
+    return bool(matters and doubting.log_evidence > fit.log_evidence - math.log(_ODDS))
+
+
+def _none(fit: Posterior) -> Corrections:
+    """Large corrections can mimic an odd size. It shows in that the others need none."""
+    return fit.form.corrections._replace(amplitude=_NEGLIGIBLE, length=_NEGLIGIBLE)
+
+
+def find_odd_size(fit: Posterior) -> float | None:
+    form, data = fit.form, fit.data
+    if len(data.sizes) <= _MIN_OTHERS:
+        return None
+    squares = (form.whitening @ fit.residuals.mean(axis=0)) ** 2
+    suspects = sorted(data.sizes, key=lambda size: -squares[data.size == size].sum())
+    usual, none = form.corrections, _none(fit)
+    tried = [
+        (size, Posterior(Form(data, expected, form.slope, form.assumed, [size]), ROUGH))
+        for size in suspects[:_MAX_SUSPECTS]
+        for expected in ([usual] if size == data.sizes[0] else [usual, none])
+    ]
+    size, rough = max(tried, key=lambda each: (not each[1].poor, each[1].log_evidence))
+    # A rough evidence is not enough to accuse a size.
+    doubting = Posterior(rough.form, USUAL, rough)
+    if doubting.poor or doubting.log_evidence < fit.log_evidence + math.log(_ODDS):
+        return None
+    # And the doubt must be what helps, not the mere absence of corrections.
+    trusting = Posterior(Form(data, rough.form.corrections, form.slope, form.assumed), USUAL, rough)
+    return float(size) if doubting.log_evidence > trusting.log_evidence + math.log(_ODDS) else None

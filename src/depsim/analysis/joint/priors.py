@@ -1,16 +1,19 @@
-"""What is plausible before seeing the data. The choices are tested by benchmarks/pulls.py.
+"""The priors: what is plausible before seeing the data, and the exponents that are assumed.
 
+The choices are tested by benchmarks/pulls.py.
 Each prior turns standard Gaussian numbers into draws from itself.
 """
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from depsim.analysis.measured import Array
+from depsim.analysis.measured import Array, Measured
+from depsim.tables.options import MIN_NU
 
 
 class Uniform(NamedTuple):
@@ -73,3 +76,34 @@ BEND = 3.0
 WIDTH = LogUniform(0.4, 4.0)
 # Of a loose fit: its factor on all errors, and how far a size is off, in the observable's unit.
 NOISE, OFFSET = LogUniform(1.0, 100.0), LogUniform(1e-4, 0.3)
+
+
+# --- Exponents that the fit is given, as a Gaussian prior.
+
+
+@dataclass(frozen=True, eq=False)
+class Assumptions:
+    names: list[str]
+    values: Array
+    errors: Array  # 0 for an exact one
+    correlations: Array
+
+    @property
+    def given(self) -> dict[str, Measured]:
+        return dict(zip(self.names, map(Measured.normal, self.values, self.errors), strict=True))
+
+    @property
+    def freedom(self) -> int:
+        return int(np.count_nonzero(self.errors))
+
+    def draws(self, z: Array) -> dict[str, Array]:
+        """A column for each name. `z` has `freedom` columns of standard Gaussian numbers."""
+        uncertain = np.flatnonzero(self.errors)
+        mixing = np.linalg.cholesky(self.correlations[np.ix_(uncertain, uncertain)])
+        values = np.tile(self.values, (len(z), 1))
+        values[:, uncertain] += z @ mixing.T * self.errors[uncertain]
+        lowest = [MIN_NU if name == "nu_perp" else 0 for name in self.names]
+        return dict(zip(self.names, np.maximum(values, lowest).T[:, :, None], strict=True))
+
+
+NOTHING = Assumptions([], np.zeros(0), np.zeros(0), np.eye(0))

@@ -11,8 +11,8 @@ import numpy as np
 
 from depsim.analysis.joint.estimate import JointFit
 from depsim.analysis.joint.posterior import Posterior
-from depsim.analysis.measured import COPIES, Array, Measured, generator
-from depsim.columns import Row
+from depsim.analysis.measured import BOOTSTRAP_SAMPLES, Array, Measured, generator
+from depsim.tables.columns import Row
 
 # A running estimate has a direction if it differs from an earlier one by so many errors.
 _CLEAR = 2.5
@@ -40,7 +40,7 @@ class _Curves:
         data, self.fit, self.index = fit.data, fit, index
         self.sizes = np.unique(data.size[data.which == index])
         # Each draw sees the data as another experiment might have given them.
-        noise = generator(data.y).standard_normal((COPIES, len(data)))
+        noise = generator(data.y).standard_normal((BOOTSTRAP_SAMPLES, len(data)))
         residuals = fit.residuals + noise @ np.linalg.cholesky(data.covariance.toarray()).T
         lines = []
         for size in self.sizes:
@@ -48,7 +48,11 @@ class _Curves:
             weight = data.sigma[rows] ** -2
             centre = np.average(data.r[rows], weights=weight)
             x, left_over = data.r[rows] - centre, residuals[:, rows]
-            tilt = left_over @ (weight * x) / (weight @ x**2) if len(x) > 1 else np.zeros(COPIES)
+            tilt = (
+                left_over @ (weight * x) / (weight @ x**2)
+                if len(x) > 1
+                else np.zeros(BOOTSTRAP_SAMPLES)
+            )
             lines.append((left_over @ weight / weight.sum() - tilt * centre, tilt))
         self.level, self.tilt = np.transpose(lines, (1, 2, 0))
         self.is_tilted = self.tilt.any(axis=0)
@@ -102,7 +106,7 @@ def _draws(fit: Posterior) -> dict[tuple[str, float], Array]:
 
 
 def by_size(fit: JointFit) -> dict[float, Row]:
-    """The errors hold the whole error of r_c."""
+    """The errors hold the total error of r_c."""
     ordinary, slow = _draws(fit.pair.ordinary), _draws(fit.pair.slow)
     rows: dict[float, Row] = {size: {} for size in fit.posterior.data.sizes}
     for (name, size), draws in ordinary.items():

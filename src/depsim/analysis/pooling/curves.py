@@ -5,12 +5,80 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from depsim.analysis.grouping import table
+from depsim.analysis.grouping import Layout, table
 from depsim.analysis.measured import Array, Measured, resample, shares
 from depsim.analysis.pooling import realizations
-from depsim.analysis.pooling.samples import Columns
-from depsim.columns import REALIZATIONS, Row, Tables, keys_first, with_errors
-from depsim.jobs import Job
+from depsim.jobs.job import SCALAR_KERNELS, Job, Spreading
+from depsim.jobs.quantities import Columns
+from depsim.spaces.lattice import PROFILES, shells
+from depsim.tables.columns import REALIZATIONS, Row, Tables, keys_first, with_errors
+
+# --- From spreading runs to the mean densities around the origin, over the runs that are alive.
+
+PROFILE_LAYOUT = [
+    "r",
+    "L",
+    "t",
+    "x",
+    "sites",
+    "survivors",
+    *with_errors("rho_B", "excess_A", "excess_n"),
+]
+
+
+def at_each_decade(job: Job, runs: list[Columns]) -> list[pd.DataFrame]:
+    """For one point. Runs without profiles are left out, and so are times without a survivor."""
+    runs = [rows for rows in runs if PROFILES[0] in rows]
+    if not runs:
+        return []
+    around = shells(job.model.L, job.model.dim)
+    keys = job.model.keys() | {"x": around.distance, "sites": around.sites}
+    is_measured, found = ~np.isnan(runs[0][PROFILES[0]][:, 0]), []
+    for t in np.unique(runs[0]["t"][is_measured]):
+        alive, a, b = (_by_batch(job, runs, name, t) for name in ("alive", *PROFILES))
+        if alive.any():
+            densities = _densities(job, alive, a / around.sites, b / around.sites)
+            found.append(
+                table(keys | {"t": t, "survivors": alive.sum()} | densities, PROFILE_LAYOUT)
+            )
+    return found
+
+
+def _by_batch(job: Job, runs: list[Columns], column: str, t: float) -> Array:
+    """The runs of a seed that drew its disorder are not independent, so they make one batch."""
+    by_seed = [rows[column][rows["t"] == t] for rows in runs]
+    if job.model.is_drawn:
+        return np.array([batches.sum(axis=0) for batches in by_seed])
+    return np.concatenate(by_seed)
+
+
+def _densities(job: Job, alive: Array, a: Array, b: Array) -> Row:
+    """`a` and `b` are by batch and shell: densities, summed over the batch's survivors."""
+    columns, background = {}, _background(job)
+    survivors = np.broadcast_to(alive, a.T.shape)
+    for name, sums, offset in (
+        ("rho_B", b, 0),
+        ("excess_A", a, background),
+        ("excess_n", a + b, background),
+    ):
+        mean, deviations = shares(lambda s: s[0] / s[1], np.stack([sums.T, survivors]))
+        # One surviving batch has no scatter to show, and nor has a shell that was always empty.
+        has_error = (np.count_nonzero(alive) > 1) & (mean > 0)
+        columns[name] = mean - offset
+        columns[f"{name}_err"] = np.where(has_error, np.linalg.norm(deviations, axis=-1), np.nan)
+    return columns
+
+
+def _background(job: Job) -> float:
+    """The mean density of A at the start, away from the origin."""
+    model, start = job.model, job.method
+    assert isinstance(start, Spreading)
+    if start.placement == "poisson":
+        return model.particles / model.sites
+    return (model.particles - (start.infected or 1)) / (model.sites - (start.origin == "empty"))
+
+
+# --- From decay and spreading runs to mean curves.
 
 SUMS = ("runs", "alive", "N_B", "x2", "rim")
 _CURVES = {
@@ -25,8 +93,8 @@ Batches = dict[str, Array]
 
 
 def summarise(points: Iterable[tuple[Job, list[Columns]]], kind: str) -> Tables:
-    """`curves`, and the sums over independent `batches` of realizations that they come from."""
-    curves, batches = [], []
+    """`curves`, the sums over independent `batches` that they come from, and `profiles`."""
+    curves, batches, around = [], [], []
     for job, runs in points:
         keys, t = job.model.keys(), np.unique(runs[0]["t"])
         sums = _batched(runs, len(t), job.model.is_drawn)
@@ -39,10 +107,16 @@ def summarise(points: Iterable[tuple[Job, list[Columns]]], kind: str) -> Tables:
         flat = {name: values.T.ravel() for name, values in sums.items()}
         keys["placement"] = job.method.placement or "random"
         batches.append(table(keys | {"t": t[time], "batch": batch} | flat, _BATCHES))
+        around += at_each_decade(job, runs)
     return {
-        "curves": keys_first(pd.concat(curves or [table([], _CURVES[kind])], ignore_index=True)),
-        "batches": keys_first(pd.concat(batches or [table([], _BATCHES)], ignore_index=True)),
+        "curves": _stacked(curves, _CURVES[kind]),
+        "batches": _stacked(batches, _BATCHES),
+        "profiles": _stacked(around, PROFILE_LAYOUT),
     }
+
+
+def _stacked(parts: list[pd.DataFrame], layout: Layout) -> pd.DataFrame:
+    return keys_first(pd.concat(parts or [table([], layout)], ignore_index=True))
 
 
 def ratio(sums: Batches, numerator: str, denominator: str) -> Measured:
@@ -83,7 +157,7 @@ def _means(sums: Batches, job: Job) -> Row:
     runs = sums["runs"].sum(axis=1)
     survival = sums["alive"].sum(axis=1) / runs
     error = np.sqrt(survival * (1 - survival) / np.where(runs > 1, runs - 1, np.nan))
-    if job.replicas > 1 or job.model.is_drawn:
+    if job.kernel not in SCALAR_KERNELS or job.model.is_drawn:
         # Runs that share a clock or a network do not die independently, so batches give the error.
         # But a few batches may agree by chance, and then the binomial error stands.
         error = np.maximum(error, ratio(sums, "alive", "runs").error)

@@ -1,4 +1,4 @@
-"""Reasons to distrust a quasi-stationary point, each with what to change."""
+"""Why a quasi-stationary point has no value or is to be distrusted, each with what to change."""
 
 import math
 from collections.abc import Iterator
@@ -7,9 +7,15 @@ import numpy as np
 from scipy import special
 
 from depsim.analysis.measured import Array, shares
-from depsim.analysis.pooling.samples import Samples, Sums, mean_N_B
-from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS
-from depsim.columns import Row
+from depsim.analysis.pooling.memory import ListMemory
+from depsim.analysis.pooling.samples import Samples
+from depsim.analysis.pooling.stretches import mean_N_B, variance_of_N_B
+from depsim.jobs import cost
+from depsim.jobs.blocking import captured
+from depsim.jobs.job import Job, SavedList
+from depsim.jobs.quantities import Facts, Outcome, Sums, list_bias, list_is_stale
+from depsim.tables.columns import OK, Row
+from depsim.text import notation
 
 # The chance that a sound point fails one of the statistical tests.
 FALSE_ALARM = 5e-4
@@ -17,17 +23,43 @@ MIN_SAMPLES = 100
 MIN_VISITS = 25
 # In mixing times: for one history, and for replicas that copy each other while they relax.
 MIN_RELAX, MIN_RELAX_OF_REPLICAS = 5, 3
-# The list lowers rho_B by about this share over its memory in mixing times (docs/performance.md).
-LIST_BIAS = 0.1
-# These two mean that a point may be far off, whatever its error (benchmarks/traps.py).
-TRAPPED = "B keeps to one region, which may not be where it lives longest: use kernel lanes"
-UNMIXED = "the replicas remember for too much of relax: raise relax"
-STALE = "B dies out long before the density mixes, so the list converges slowly: errors are widened"
-LOCAL = "B dies out before it crosses the network, so errors allow for regions that differ"
-# Each is said once the errors are widened by this factor.
-_MUCH_STALER = 1.5
-# Replicas should relax for so many autocorrelation times.
-_MEMORIES = 4
+
+
+def status(samples: Samples, seeds: int) -> str:
+    """A run that gave up may have seen what the others missed, so one is enough for no value."""
+    failed = [x.facts for x in samples.stretches if x.facts.outcome != Outcome.SOUND]
+    if failed:
+        return _given_up(samples.job, max(failed, key=lambda facts: facts.needed), seeds)
+    model = samples.job.model
+    for lists in (each for each in samples.samplers if isinstance(each, ListMemory)):
+        remedy = "remove kernel, saved_configs and p_rep, so that a population runs"
+        if list_is_stale(model, lists.restart_rate):
+            return f"B dies out before the density mixes, which biases the list: {remedy}"
+        if lists.total.absorptions >= MIN_VISITS:
+            N_B, share = samples.measure(mean_N_B), lists.total.time / samples.total.time
+            if share * list_bias(model, lists.facts) * N_B.value > N_B.error:
+                # A job without a list of its own has an older run, and a population extends that.
+                has_list = isinstance(samples.job.method, SavedList)
+                is_full = has_list and lists.facts.list_memory == lists.facts.tau_L
+                return "the list's short memory lowers rho_B by more than its error: " + (
+                    "lower p_rep" if is_full else "raise time rather than seeds"
+                )
+    return OK
+
+
+def _given_up(job: Job, facts: Facts, seeds: int) -> str:
+    took = notation.duration(cost.seconds_of(job, facts.needed))
+    if facts.outcome == Outcome.NEEDS_MEMORY:
+        return (
+            f"B dies out so fast that a value needs about {facts.needed_replicas:,.0f} replicas "
+            f"and {took}, and memory allows {cost.most_replicas(job):,}: lower L, or move towards "
+            "the transition"
+        )
+    cause = "N_B has not relaxed"
+    if facts.needed_replicas > facts.replicas:
+        cause = f"B dies out too fast for {facts.replicas:,.0f} replicas"
+    goal = cost.goal_that_affords(job, facts.needed, seeds)
+    return f"{cause}, and a value needs at least {took} for each seed: set {goal}, or lower L"
 
 
 class SeedCheck:
@@ -37,10 +69,10 @@ class SeedCheck:
     """
 
     def __init__(self, samples: Samples) -> None:
-        seeds, blocks = samples.from_pieces(mean_N_B, 1), samples.measure(mean_N_B)
+        seeds, blocks = samples.from_pieces(mean_N_B, samples.run), samples.measure(mean_N_B)
         self.ratio = float(seeds.error / blocks.error) if blocks.error > 0 else math.nan
         # Analysis of variance: the scatter between seeds, against that within them.
-        between, within = len(samples.rows) - 1, samples.pieces - len(samples.rows)
+        between, within = samples.seeds - 1, samples.pieces - samples.seeds
         self.fails = False
         if between and within:
             share = between * self.ratio**2 / (between + within)
@@ -50,59 +82,48 @@ class SeedCheck:
 
 
 def diagnose(samples: Samples, seeds: SeedCheck, row: Row) -> Iterator[str]:
-    model, method = samples.job.model, samples.method
-    shortest = MIN_RELAX if samples.job.replicas == 1 else MIN_RELAX_OF_REPLICAS
-    if _drifts(samples):
-        yield "not yet stationary: raise relax"
-    elif method.relax < shortest * model.mixing_time:
-        yield "relax is too short to flush the initial state from the list: raise relax"
-    elif (
-        samples.job.replicas > 1
-        and not model.is_plain
-        and method.relax < _MEMORIES * row["tau_int"]
-    ):
-        yield UNMIXED
-    if any(samples.trapped):
-        yield TRAPPED
-    if samples.stale_list.for_density > _MUCH_STALER:
-        yield STALE
-    if samples.for_place > _MUCH_STALER * samples.stale_list.for_density:
-        yield LOCAL + ": raise seeds" * (len(samples.rows) < ENOUGH_REALIZATIONS)
-    if not any(samples.trapped):  # no time frees it
-        yield from _too_brief(seeds, row)
-    tau_L = method.saved_configs / method.p_rep
-    if (row["tau"].value if row["absorptions"] else row["tau_lower"]) >= tau_L:
-        yield "tau is not below tau_L: lower p_rep or raise saved_configs"
-    elif row["absorptions"] >= MIN_VISITS:
-        memory = samples.job.list_memory
-        if LIST_BIAS * model.mixing_time / memory > row["rho_B"].error / row["rho_B"].value:
-            remedy = "lower p_rep" if memory == tau_L else "raise time rather than seeds"
-            yield f"the list's short memory may lower rho_B by more than its error: {remedy}"
+    longer = _how_to_run_longer(samples.job)
+    for lists in (each for each in samples.samplers if isinstance(each, ListMemory)):
+        yield from _faults_of_the_list(samples.job, lists, row)
+    if seeds.fails:
+        yield f"seeds differ more than their blocks allow, so they give the errors: {longer}"
     if not row["absorptions"]:
-        yield "no absorption was seen, so tau has only the bound tau_lower: raise time"
+        yield f"no absorption was seen, so tau has only the bound tau_lower: {longer}"
     elif row["absorptions"] < MIN_VISITS:
-        yield "tau rests on too few visits: raise time"
-    if _breaks_sum_rule(samples):
-        yield "the sum rule is violated, so the list is not quasi-stationary: raise relax and time"
+        yield f"tau rests on too few visits: {longer}"
     if row["two_peaks"]:
         yield "P(N_B) has two peaks: see whether the dip deepens with L"
 
 
-def _too_brief(seeds: SeedCheck, row: Row) -> Iterator[str]:
+def _how_to_run_longer(job: Job) -> str:
+    return "raise time" if job.time < math.inf else "ask for a finer precision"
+
+
+def _faults_of_the_list(job: Job, lists: ListMemory, row: Row) -> Iterator[str]:
+    """A population checks these things itself, and goes on until they hold."""
+    longer = _how_to_run_longer(job)
+    shortest = MIN_RELAX if lists.facts.replicas == 1 else MIN_RELAX_OF_REPLICAS
+    if _drifts(lists):
+        yield "not yet stationary: raise relax"
+    elif lists.facts.relaxed < shortest * job.model.mixing_time:
+        yield "relax is too short to flush the initial state from the list: raise relax"
     if not row["time"] >= 2 * MIN_SAMPLES * row["tau_int"] and row["rho_B"].error != 0:
-        yield "too few independent samples: raise time"
-    if seeds.fails:
-        yield "seeds differ more than their blocks allow, so they give the errors: raise time"
+        yield f"too few independent samples: {longer}"
+    if (row["tau"].value if row["absorptions"] else row["tau_lower"]) >= lists.facts.tau_L:
+        yield "tau is not below tau_L: lower p_rep or raise saved_configs"
+    if not job.model.disorder and _breaks_sum_rule(job, lists):
+        yield "the sum rule is violated, so the list is not quasi-stationary: raise relax and time"
 
 
 def _threshold(dof: int) -> float:
     return float(special.stdtrit(dof, 1 - FALSE_ALARM / 2)) if dof > 0 else math.inf
 
 
-def _drifts(samples: Samples) -> bool:
+def _drifts(lists: ListMemory) -> bool:
     """Whether the first quarter of the runs differs from the rest, given the noise in the rest."""
-    piece, late = samples.piece_of_block(8), samples.phase >= 0.25
-    rest, early = Sums(*samples.blocks[:, late]), Sums(*samples.blocks[:, ~late].sum(axis=1))
+    piece = lists.cut(8)
+    late = np.concatenate([4 * np.arange(x.block_count) >= x.block_count for x in lists.stretches])
+    rest, early = Sums(*lists.blocks[:, late]), Sums(*lists.blocks[:, ~late].sum(axis=1))
     time, N = (np.bincount(piece[late], sums) for sums in (rest.time, rest.N_B))
     time, N = time[time > 0], N[time > 0]
     if len(time) < 2:
@@ -113,12 +134,10 @@ def _drifts(samples: Samples) -> bool:
     return bool(abs(mean_N_B(early) - mean) > _threshold(len(time) - 1) * error)
 
 
-def _breaks_sum_rule(samples: Samples) -> bool:
+def _breaks_sum_rule(job: Job, lists: ListMemory) -> bool:
     """<sum of lambda a b> = <sum of r b> - <N_B> / tau."""
-    model, s = samples.job.model, Sums(*samples.blocks)
+    model, s, facts = job.model, Sums(*lists.blocks), lists.facts
     growth = model.lam * s.pairs - model.r * s.N_B
-    if model.disorder:
-        growth = samples.by_block("infection") - samples.by_block("recovery")
 
     def imbalance(sums: Array) -> Array:
         time, growth, N_B, alone = sums
@@ -127,6 +146,8 @@ def _breaks_sum_rule(samples: Samples) -> bool:
     # Its memory is short, so that every block can be a piece.
     value, deviations = shares(imbalance, np.stack([s.time, growth, s.N_B, s.alone]))
     # But each restart takes its N_B from the list, whose mean has a slow noise of its own.
-    of_list = samples.restart_rate * samples.stale_list.noise / math.sqrt(len(samples.rows))
+    memories = lists.run_time * facts.replicas / facts.list_memory
+    entries = len(lists.stretches) * facts.list_length * memories / (2 * captured(memories))
+    of_list = lists.restart_rate * math.sqrt(abs(float(variance_of_N_B(lists.total))) / entries)
     error = math.hypot(np.linalg.norm(deviations), of_list)
-    return bool(abs(value) > _threshold(len(samples.run) - 1) * error + 1e-12)
+    return bool(abs(value) > _threshold(len(s.time) - 1) * error + 1e-12)

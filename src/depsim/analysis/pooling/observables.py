@@ -5,8 +5,9 @@ Each takes the sums pooled over all seeds, and must be a ratio of them. Its erro
 
 from collections.abc import Callable
 
-from depsim.analysis.measured import Array
-from depsim.analysis.pooling.samples import Sums
+import numpy as np
+
+from depsim.jobs.quantities import Array, Sums
 from depsim.model import Model
 
 Formula = Callable[[Sums, Model], Array]
@@ -42,4 +43,19 @@ def U4(s: Sums, model: Model) -> Array:
     return 1 - s.N_B4 * s.time / (3 * s.N_B2**2)
 
 
-OBSERVABLES: list[Formula] = [rho_B, m, Q_A, chi, U4, chi_over_rho_B]
+def R_B(s: Sums, model: Model) -> Array:
+    """<|b_k|^2> / <N_B^2> at k = 2 pi / L: 0 if B is spread evenly, and 1 in one small cluster."""
+    return s.k_b / s.k_N_B2
+
+
+def S_n(s: Sums, model: Model) -> Array:
+    """<|n_k|^2> / N at k = 2 pi / L, with n = a + b: 1 for independent particles."""
+    return s.k_n / s.k_samples / model.particles
+
+
+def xi(s: Sums, model: Model) -> Array:
+    """The second-moment length (Cooper, Freedman and Preston, Nucl. Phys. B 210, 210, 1982)."""
+    return np.asarray(np.sqrt(1 / R_B(s, model) - 1) / (2 * np.sin(np.pi / model.L)))
+
+
+OBSERVABLES: list[Formula] = [rho_B, m, Q_A, chi, U4, chi_over_rho_B, R_B, S_n, xi]

@@ -8,14 +8,20 @@ import pandas as pd
 
 from depsim.analysis.grouping import Layout, flattened, table
 from depsim.analysis.measured import Measured, correlation
-from depsim.analysis.pooling import prevalence, realizations
-from depsim.analysis.pooling.diagnostics import TRAPPED, SeedCheck, diagnose
-from depsim.analysis.pooling.distributions import density_histogram, has_two_peaks, occupancy
+from depsim.analysis.pooling import distributions, realizations
+from depsim.analysis.pooling.diagnostics import SeedCheck, diagnose, status
+from depsim.analysis.pooling.distributions import (
+    FEWEST_WAVES,
+    density_histogram,
+    has_two_peaks,
+    occupancy,
+    structure_factors,
+)
 from depsim.analysis.pooling.observables import OBSERVABLES, Formula
-from depsim.analysis.pooling.samples import Columns, Realizations, Samples
-from depsim.analysis.pooling.stale_list import bias_share
-from depsim.columns import CORRELATIONS, Row, Tables, with_errors
-from depsim.jobs import Job
+from depsim.analysis.pooling.samples import Realizations, Samples
+from depsim.jobs.job import Job
+from depsim.jobs.quantities import Columns, Sums
+from depsim.tables.columns import CORRELATIONS, OK, Row, Tables, with_errors
 
 _OBSERVED = ["rho_B", "m", "tau", "Q_A", "tau_count"]
 _FURTHER = [function.__name__ for function in OBSERVABLES if function.__name__ not in _OBSERVED]
@@ -24,21 +30,21 @@ _POINTS = [
     *["tau_lower", "absorptions", "time", "errors_from", "relax", "saved_configs", "p_rep"],
     *["two_peaks", "warnings", "tau_int", "error_dof", "seed_scatter", *CORRELATIONS],
     *with_errors(*_FURTHER),
+    *["status", "replicas", "window", "weight_spread"],
 ]
 _REALIZATIONS = [
     *["r", "L", "seed", *with_errors(*_OBSERVED, *_FURTHER)],
-    *["tau_lower", "absorptions", "time", "tau_int", "warnings"],
+    *["tau_lower", "absorptions", "time", "tau_int", "warnings", "status"],
 ]
 # The tables with many rows for each point.
 _STACKED = {
     "histograms": ["r", "L", "rho_B", *with_errors("P")],
     "occupancy": ["r", "L", "n", *with_errors("P_a", "P_b")],
+    "structure": ["r", "L", "k", *with_errors("S_B", "S_n")],
     "prevalence": ["r", "L", "site", *with_errors("rho_B", "prevalence"), "occupancy"],
 }
 # With fewer absorptions, pieces can agree by chance more closely than so few events allow.
 _FEW_EVENTS = 100
-# A bound with 95% confidence lies so many errors away.
-_ERRORS_TO_BOUND = 1.645
 
 
 def summarise(points: Iterable[tuple[Job, list[Columns]]]) -> Tables:
@@ -47,55 +53,73 @@ def summarise(points: Iterable[tuple[Job, list[Columns]]]) -> Tables:
     drawn: list[Row] = []
     parts: dict[str, list[tuple[Row, Row]]] = {name: [] for name in _STACKED}
     for job, runs in points:
-        samples = (Realizations if job.model.is_drawn else Samples)(job, runs)
-        keys, histogram = job.model.keys(), density_histogram(samples)
-        two_peaks = has_two_peaks(histogram["P"])
         if job.model.is_drawn:
-            singles = [Samples(job, [run]) for run in runs]
-            each = [_row(single) | {"seed": seed} for seed, single in enumerate(singles)]
-            names, bias = _OBSERVED + _FURTHER, bias_share(job)
-            mean = realizations.averaged(table(each, _POINTS), names, bias)
-            row = keys | vars(job.method) | flattened(mean) | {"two_peaks": two_peaks}
-            drawn += map(_as_far_as_known, each, singles)
+            each = [
+                row_of(Samples(job, [run]), len(runs)) | {"seed": seed}
+                for seed, run in enumerate(runs)
+            ]
+            samples: Samples = Realizations(job, runs)
+            row = _averaged(job, each)
+            if row["status"] == OK:
+                row["two_peaks"] = has_two_peaks(density_histogram(samples)["P"])
+            drawn += each
         else:
-            row = _row(samples, two_peaks)
-        rows.append(_as_far_as_known(_bounded_if_trapped(row), samples))
-        stacked = {"histograms": flattened(histogram), "occupancy": flattened(occupancy(samples))}
-        if job.model.is_from_file:
-            stacked["prevalence"] = prevalence.by_site(samples)
-        for name, columns in stacked.items():
-            parts[name].append((keys, _as_far_as_known(columns, samples)))
+            samples = Samples(job, runs)
+            row = row_of(samples)
+        rows.append(row)
+        if row["status"] == OK:
+            for name, columns in _distributions(samples).items():
+                parts[name].append((job.model.keys(), columns))
     return {
         "points": table(rows, _POINTS + realizations.SPREAD * bool(drawn)),
         "realizations": table(drawn, _REALIZATIONS),
     } | {name: _stacked(found, _STACKED[name]) for name, found in parts.items()}
 
 
-def _row(samples: Samples, two_peaks: bool = False) -> Row:
-    job, check = samples.job, SeedCheck(samples)
-    row = job.model.keys() | vars(job.method) | observables(samples, check)
-    row["two_peaks"] = two_peaks
+def row_of(samples: Samples, seeds: int = 0) -> Row:
+    """`seeds` are those of the whole point, if this row is of one realization."""
+    job, facts = samples.job, [each.facts for each in samples.stretches]
+    row = job.model.keys() | vars(job.method) | {"seeds": samples.seeds, "two_peaks": False}
+    row |= {
+        "status": status(samples, seeds or samples.seeds),
+        "time": samples.total.time,
+        "relax": min(each.relaxed for each in facts),
+        "replicas": max(each.replicas for each in facts),
+        "window": np.fmax.reduce([each.window for each in facts]),
+        "weight_spread": np.fmax.reduce([each.weight_spread for each in facts]),
+    }
+    if row["status"] != OK:
+        return row
+    check = SeedCheck(samples)
+    row |= observables(samples, check)
+    row["two_peaks"] = not job.model.is_drawn and has_two_peaks(density_histogram(samples)["P"])
     return flattened(row | {"warnings": "; ".join(diagnose(samples, check, row))})
 
 
-def _bounded_if_trapped(row: Row) -> Row:
-    """B may live longer by any factor in a region that no seed has found."""
-    if TRAPPED not in row["warnings"] or not row.get("tau", math.nan) > 0:
-        return row
-    lower = row["tau"] * math.exp(-_ERRORS_TO_BOUND * row["tau_err"] / row["tau"])
-    return row | dict.fromkeys(with_errors("tau", "tau_count"), math.nan) | {"tau_lower": lower}
+def _averaged(job: Job, each: list[Row]) -> Row:
+    """The realizations without a value are the hardest ones, so the rest are no fair sample."""
+    rows = table(each, _POINTS)
+    row = job.model.keys() | vars(job.method) | {"seeds": len(each), "two_peaks": False}
+    row |= {"time": rows["time"].sum(), "relax": rows["relax"].min(), "status": OK}
+    row |= dict(rows[["replicas", "window", "weight_spread"]].max())
+    if failed := [single["status"] for single in each if single["status"] != OK]:
+        return row | {"status": f"in {len(failed)} of {len(each)} realizations, {failed[0]}"}
+    return row | flattened(realizations.averaged(rows, _OBSERVED + _FURTHER))
 
 
-def _as_far_as_known(row: Row, samples: Samples) -> Row:
-    """With empty errors where the runs cannot tell them."""
-    if samples.has_errors:
-        return row
-    return row | {name: math.nan * x for name, x in row.items() if name.endswith("_err")}
+def _distributions(samples: Samples) -> dict[str, Row]:
+    found = {"histograms": density_histogram(samples), "occupancy": occupancy(samples)}
+    if samples.total.k_samples:
+        found["structure"] = structure_factors(samples)
+    if samples.job.model.is_from_file:
+        found["prevalence"] = distributions.by_site(samples)
+    return {name: flattened(columns) for name, columns in found.items()}
 
 
 def observables(samples: Samples, check: SeedCheck) -> Row:
-    seeds = len(samples.rows)
     found = {function.__name__: _measured(samples, function) for function in OBSERVABLES}
+    if np.count_nonzero(Sums(*samples.blocks).k_samples) < FEWEST_WAVES:
+        found = {name: x for name, x in found.items() if name not in ("R_B", "S_n", "xi")}
     found |= _lifetimes(samples)
     row: Row = {name: x.scaled(check.ratio) if check.fails else x for name, x in found.items()}
     for column, (one, other) in CORRELATIONS.items():
@@ -105,12 +129,10 @@ def observables(samples: Samples, check: SeedCheck) -> Row:
         # No event in the whole time excludes a mean of 3 or more, with 95% confidence.
         row["tau_lower"] = samples.total.time / 3
     return row | {
-        "seeds": seeds,
-        "time": samples.total.time,
         "absorptions": samples.total.absorptions,
         "tau_int": samples.autocorrelation_time,
-        "errors_from": "seeds" if samples.per_run == 1 or check.fails else "blocks",
-        "error_dof": (seeds if check.fails else samples.pieces) - 1,
+        "errors_from": "seeds" if samples.pieces == samples.seeds or check.fails else "blocks",
+        "error_dof": (samples.seeds if check.fails else round(samples.independent_samples)) - 1,
         "seed_scatter": check.ratio,
     }
 
@@ -123,9 +145,9 @@ def _lifetimes(samples: Samples) -> dict[str, Measured]:
     count, r = float(samples.total.absorptions), samples.job.model.r
     if not count:
         return {}
-    counted = visited = samples.measure_events(lambda s: s.time / s.absorptions)
+    counted = visited = samples.measure(lambda s: s.time / s.absorptions, rare=True)
     if samples.total.alone:  # otherwise every visit to N_B = 1 fell between two ticks
-        visited = samples.measure_events(lambda s: s.time / (r * s.alone))
+        visited = samples.measure(lambda s: s.time / (r * s.alone), rare=True)
     found = {"tau_count": counted, "tau": visited}
     if count < _FEW_EVENTS:
         return {name: x.at_least(x.value / math.sqrt(count)) for name, x in found.items()}

@@ -11,10 +11,8 @@ import numpy as np
 import pandas as pd
 
 from depsim.analysis.measured import Array, Measured, resample
-from depsim.analysis.pooling import traps
-from depsim.analysis.pooling.diagnostics import STALE, TRAPPED, UNMIXED
 from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS, FEW_REALIZATIONS
-from depsim.columns import CORRELATIONS, REALIZATIONS, Row, with_errors
+from depsim.tables.columns import CORRELATIONS, REALIZATIONS, Row, with_errors
 
 ONE_REALIZATION = "one realization gives no error: raise seeds"
 # The columns that a table of points gains.
@@ -40,7 +38,7 @@ def typical(logarithms: Array) -> Measured:
     """The geometric mean."""
     found = mean(logarithms)
     value = np.exp(found.value)
-    return Measured(value, np.exp(found.copies), value * found.error)
+    return Measured(value, np.exp(found.bootstrap), value * found.error)
 
 
 def variance(values: Array, errors: Array, relative: bool) -> Measured:
@@ -69,39 +67,16 @@ def log_lifetimes(rows: pd.DataFrame) -> Array:
     return np.asarray(np.log(np.where(count, rows["tau"] * count, rows["time"]) / (count + 0.5)))
 
 
-def trapped(rows: pd.DataFrame) -> list[bool]:
-    """By row, of realizations or of points."""
-    return _warned(rows, TRAPPED)
-
-
-def astray(rows: pd.DataFrame) -> list[bool]:
-    """The same, but also where replicas are still on their way to the best region."""
-    return _warned(rows, TRAPPED, UNMIXED)
-
-
-def _warned(rows: pd.DataFrame, *warnings: str) -> list[bool]:
-    cells = rows.get("warnings", [""] * len(rows))
-    return [any(each in str(cell) for each in warnings) for cell in cells]
-
-
-def averaged(rows: pd.DataFrame, names: list[str], bias_share: float) -> Row:
-    """The cells of a point, from the `rows` of its realizations. `names` are the observables.
-
-    Where the list is stale, the `bias_share` of their squared errors is common to them all.
-    """
+def averaged(rows: pd.DataFrame, names: list[str]) -> Row:
+    """The cells of a point, from the `rows` of its realizations. `names` are the observables."""
     count, found = len(rows), {}
     values, errors = ({x: rows[x + end].to_numpy(float) for x in names} for end in ("", "_err"))
-    is_stale = _warned(rows, STALE)
-    for_traps = traps.widening(astray(rows))
     for name in names:
         # A few realizations may agree by chance more closely than their own errors allow.
         own = float(np.linalg.norm(errors[name])) / count
-        scatter = mean(values[name]).scaled(for_traps)
+        scatter = mean(values[name])
         is_lucky = count < ENOUGH_REALIZATIONS and scatter.error < own
         found[name] = scatter.at_least(own) if is_lucky else scatter
-        if any(is_stale):  # their scatter does not show a bias that they share
-            bias = math.sqrt(bias_share) * np.nansum(errors[name][is_stale]) / count
-            found[name] = found[name].at_least(math.hypot(found[name].error, bias))
     ln_tau = log_lifetimes(rows)
     ln_tau_errors = np.nan_to_num(errors["tau"] / values["tau"], nan=1.0)
     spread = {
@@ -111,7 +86,7 @@ def averaged(rows: pd.DataFrame, names: list[str], bias_share: float) -> Row:
         "tau_relative_variance": variance(values["tau"], errors["tau"], relative=True),
         "ln_tau_variance": variance(ln_tau, ln_tau_errors, relative=False),
     }
-    row: Row = found | {name: each.scaled(for_traps) for name, each in spread.items()}
+    row: Row = found | spread
     fitted = pd.DataFrame({"rho_B": values["rho_B"], "m": values["m"], "tau": ln_tau}).corr()
     row |= {column: fitted.loc[pair] for column, pair in CORRELATIONS.items()}
     if rows["tau"].isna().any():

@@ -3,68 +3,127 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from depsim.analysis import paper
 from depsim.analysis.fitting import p_value
 from depsim.analysis.grouping import for_each_set
 from depsim.analysis.joint import running, wording
-from depsim.analysis.joint.data import Data
+from depsim.analysis.joint.data import Data, sharpest
 from depsim.analysis.joint.estimate import JointFit, fit_jointly
-from depsim.analysis.joint.pilot import Obstacle
-from depsim.analysis.joint.residuals import residual_rows
-from depsim.analysis.joint.selection import sharpest
+from depsim.analysis.joint.priors import Assumptions
+from depsim.analysis.joint.rough_fit import Obstacle
+from depsim.analysis.joint.wording import CORRELATIONS, residual_rows
 from depsim.analysis.measured import Array, Measured, disagree
-from depsim.analysis.paper import method as paper_method
-from depsim.analysis.paper.bracket import Bracket
-from depsim.analysis.paper.curvature import locate, parabolas
-from depsim.analysis.paper.method import Curves, Window
-from depsim.analysis.pooling.diagnostics import TRAPPED
-from depsim.analysis.pooling.realizations import ONE_REALIZATION, trapped
-from depsim.analysis.stationary import lifetime, shared
-from depsim.analysis.stationary.assuming import assumed
-from depsim.analysis.stationary.collapse import ScalingFit
-from depsim.analysis.stationary.crossings import crossings
-from depsim.analysis.stationary.data import NAMES, hypotheses_for, joint_data
-from depsim.analysis.stationary.extrapolation import extrapolate
+from depsim.analysis.paper import Bracket, Curves, Window, locate, parabolas
+from depsim.analysis.pooling.realizations import ONE_REALIZATION
+from depsim.analysis.stationary import lifetime, structure
+from depsim.analysis.stationary.cross_checks import ScalingFit, crossings, extrapolate
+from depsim.analysis.stationary.data import (
+    NAMES,
+    STRUCTURE,
+    hypotheses_for,
+    joint_data,
+    judged,
+    lists_all_realizations,
+    merge_repeats,
+    shared_covariance,
+    with_covariance,
+    with_scatter_errors,
+    with_typical_lifetimes,
+)
 from depsim.analysis.stationary.lifetime import Law
-from depsim.analysis.stationary.repeats import merge_repeats
-from depsim.analysis.stationary.scatter import with_scatter_errors
-from depsim.analysis.stationary.surface import curves_of
-from depsim.columns import (
+from depsim.analysis.surface import curves_of
+from depsim.errors import require
+from depsim.tables.columns import (
     ESTIMATES,
     NO_SCALING_LIMIT,
     Row,
     Tables,
     is_drawn,
-    is_fixed,
+    is_one_network,
     matching,
     setting_of,
     with_errors,
 )
-from depsim.options import Options
-from depsim.verdicts import Verdict, capped
+from depsim.tables.options import Given, Options
+from depsim.tables.verdicts import LEFT_OUT_NOTE, Verdict, capped
+from depsim.text.notation import with_error
+
+# --- From what the user assumes or borrows to the fit's prior.
+
+# Stored correlations are scaled by this, so that rounding cannot make them contradict each other.
+_SAFE = 0.999
+
+
+class Assumed(NamedTuple):
+    prior: Assumptions
+    text: str  # for the column `assumed`
+    # By the sweep that gives exponents: its verdict, unless settled. Ours can be no better.
+    doubts: dict[str, Verdict]
+
+
+def assumed(options: Options) -> Assumed:
+    """An exponent that its source lacks stays free."""
+    given, source_of = options.given, options.borrowed
+    doubts: dict[str, Verdict] = {}
+    for name, source in source_of.items():
+        require(
+            source in options.exponent_sources,
+            f"cannot assume {name} = {source!r}; write a number, as 2 or 2.0(1)",
+        )
+        row = options.exponent_sources[source]
+        if math.isfinite(row.get(name, math.nan)):
+            given[name] = Given(row[name], row[f"{name}_err"])
+        verdict = row.get("verdict", Verdict.UNTESTED)
+        require(
+            verdict in list(Verdict),
+            f"cannot borrow from {source}: {verdict!r} is no verdict; analyse its points again",
+        )
+        if verdict != Verdict.SETTLED:
+            doubts[source] = Verdict(verdict)
+    names = list(given)
+    correlations = np.eye(len(names))
+    for column, (one, other) in CORRELATIONS.items():
+        if one in names and other in names and source_of.get(one, "") == source_of.get(other):
+            i, j = names.index(one), names.index(other)
+            stored = options.exponent_sources[source_of[one]].get(column, 0)
+            correlations[i, j] = correlations[j, i] = _SAFE * np.nan_to_num(stored)
+    if names and np.linalg.eigvalsh(correlations)[0] <= 0:
+        correlations = np.eye(len(names))
+    texts = [
+        f"{name} = {with_error(*each) if each.error else f'{each.value:g}'}"
+        + (f" from {source_of[name]}" if name in source_of else "")
+        for name, each in given.items()
+    ]
+    values, errors = np.reshape(list(given.values()), (-1, 2)).T
+    return Assumed(Assumptions(names, values, errors, correlations), ", ".join(texts), doubts)
+
+
+# --- The finite-size scaling analysis of a table of points, from r_c to the second opinions.
 
 _FIT = ["chi2", "dof", "p_value"]
 LAYOUTS = {
     "critical": [
-        *["status", *with_errors("r_c"), "r_low", "r_high"],
-        *with_errors("beta_over_nu", "z", "nu_perp", "m", "r_c_tau"),
+        *["verdict", *with_errors(*ESTIMATES), "L_min", "L_max", "status", "advice", "warnings"],
+        *["r_low", "r_high", *with_errors("r_c_tau"), *_FIT],
         *(f"{name}_sys" for name in ESTIMATES),
-        *["L_min", "L_max", *_FIT, "warnings", "verdict", "advice"],
         *(f"{name}_verdict" for name in ESTIMATES),
         *["sizes", *(f"{name}_sizes" for name in ("z", "m")), "observables", "assumed"],
         *with_errors("omega", *(f"{name}_curvature" for name in ESTIMATES)),
         *["status_curvature", "sizes_curvature", "warnings_curvature"],
         *[*wording.further_columns(ESTIMATES), *wording.CORRELATIONS, "contradicted_curvature"],
         *["tau_scaling", "log_odds_activated", *with_errors("psi")],
+        *[*with_errors("S_n_drift"), "S_n_trend", "S_n_finding"],
     ],
     "extrapolated": ["r", "status", *with_errors("rho_B"), "rho_B_sys", "L_min"],
     "curvature": ["r", *with_errors("c2", "c2_tau")],
     "scaling": [
         *["L", *with_errors("rho_B", "tau", "m", "slope", "beta_over_nu", "z", "inverse_nu")],
-        *with_errors("r_c", "nu_perp"),
+        *with_errors("r_c", "nu_perp", *STRUCTURE, "S_n_drift"),
     ],
     "stability": ["method", "L_min", "status", *with_errors(*ESTIMATES, "omega"), *_FIT, "L_max"],
     "collapse": ["r", "L", "x", *with_errors("y")],
@@ -82,20 +141,25 @@ class Analysis:
     def __init__(
         self, points: pd.DataFrame, options: Options, realizations: pd.DataFrame | None = None
     ) -> None:
+        has_values = points[NAMES].notna().any(axis=1)
+        self.failures = points.loc[~has_values & ~points["status"].isin(["", "ok"]), "status"]
+        points = points[has_values].reset_index(drop=True) if has_values.any() else points
         points = points if is_drawn(points) else with_scatter_errors(points)
         self.points, self.options, self.control = points, options, options.control.name
-        self.words = wording.Words(self.control, "L", "add L = {:.6g}", 2, wording.unequal(points))
+        self.words = wording.Words(self.control, "L", _next_size, wording.unequal(points))
         self.assumed = assumed(options)
         self.every_size = {name: curves_of(points, name) for name in NAMES}
         covariance = None
-        self.knows_sharing = realizations is not None and shared.covers(realizations, points)
+        self.knows_sharing = realizations is not None and lists_all_realizations(
+            realizations, points
+        )
         if is_drawn(points):
             known = realizations if self.knows_sharing else None
-            covariance = shared.covariance(points, self.every_size, known)
-            self.every_size = shared.with_covariance(self.every_size, covariance)
-        self.curves = paper_method.from_size(self.every_size, options.L_min or 0)
-        self.windows = paper_method.windows(self.curves, self.control, points["dim"].max())
-        self.paper = paper_method.choose(self.windows)
+            covariance = shared_covariance(points, self.every_size, known)
+            self.every_size = with_covariance(self.every_size, covariance)
+        self.curves = paper.from_size(self.every_size, options.L_min or 0)
+        self.windows = paper.windows(self.curves, self.control, points["dim"].max())
+        self.paper = paper.choose(self.windows)
         self.data = joint_data(points, self.curves, covariance)
         # Off the clean lattice tau need not be a power. It joins the fit once it is seen to be one.
         self.doubts_tau = any(setting_of(points)) and bool(self.curves["tau"])
@@ -109,6 +173,9 @@ class Analysis:
             law = self.lifetime.law if self.lifetime else Law.UNDECIDED
             if law is Law.POWER or (law is Law.UNDECIDED and "z" in self.assumed.prior.names):
                 self.joint = self._fit(self.data)
+        self.structure = structure.UNKNOWN
+        if isinstance(self.joint, JointFit):
+            self.structure = structure.at_r_c(self.joint, points)
 
     def _fit(self, data: Data) -> JointFit | Obstacle:
         if not len(data):
@@ -124,7 +191,8 @@ class Analysis:
     def running(self) -> dict[float, Row]:
         fitted = running.by_size(self.joint) if isinstance(self.joint, JointFit) else {}
         apart = self.lifetime.by_size() if self.lifetime else {}
-        return {L: apart.get(L, {}) | row for L, row in fitted.items()}
+        waves = self.structure.by_size
+        return {L: apart.get(L, {}) | waves.get(L, {}) | row for L, row in fitted.items()}
 
     def summary(self) -> Row:
         """The row of `critical`, without the second opinions."""
@@ -136,12 +204,14 @@ class Analysis:
             "warnings_curvature": "; ".join(self.paper.warnings),
             "assumed": self.assumed.text,
         }
-        if is_fixed(self.points):
+        if is_one_network(self.points):
             return wording.no_estimate(NO_SCALING_LIMIT, ESTIMATES) | {"advice": ""}
         if isinstance(self.joint, Obstacle):
+            row["warnings"] = "; ".join(self._left_out())
             return row | wording.no_estimate(self._reason(self.joint), ESTIMATES)
         data = self.joint.posterior.data
         notes = [*wording.warnings(self.joint, self.words), *self._point_warnings(self.joint)]
+        notes += self._left_out()
         row |= {f"{name}_verdict": Verdict.NONE for name in ESTIMATES}
         row |= wording.cells(self.joint, self.words, self.running)
         for index, observable in enumerate(data.observables):
@@ -157,13 +227,14 @@ class Analysis:
         }
         if self.doubts_tau:
             row = lifetime.judged(row, self.lifetime)
-        row = shared.judged(row, is_drawn(self.points), self.knows_sharing)
-        for lender, verdict in self.assumed.doubts.items():
+        row = judged(row, is_drawn(self.points), self.knows_sharing)
+        row = structure.judged(row, self.structure, self.words, bool(setting_of(self.points)[0]))
+        for source, verdict in self.assumed.doubts.items():
             if verdict is Verdict.NONE:
-                row = capped(row, Verdict.SETTLED, f"{lender} has no exponents to borrow")
+                row = capped(row, Verdict.SETTLED, f"{source} has no exponents to borrow")
             else:
-                row = capped(row, verdict, f"it borrows from {lender}, which is {verdict}")
-                row["advice"] = f"Settle {lender} first, or borrow from another sweep."
+                row = capped(row, verdict, f"it borrows from {source}, which is {verdict}")
+                row["advice"] = f"Settle {source} first, or borrow from another sweep."
         return row
 
     def _contradicted(self, fit: JointFit) -> Iterator[str]:
@@ -177,17 +248,21 @@ class Analysis:
 
     def _reason(self, obstacle: Obstacle) -> str:
         sizes = {curve.L for each in self.curves.values() for curve in each}
+        if not any(self.every_size.values()) and len(self.failures):
+            return f"no point has a value, because {self.failures.iloc[0]}"
         if not any(self.every_size.values()):
             no_error = "no point has a usable error: add statistics"
             return ONE_REALIZATION if is_drawn(self.points) else no_error
         if obstacle is Obstacle.FEW_SIZES:
             return f"the fit needs three sizes: add {max(3 - len(sizes), 1)} more to L"
-        if sum(trapped(self.points)) > len(self.points) / 2:  # no statistics would help
-            return TRAPPED
         bracket, unplaced = self.paper.bracket, (Obstacle.NO_TRANSITION, Obstacle.VAGUE)
         if obstacle in unplaced and bracket.points_past(sharpest(self.data), self.data.r):
             return bracket.status(self.control)
         return wording.reason(obstacle, self.words, self.data.r.min(), self.data.r.max())
+
+    def _left_out(self) -> list[str]:
+        counts = self.failures.value_counts(sort=False).items()
+        return [f"{status} ({_points(count)} {LEFT_OUT_NOTE})" for status, count in counts]
 
     def _point_warnings(self, fit: JointFit) -> Iterator[str]:
         """Each distinct warning of the points in the fit, with the sizes that have it."""
@@ -204,11 +279,11 @@ class Analysis:
 
     def tables(self) -> dict[str, list[Row]]:
         row = self.summary()
-        if is_fixed(self.points):
+        if is_one_network(self.points):
             return {"critical": [row]}
         tables = {
             "critical": [row],
-            "curvature": _curvature_rows(paper_method.from_size(self.curves, self.paper.L_min)),
+            "curvature": _curvature_rows(paper.from_size(self.curves, self.paper.L_min)),
             "stability": [_window_row(window) for window in self.windows if self.curves["rho_B"]],
         }
         r_c = None
@@ -233,7 +308,7 @@ class Analysis:
         if "beta_over_nu" not in joint.estimates:
             return [], []
         start = {name: estimate.value for name, estimate in joint.estimates.items()}
-        chosen = paper_method.from_size(self.curves, self.paper.L_min)["rho_B"]
+        chosen = paper.from_size(self.curves, self.paper.L_min)["rho_B"]
         narrow, wide = (ScalingFit(c, start, self.control) for c in (chosen, self.curves["rho_B"]))
         plain = narrow.plain()
         rows = [
@@ -249,7 +324,7 @@ def analyse(
     """The tables of LAYOUTS, from r, L, and any of rho_B, m and tau with their errors."""
     chosen = options or Options()
     return for_each_set(
-        merge_repeats(shared.with_typical_lifetimes(points)),
+        merge_repeats(with_typical_lifetimes(points)),
         lambda rows: _of_set(rows, chosen, realizations).tables(),
         LAYOUTS,
         chosen.control,
@@ -260,7 +335,7 @@ def analyse_one(
     points: pd.DataFrame, options: Options | None = None, realizations: pd.DataFrame | None = None
 ) -> Analysis:
     """For a table that has a single parameter set."""
-    chosen, merged = options or Options(), merge_repeats(shared.with_typical_lifetimes(points))
+    chosen, merged = options or Options(), merge_repeats(with_typical_lifetimes(points))
     return _of_set(chosen.control.exchanged(merged), chosen, realizations)
 
 
@@ -268,6 +343,10 @@ def _of_set(points: pd.DataFrame, options: Options, realizations: pd.DataFrame |
     if realizations is not None and len(points):
         realizations = matching(options.control.exchanged(realizations), points.iloc[0].to_dict())
     return Analysis(points, options, realizations)
+
+
+def _next_size(largest: float) -> str:
+    return f"add L = {2 * largest:.6g}"
 
 
 def _points(count: int) -> str:

@@ -22,10 +22,10 @@ from depsim.analysis.fitting import centred_log, fit_matrix, p_value
 from depsim.analysis.joint import running
 from depsim.analysis.joint.data import MIN_SIZES, Data
 from depsim.analysis.joint.estimate import JointFit
-from depsim.analysis.measured import COPIES, Array, Measured, generator
-from depsim.analysis.stationary.surface import Curve
-from depsim.columns import Row
-from depsim.verdicts import DEMANDING_ODDS, OMEGA, Verdict
+from depsim.analysis.measured import BOOTSTRAP_SAMPLES, Array, Measured, generator
+from depsim.analysis.surface import Curve
+from depsim.tables.columns import Row
+from depsim.tables.verdicts import DEMANDING_ODDS, OMEGA, Verdict
 
 # The priors, as grids. A psi below these could not be told from a slow correction.
 _PSI = np.linspace(0.2, 1.0, 33)
@@ -145,11 +145,13 @@ def _draws(fit: JointFit, data: Data, curves: list[Curve]) -> Array:
         own = [place["tau", r, curve.L] for r in curve.r]
         gain = np.linalg.solve(matrix[np.ix_(fitted, fitted)], matrix[np.ix_(fitted, own)]).T
         left = matrix[np.ix_(own, own)] - gain @ matrix[np.ix_(fitted, own)]
-        noise = np.linalg.cholesky(left) @ random.standard_normal((len(own), COPIES))
+        noise = np.linalg.cholesky(left) @ random.standard_normal((len(own), BOOTSTRAP_SAMPLES))
         y = curve.y[:, None] - gain @ residuals.T + fit.posterior.shape.noise.mean() * noise
         expansion = curve.expansion(centre) @ y
         there = np.polynomial.polynomial.polyval(r_c - centre, expansion, tensor=False)
-        draws.append(there + _interpolation_error(curve, centre) * random.standard_normal(COPIES))
+        draws.append(
+            there + _interpolation_error(curve, centre) * random.standard_normal(BOOTSTRAP_SAMPLES)
+        )
     return np.array(draws)
 
 

@@ -7,12 +7,11 @@ import pandas as pd
 
 from depsim.analysis.fitting import p_value
 from depsim.analysis.grouping import for_each_set
-from depsim.analysis.measured import COPIES, Array, Measured, generator
-from depsim.analysis.pooling.diagnostics import TRAPPED
-from depsim.analysis.pooling.realizations import trapped
-from depsim.analysis.stationary.shared import by_seed, covariance_of_size
-from depsim.analysis.stationary.surface import smoothed
-from depsim.columns import SUSCEPTIBILITIES, Control, Row, matching, with_errors
+from depsim.analysis.measured import BOOTSTRAP_SAMPLES, Array, Measured, generator
+from depsim.analysis.shared_noise import covariance_of_means
+from depsim.analysis.stationary.data import by_seed
+from depsim.analysis.surface import smoothed
+from depsim.tables.columns import SUSCEPTIBILITIES, Control, Row, matching, with_errors
 
 LAYOUT = ["L", "observable", "status", *with_errors("r_peak", "height")]
 # A peak stands so many errors above some row on each side.
@@ -36,6 +35,8 @@ def peaks(
 
     def of_set(rows: pd.DataFrame) -> dict[str, list[Row]]:
         drawn = matching(realizations, rows.iloc[0].to_dict())
+        has_values = rows.filter(SUSCEPTIBILITIES).notna().any(axis=1)
+        rows = rows[has_values] if has_values.any() else rows
         found = [
             {"L": L, "observable": name} | _peak(size, drawn[drawn["L"] == L], name, control.name)
             for L, size in rows.sort_values("r").groupby("L")
@@ -48,15 +49,12 @@ def peaks(
 
 
 def _peak(points: pd.DataFrame, realizations: pd.DataFrame, name: str, control: str) -> Row:
-    highest = points.nlargest(1, name)
-    if any(trapped(highest)) and highest[f"{name}_err"].isna().all():
-        return {"status": TRAPPED}
     points = points[(points[name] > 0) & (points[f"{name}_err"] > 0)]
     if len(points) < 3:
         return {"status": f"a peak needs three values of {control} with errors: add more, or seeds"}
     r, y = points["r"].to_numpy(), np.log(points[name].to_numpy())
     if len(realizations):
-        covariance = covariance_of_size(realizations, r, by_seed(realizations, r, [name]))
+        covariance = covariance_of_means(r, by_seed(realizations, r, [name]))
     else:
         error, time, dof = (points[x].to_numpy(float) for x in (f"{name}_err", "time", "error_dof"))
         covariance = np.diag(smoothed(error / np.exp(y), time, dof) ** 2)
@@ -81,8 +79,8 @@ def _peak(points: pd.DataFrame, realizations: pd.DataFrame, name: str, control: 
 def _summit(r: Array, y: Array, covariance: Array) -> tuple[Measured, Measured]:
     """The maximum of a polynomial. What one degree less would change is added to the errors."""
     root, grid = np.linalg.cholesky(covariance), np.linspace(r[0], r[-1], _GRID)
-    copies = y[:, None] + root @ generator(y).standard_normal((len(y), COPIES))
-    whitened = np.linalg.solve(root, np.column_stack([y, copies]))
+    bootstrap = y[:, None] + root @ generator(y).standard_normal((len(y), BOOTSTRAP_SAMPLES))
+    whitened = np.linalg.solve(root, np.column_stack([y, bootstrap]))
 
     def fitted(degree: int) -> tuple[float, Measured, Measured]:
         """Its p-value, and the place and the logarithm of its maximum."""
@@ -101,5 +99,5 @@ def _summit(r: Array, y: Array, covariance: Array) -> tuple[Measured, Measured]:
     # Three rows have no other parabola, and their highest one stands in for it.
     shift = math.hypot(place.value - other_place.value, grid[1] - grid[0])
     if degree == 2:
-        shift, other_height = abs(place.value - r[y.argmax()]), Measured(y.max(), copies[0])
+        shift, other_height = abs(place.value - r[y.argmax()]), Measured(y.max(), bootstrap[0])
     return place.widened(shift), height.widened(height.value - other_height.value)

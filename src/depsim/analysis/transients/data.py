@@ -1,5 +1,7 @@
 """Decay and spreading curves as data for the joint fit, with the time t as their size."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
@@ -9,9 +11,9 @@ from depsim.analysis.joint.priors import Hypotheses, LogUniform
 from depsim.analysis.measured import Array
 from depsim.analysis.shared_noise import covariance_of_means
 from depsim.analysis.stationary.data import HYPOTHESES as IN_SIZE
-from depsim.analysis.stationary.surface import smoothed
+from depsim.analysis.surface import smoothed
 from depsim.analysis.transients.histories import History
-from depsim.verdicts import OMEGA_IN_TIME
+from depsim.tables.verdicts import OMEGA_IN_TIME
 
 # Otherwise the priors are those of a fit in the size.
 _LENGTH = LogUniform(0.5, 20.0)
@@ -20,17 +22,34 @@ HYPOTHESES = Hypotheses(
     slow=IN_SIZE.slow._replace(omega=LogUniform(*OMEGA_IN_TIME[:2]), length=_LENGTH),
 )
 # Neighbouring times of a curve say nearly the same, so the fit takes a few that are a factor of
-# 2.5 apart, or closer if the curve is short. Before _EARLIEST little has happened.
-_TIMES, _FEWEST_TIMES, _STRIDE, _EARLIEST = 10, 5, 4, 3.0
+# 2.5 apart, or closer if the curve is short.
+_TIMES, _FEWEST_TIMES, _STRIDE = 10, 5, 4
+# Before this time little has happened.
+_EARLIEST = 3.0
+# Scaling sets in after so many lifetimes 1 / r of an infection. Until then a cluster is leaving
+# free diffusion: at equal rates its local z_s rises from 1 to 1.2, and only then turns back. A fit
+# that includes the rise takes the top for the limit, so that of a spreading starts here.
+_LIFETIMES = 15
 # Correlations are estimated, so they are shrunk by at least this share.
 _LEAST_SHRINKAGE = 0.03
+
+
+def onset_of_scaling(histories: list[History]) -> float:
+    rate = np.median([history.recovery_rate for history in histories])
+    return float(max(_LIFETIMES / rate, _EARLIEST)) if rate > 0 else _EARLIEST
+
+
+def sound_times(histories: list[History]) -> NDArray[np.bool_]:
+    """By curve and time: whether enough runs survive, and they have not yet felt the lattice."""
+    return np.array([h.populated & (np.cumsum(h.finite_size.confined) == 0) for h in histories])
 
 
 def joint_data(histories: list[History]) -> Data:
     """`histories` are those of one L, by increasing r. Times that feel the lattice stay out."""
     t, laws = histories[0].t, histories[0].laws
-    sound = np.array([h.populated & (np.cumsum(h.finite_size.confined) == 0) for h in histories])
-    late = np.flatnonzero((sound.sum(axis=0) >= 2) & (t >= _EARLIEST))
+    sound = sound_times(histories)
+    start = onset_of_scaling(histories) if histories[0].kind == "spreading" else _EARLIEST
+    late = np.flatnonzero((sound.sum(axis=0) >= 2) & (t >= start))
     stride = int(np.clip(len(late) // _FEWEST_TIMES, 1, _STRIDE))
     times = late[::-stride][:_TIMES]  # from the last one backwards
 
@@ -110,3 +129,54 @@ def _correlations(deviations: list[Array], error: Array, usable: NDArray[np.bool
     between = (1 - shrinkage) * pulls @ pulls.T
     np.fill_diagonal(between, 1)
     return np.asarray(between)
+
+
+# --- How far in time decay and spreading curves must go, and how to take them further.
+
+# Curves must go on for so many times the onset of scaling. Four sizes, each twice the last, test a
+# stationary fit, and with z = 2 they span a factor of 64 in time. A spreading needs a decade more:
+# after that span, fits at equal rates still missed the exact exponents by up to 3.6 errors.
+_TESTING_SPAN = {"decay": 64, "spreading": 640}
+# From the last time to the next one worth running.
+_GROWTH = 10
+# The L that a time needs grows as this power of it. On a lattice that is 1 / z, which is at most
+# that of directed percolation. On a graph it follows from the shift in `finite_size`.
+_ON_A_LATTICE, _ON_A_GRAPH = 0.65, 2.0
+
+
+def is_brief(histories: list[History]) -> bool:
+    """Whether the curves end too early to show what the corrections are like."""
+    return _last_time(histories) < _time_needed(histories)
+
+
+def way_on(histories: list[History]) -> str:
+    """What to change in the sweep so that the fit reaches later times."""
+    first, last = histories[0], _last_time(histories)
+    wanted = _GROWTH * last
+    if is_brief(histories):  # curves have ten times a decade, and the last must pass the mark
+        wanted = 10**0.1 * _time_needed(histories)
+    power = _ON_A_GRAPH if first.on_graph else _ON_A_LATTICE
+    time, L = _rounded_up(wanted), _rounded_up(first.key["L"] * (wanted / last) ** power)
+    later = first.t > last
+    if not later.any():
+        return f"raise time to {time}, which may need L up to {L}"
+    confined = sum(history.finite_size.confined[later][0] for history in histories)
+    depleted = sum(not history.populated[later][0] for history in histories)
+    change = f"raise L to {L}" if confined >= depleted else "raise runs tenfold"
+    return change + f", and time to {time}" * bool(wanted > first.t[-1])
+
+
+def _time_needed(histories: list[History]) -> float:
+    return _TESTING_SPAN[histories[0].kind] * onset_of_scaling(histories)
+
+
+def _last_time(histories: list[History]) -> float:
+    """At which two curves are still sound."""
+    t = histories[0].t
+    return float(np.max(t[sound_times(histories).sum(axis=0) >= 2], initial=t[t > 0][0]))
+
+
+def _rounded_up(value: float) -> int:
+    """To two digits."""
+    unit = 10 ** max(math.floor(math.log10(value)) - 1, 0)
+    return int(math.ceil(value / unit) * unit)

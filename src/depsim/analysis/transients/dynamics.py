@@ -5,18 +5,27 @@ import pandas as pd
 
 from depsim.analysis.grouping import for_each_set
 from depsim.analysis.joint import running, wording
+from depsim.analysis.joint.data import sharpest
 from depsim.analysis.joint.estimate import fit_jointly
-from depsim.analysis.joint.pilot import Obstacle
-from depsim.analysis.joint.selection import sharpest
-from depsim.analysis.paper.bracket import find_bracket
+from depsim.analysis.joint.rough_fit import Obstacle
+from depsim.analysis.paper import find_bracket
 from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS, FEW_REALIZATIONS
-from depsim.analysis.transients.data import HYPOTHESES, joint_data
+from depsim.analysis.transients.data import HYPOTHESES, is_brief, joint_data, way_on
 from depsim.analysis.transients.histories import POWER_LAWS, History
-from depsim.columns import NO_SCALING_LIMIT, Control, Row, Tables, is_fixed, setting_of, with_errors
-from depsim.verdicts import Verdict, capped
+from depsim.tables.columns import (
+    NO_SCALING_LIMIT,
+    Control,
+    Row,
+    Tables,
+    is_one_network,
+    setting_of,
+    with_errors,
+)
+from depsim.tables.verdicts import Verdict, capped
 
 # In a Griffiths phase (Vojta, J. Phys. A 39, R143, 2006).
 _GRIFFITHS = "with disorder, curves may be powers of t off the critical point and not at it"
+_BRIEF = "the curves are too brief to tell a power from a transient"
 
 
 def analyse(batches: pd.DataFrame, kind: str, control: Control | None = None) -> Tables:
@@ -26,10 +35,10 @@ def analyse(batches: pd.DataFrame, kind: str, control: Control | None = None) ->
     names += derived
     layouts = {
         "critical": [
-            *["status", *with_errors("r_c"), "r_low", "r_high", *with_errors(*exponents)],
-            *["L", "warnings", "verdict", "advice", *with_errors("nu_parallel", *derived)],
+            *["verdict", *with_errors("r_c", *exponents, "nu_parallel"), "L", "t_min", "t_max"],
+            *["status", "advice", "warnings", "r_low", "r_high", *with_errors(*derived)],
             *(f"{name}_{end}" for end in ("sys", "verdict") for name in names),
-            *["t_min", "t_max", "chi2", "dof", "p_value"],
+            *["chi2", "dof", "p_value"],
             *[*wording.further_columns(names)],
         ],
         "exponents": [
@@ -41,15 +50,15 @@ def analyse(batches: pd.DataFrame, kind: str, control: Control | None = None) ->
     }
 
     def analyse_set(rows: pd.DataFrame) -> dict[str, list[Row]]:
-        if is_fixed(rows):
+        if is_one_network(rows):
             found = wording.no_estimate(NO_SCALING_LIMIT, names) | {"advice": ""}
             return {"critical": [{"L": rows["L"].max()} | found]}
         histories = [History(group, kind) for _, group in rows.groupby(["r", "L"])]
         largest = [history for history in histories if history.key["L"] == rows["L"].max()]
-        words = wording.Words(control.name, "t", "raise time to {:.2g}", 10, wording.unequal(rows))
+        words = wording.Words(control.name, "t", lambda _: way_on(largest), wording.unequal(rows))
         found, by_time = _critical(largest, words, names, control.active_below)
         if found["status"] == "ok":
-            found = _judged(found, largest, has_disorder=bool(setting_of(rows)[1]))
+            found = _judged(found, largest, words, has_disorder=bool(setting_of(rows)[1]))
         return {
             "critical": [{"L": rows["L"].max()} | _in_time(found)],
             "scaling": [{"t": t} | _in_time(row) for t, row in by_time.items()],
@@ -77,14 +86,15 @@ def _critical(
     data = joint_data(histories)
     fit = fit_jointly(data, bracket.first_guess(r), HYPOTHESES)
     if fit is Obstacle.FEW_SIZES:
-        status = "too few times are free of the lattice's size: raise L, or time if it is short"
+        status = f"the curves end, or feel the lattice, before they scale: {way_on(histories)}"
         return row | wording.no_estimate(status, names), {}
     if isinstance(fit, Obstacle):
         status = wording.reason(fit, words, data.r.min(), data.r.max())
-        if fit in (Obstacle.NO_TRANSITION, Obstacle.VAGUE) and bracket.points_past(
-            sharpest(data), r
-        ):
-            status = bracket.status(words.control)
+        if fit in (Obstacle.NO_TRANSITION, Obstacle.VAGUE):
+            if bracket.points_past(sharpest(data), r):
+                status = bracket.status(words.control)
+            elif is_brief(histories):
+                status = f"the curves are too brief to show a transition: {way_on(histories)}"
         return row | wording.no_estimate(status, names), {}
 
     used = fit.posterior.data
@@ -99,11 +109,14 @@ def _critical(
     return row | {"warnings": "; ".join(notes)}, by_time
 
 
-def _judged(row: Row, histories: list[History], has_disorder: bool) -> Row:
-    """With the verdict that disorder and few realizations allow."""
+def _judged(row: Row, histories: list[History], words: wording.Words, has_disorder: bool) -> Row:
+    """With the verdict that brief curves, disorder and few realizations allow."""
     doubts = [(_GRIFFITHS, "Test how tau grows with a sweep of kind qs.")] * has_disorder
     if histories[0].is_drawn and min(each.batches for each in histories) < ENOUGH_REALIZATIONS:
         doubts.insert(0, (FEW_REALIZATIONS, "Raise seeds."))
+    if is_brief(histories):
+        advice = wording.if_unconverged(words, row["t_max"])
+        row = capped(row, Verdict.UNCONVERGED, _BRIEF) | {"advice": advice}
     for why, advice in doubts:
         advice = advice if row["verdict"] is Verdict.SETTLED else row["advice"]
         row = capped(row, Verdict.UNTESTED, why) | {"advice": advice}

@@ -1,14 +1,16 @@
 """Points from real and from made-up runs: their errors and their warnings."""
 
 from collections import Counter
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FALSE_ALARM, assert_agrees, job, point_of, runs_of
+from helpers import FALSE_ALARM, assert_agrees, job, point_of, runs_of, tables_of
 from scipy import signal, stats
 
 from depsim.analysis.pooling.points import summarise
+from depsim.jobs.quantities import Facts, joined
 from depsim.theory.exact import quasi_stationary
 
 
@@ -18,21 +20,21 @@ def point(job, runs):
 
 @pytest.fixture(scope="module")
 def sound():
-    return runs_of(192, L=24, time=4e4)
+    return runs_of(192, L=24, time=4e4, kernel="slots")
 
 
 def made_up(histogram_of_block):
+    """The rows of one history, whose list is beyond reproach."""
     rows = [
         (block, "N_B", n, time)
         for block in range(16)
         for n, time in histogram_of_block(block).items()
     ]
     rows += [(block, name, 0, 1.0) for block in range(16) for name in "ab"]
-    return dict(
-        zip(
-            ["block", "quantity", "n", "value"], map(np.array, zip(*rows, strict=True)), strict=True
-        )
-    )
+    columns = map(np.array, zip(*rows, strict=True))
+    facts = Facts(relaxed=1e9, list_length=400, list_memory=1e9, tau_L=1e9)
+    named = dict(zip(["block", "quantity", "n", "value"], columns, strict=True))
+    return joined([named, facts.rows()])
 
 
 def test_moments_are_pooled_before_the_ratio():
@@ -40,18 +42,27 @@ def test_moments_are_pooled_before_the_ratio():
     assert (found["rho_B"], found["m"]) == pytest.approx((4 / 12, 20 / 16))
 
 
-@pytest.mark.parametrize("seeds", [1, 4])
-def test_errors_agree_with_the_scatter_of_repeated_points(sound, seeds):
+@pytest.fixture(scope="module")
+def repeated(sound):
+    """The points from groups of so many seeds."""
     first, runs = sound
-    found = pd.DataFrame(point(first, runs[i : i + seeds]) for i in range(0, len(runs), seeds))
+    return cache(
+        lambda n: pd.DataFrame(point(first, runs[i : i + n]) for i in range(0, len(runs), n))
+    )
+
+
+@pytest.mark.parametrize("seeds", [pytest.param(1, marks=pytest.mark.coverage), 4])
+def test_errors_agree_with_the_scatter_of_repeated_points(repeated, seeds):
+    found = repeated(seeds)
     low, high = stats.f.interval(1 - FALSE_ALARM / 6, len(found) - 1, found["error_dof"].sum())
     for name in ("rho_B", "m", "tau", "Q_A", "chi", "U4"):
         assert low < found[name].var() / (found[f"{name}_err"] ** 2).mean() < high, name
 
 
-def test_errors_of_tau_in_brief_runs_of_lanes():
+@pytest.mark.coverage
+def test_errors_of_tau_in_brief_runs_of_a_population():
     """Pieces miss most of the variance of N_B here, but hardly any of that of tau."""
-    first, runs = runs_of(200, L=32, r=0.23, kernel="lanes", time=20 * 32**2)
+    first, runs = runs_of(200, L=32, r=0.23, time=20 * 32**2)
     found = pd.DataFrame(point(first, [run]) for run in runs)
     low, high = stats.f.interval(1 - FALSE_ALARM / 2, len(found) - 1, found["error_dof"].sum())
     for name in ("tau", "tau_count"):
@@ -59,9 +70,8 @@ def test_errors_of_tau_in_brief_runs_of_lanes():
         assert low < np.log(found[name]).var() / (relative**2).mean() < high, name
 
 
-def test_errors_from_four_seeds_are_steady_and_carry_the_correlations(sound):
-    first, runs = sound
-    found = pd.DataFrame(point(first, runs[i : i + 4]) for i in range(0, len(runs), 4))
+def test_errors_from_four_seeds_are_steady_and_carry_the_correlations(repeated):
+    found = repeated(4)
     assert found["m_err"].std() / found["m_err"].mean() < 0.2  # from four seeds' scatter: 0.42
     for one, other in [("rho_B", "m"), ("rho_B", "tau"), ("m", "tau")]:
         seen, stated = found[one].corr(found[other]), found[f"corr_{one}_{other}"].mean()
@@ -112,30 +122,55 @@ def test_sound_points_raise_no_warning(sound):
         ({"L": 1000, "relax": 0, "time": 2000}, "not yet stationary"),
         ({"relax": 10, "time": 1e5}, "relax is too short"),
         ({"L": 100, "time": 1000}, "too few independent samples"),
-        ({"p_rep": 1, "saved_configs": 5, "time": 1e4}, "tau is not below tau_L"),
-        ({"p_rep": 1, "time": 1e5}, "more than its error: lower p_rep"),
+        ({"p_rep": 1, "saved_configs": 5, "r": 0.02, "time": 1e4}, "tau is not below tau_L"),
         ({"r": 0.5, "time": 16}, "too few visits"),
     ],
     ids=str,
 )
 def test_warnings(keys, warning):
-    assert warning in point_of(4, **keys)["warnings"]
+    assert warning in point_of(4, **keys, kernel="slots")["warnings"]
 
 
-def test_many_short_runs_are_flagged():
-    assert "raise time rather than seeds" in point_of(300, relax=250, time=250)["warnings"]
+@pytest.mark.parametrize(
+    ("seeds", "keys", "reason"),
+    [
+        (4, {"p_rep": 1, "time": 1e5}, "more than its error: lower p_rep"),
+        (300, {"relax": 250, "time": 250}, "raise time rather than seeds"),
+        (4, {"L": 48, "r": 1, "D_B": 0.5, "time": 1e4}, "B dies out before the density mixes"),
+    ],
+    ids=["short memory", "many short runs", "far in the absorbing phase"],
+)
+def test_a_list_that_is_known_to_be_biased_gives_no_value(seeds, keys, reason):
+    tables = tables_of(seeds, **keys, kernel="slots")
+    assert reason in tables["points"]["status"].item()
+    assert tables["points"][["rho_B", "rho_B_err", "m", "tau", "S_n"]].isna().all(axis=None)
+    assert all(tables[name].empty for name in ("histograms", "occupancy", "structure"))
 
 
 def test_a_wrong_rate_breaks_the_sum_rule(sound):
     first, runs = sound
-    assert "sum rule" in point(job(L=24, time=4e4, r=1.03 * first.model.r), runs[:24])["warnings"]
+    assert (
+        "sum rule"
+        in point(job(L=24, time=4e4, kernel="slots", r=1.03 * first.model.r), runs[:24])["warnings"]
+    )
 
 
+@pytest.mark.slow
+def test_the_noise_of_a_short_list_does_not_break_the_sum_rule():
+    keys = {"L": 8, "r": 0.45, "D_B": 0.5, "saved_configs": 20, "p_rep": 1e-3, "time": 2e5}
+    first, runs = runs_of(16, **keys)
+    found = pd.DataFrame(point(first, [run]) for run in runs)
+    assert set(found["status"]) == {"ok"}
+    assert not found["warnings"].str.contains("sum rule").any()
+
+
+@pytest.mark.parametrize("kernel", ["auto", "slots"])
 @pytest.mark.parametrize("r", [0.01, 0])
-def test_tau_is_bounded_when_no_absorption_is_seen(r):
-    found = point_of(4, L=50, r=r, time=3000)
+def test_tau_is_bounded_when_no_absorption_is_seen(r, kernel):
+    found = point_of(4, L=50, r=r, time=3e4, kernel=kernel)
     assert np.isnan(found["tau"])
-    assert found["tau_lower"] == 4000
+    assert found["tau_lower"] == pytest.approx(found["time"] / 3)
+    assert found["time"] >= 4 * 3e4
     assert "tau_lower" in found["warnings"]
 
 

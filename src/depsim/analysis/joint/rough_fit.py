@@ -5,17 +5,19 @@ from enum import Enum, auto
 
 import numpy as np
 
-from depsim.analysis.joint.data import MIN_SIZES, Data
+from depsim.analysis.joint.data import MIN_SIZES, Data, Response, covered_by_all, near_r_c, sharpest
 from depsim.analysis.joint.form import Form
 from depsim.analysis.joint.posterior import ROUGH, Posterior
 from depsim.analysis.joint.priors import Corrections
-from depsim.analysis.joint.selection import Response, near_r_c, sharpest
 
 # At a transition the response to r grows as a power of the size. The data must show a power above
 # this one, by so many errors. A saturating response, as within one phase, does not.
 _SLOWEST_GROWTH, _CLEAR_GROWTH = 0.1, 3.5
 # With fewer errors than this, no fit is even tried.
 _HINT_OF_GROWTH = 1.0
+# A fit leaves room for a saturating response if it gives that this chance. Its r_c must then have
+# rows on both sides that are so many errors away.
+_ROOM, _CLEAR_SIDE = 0.05, 2.0
 # An r_c whose error is a larger share of the range of r says less than that range did.
 _VAGUE = 0.4
 # And at this share of the rows in the fit, it is nearly the prior, whose share is 0.58.
@@ -40,6 +42,9 @@ class Obstacle(Enum):
     BELOW = auto()  # r_c lies below the data
     ABOVE = auto()
     VAGUE = auto()
+    # The response levels off with the size, and is strongest at this end of the data.
+    PERHAPS_BELOW = auto()
+    PERHAPS_ABOVE = auto()
 
 
 def find_transition(data: Data, guess: float, expected: Corrections) -> Posterior | Obstacle:
@@ -48,7 +53,7 @@ def find_transition(data: Data, guess: float, expected: Corrections) -> Posterio
         return Obstacle.FEW_SIZES
     found = _followed(data, guess, expected)
     if isinstance(found, Obstacle):
-        found = _followed(data, sharpest(data), expected)
+        found = _followed(data, sharpest(data), expected, last_try=True)
     elif (
         found.form.loose and abs((other := sharpest(data)) - found.r_c.value) * found.form.slope > 1
     ):
@@ -60,7 +65,35 @@ def find_transition(data: Data, guess: float, expected: Corrections) -> Posterio
             data = replace(data, observables=halved)
             narrower = _followed(data, found.r_c.value, expected)
             found = narrower if isinstance(narrower, Posterior) else found
-    return found
+    return _despite_growth(data) if found is Obstacle.NO_TRANSITION else found
+
+
+def _despite_growth(data: Data) -> Obstacle:
+    """Why no fit found a transition. The response may well grow with the size somewhere."""
+    place, r = sharpest(data), np.unique(data.r)
+    response = Response(data, place)
+    if response.excess_growth(0) < _CLEAR_GROWTH:
+        return Obstacle.NO_TRANSITION
+    if response.levels_off() and not r[1] < place < r[-2]:
+        return _perhaps_beyond(data)
+    return Obstacle.VAGUE
+
+
+def _perhaps_beyond(data: Data) -> Obstacle:
+    is_lower = sharpest(data) < np.median(np.unique(data.r))
+    return Obstacle.PERHAPS_BELOW if is_lower else Obstacle.PERHAPS_ABOVE
+
+
+def within_one_phase(fit: Posterior, data: Data) -> Obstacle | None:
+    """Just outside the critical region, the response grows among small sizes and then levels off.
+
+    The scaling form can mimic that, with an r_c among the data and all exponents near zero.
+    """
+    saturating = np.mean(fit.shape.inverse_nu < _SLOWEST_GROWTH)
+    margin = min(fit.r_c.value - data.r.min(), data.r.max() - fit.r_c.value)
+    if saturating > 0.5 or (saturating > _ROOM and margin < _CLEAR_SIDE * fit.r_c.error):
+        return _perhaps_beyond(data)
+    return None
 
 
 def obstacle_of(fit: Posterior, data: Data) -> Obstacle | None:
@@ -82,8 +115,22 @@ def _is_too_wide(fit: Posterior) -> bool:
     return fit.shape.noise.mean() > _GROSS and len(places) >= _DENSE * len(fit.data.sizes)
 
 
-def _followed(data: Data, centre: float, expected: Corrections) -> Posterior | Obstacle:
+def _followed(
+    data: Data, centre: float, expected: Corrections, last_try: bool = False
+) -> Posterior | Obstacle:
     """The rows are chosen around a centre, which follows the fit's r_c until it stays put."""
+
+    def growth(near: Data) -> float:
+        """By how many errors the response grows as at a transition.
+
+        A centre beyond the rows of some size may be a bad guess. If it is the last one, the
+        growth may also show at the nearest r that all sizes share.
+        """
+        responses = [Response(near, centre)]
+        if last_try and (shared := covered_by_all(data, centre)) != centre:
+            responses.append(Response(data, shared))
+        return max(each.excess_growth(_SLOWEST_GROWTH) for each in responses)
+
     loose = False
     for _ in range(_MAX_SELECTIONS):
         response = Response(data, centre)
@@ -92,11 +139,11 @@ def _followed(data: Data, centre: float, expected: Corrections) -> Posterior | O
         near = near_r_c(data, response).in_own_units()
         if len(near.sizes) < MIN_SIZES or not np.ptp(near.r):
             return Obstacle.NO_TRANSITION
-        if Response(near, centre).excess_growth(_SLOWEST_GROWTH) < _HINT_OF_GROWTH:
+        if growth(near) < _HINT_OF_GROWTH:
             return Obstacle.NO_TRANSITION
         form = Form(near, expected, response.at(near.sizes[-1]), loose=loose)
         fit = Posterior(form, ROUGH)
-        if fit.poor:  # on precise data, a small cloud may lose its way while it seeks r_c
+        if fit.poor:  # on precise data, too few particles may miss r_c
             fit = Posterior(form, ROUGH, fit)
         if fit.poor and not loose:  # and a form that does not fit may put r_c anywhere
             fit, loose = Posterior(Form(near, expected, form.slope, loose=True), ROUGH), True
@@ -105,6 +152,6 @@ def _followed(data: Data, centre: float, expected: Corrections) -> Posterior | O
         if not steps:
             break
         centre = float(np.clip(centre + steps * step, data.r.min(), data.r.max()))
-    if Response(fit.data, centre).excess_growth(_SLOWEST_GROWTH) < _CLEAR_GROWTH:
+    if growth(fit.data) < _CLEAR_GROWTH:
         return Obstacle.NO_TRANSITION
     return obstacle_of(fit, data) or fit

@@ -34,7 +34,7 @@ def campaigns(cases):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.coverage
 def test_ordinary_errors_under_ordinary_corrections(quick_fits):
     found = campaigns(enumerate(synthetic.family()))
     assert found["r_c"].notna().all()
@@ -43,7 +43,7 @@ def test_ordinary_errors_under_ordinary_corrections(quick_fits):
     assert unconverged <= stats.binom.isf(FALSE_ALARM, len(found), 0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.coverage
 def test_whole_errors_under_slow_corrections(quick_fits):
     found = campaigns(enumerate(synthetic.slow_family())).query("verdict != 'unconverged'")
     # Errors that were 1.5 times as large would fall below this range, and smaller ones above it.
@@ -51,6 +51,7 @@ def test_whole_errors_under_slow_corrections(quick_fits):
     assert rms(found[[f"ordinary {name}" for name in NAMES]]) > 2
 
 
+@pytest.mark.coverage
 @pytest.mark.parametrize("L_max", [32, 64, 128, 256])
 def test_the_contact_process_up_to_each_size(L_max):
     row = summary(contact_points(0, L_max))
@@ -67,7 +68,7 @@ def test_small_rings_cover_the_exact_exponents_of_equal_rates(sweep):
     assert_agrees([row[n] for n in EQUAL_RATES], [row[f"{n}_err"] for n in EQUAL_RATES], 2)
 
 
-@pytest.mark.slow
+@pytest.mark.coverage
 @pytest.mark.parametrize(
     ("sweep", "verdict", "trend"),
     [
@@ -96,10 +97,12 @@ def test_the_reference_under_any_seed_of_the_sampler(monkeypatch, sweep, verdict
         assert "more unequal" in rows["advice"][0]
 
 
+@pytest.mark.coverage
 def test_no_size_is_accused_where_no_correction_is_needed():
     assert summary(reference_points("equal", L_min=200))["verdict"] == "settled"
 
 
+@pytest.mark.coverage
 @pytest.mark.parametrize(
     ("kind", "truth"),
     [

@@ -1,5 +1,7 @@
 """What one network from a file gives in the place of exponents."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,18 +10,17 @@ from known_answers import assert_calibrated
 from scipy import optimize
 from synthetic import PARAMETERS
 
-from depsim.analysis.pooling.diagnostics import LOCAL, TRAPPED
 from depsim.analysis.stationary.peaks import peaks
-from depsim.columns import NO_SCALING_LIMIT, Control
 from depsim.config.study import load_study
 from depsim.model import Model
-from depsim.network import Network
-from depsim.render.results import file_tag
-from depsim.steps import outputs
+from depsim.report.figures.style import heading
+from depsim.report.results import file_tag
+from depsim.spaces.network import Network
+from depsim.steps import outputs, results_folder
 from depsim.steps.outside_snakemake import partial_report
 from depsim.store.paths import run_path
+from depsim.tables.columns import NO_SCALING_LIMIT, Control
 from depsim.theory.exact import quasi_stationary
-from depsim.workflow import ownership
 
 LABELS = ["hub", "007", "Zoë", "leaf"]
 LINKS = "hub 007 1\nhub Zoë 3\nhub leaf 1\n007 Zoë 2\n"
@@ -60,9 +61,8 @@ def test_the_prevalence_of_each_node_is_that_of_the_master_equation(root):
     assert rows.loc[1].loc[LABELS, "degree"].tolist() == [3, 2, 2, 1]
     assert rows.loc[1].loc[LABELS, "strength"].tolist() == [5, 3, 5, 1]
     points = pd.read_parquet(root / "scan" / "points.parquet").set_index("lambda")
-    doubted, values = points["warnings"].str.contains(LOCAL), points.index
-    assert doubted[0.2]
-    assert not doubted.loc[1:].any()
+    values = points.index
+    assert set(points["status"]) == {"ok"}
     found = pd.concat(rows.loc[lam].loc[LABELS] for lam in values)
     expected = np.concatenate([exact(lam).b_by_site for lam in values])
     assert_agrees(found["rho_B"], found["rho_B_err"], expected, samples=32)
@@ -72,20 +72,19 @@ def test_the_prevalence_of_each_node_is_that_of_the_master_equation(root):
 
 def test_its_results_folder_can_be_run_again(root):
     assert (root / outputs.DETAILS).read_text().startswith("Single networks")
-    ownership.check(root, [])
+    results_folder.check(root, [])
 
 
 def test_so_can_one_whose_details_begin_with_any_other_table(tmp_path):
     for grid in outputs.detailed([], tmp_path):
         (tmp_path / outputs.DETAILS).write_text(grid.markdown(), encoding="utf-8")
-        ownership.check(tmp_path, [])
+        results_folder.check(tmp_path, [])
 
 
 def test_tau_allows_for_the_factors_on_r(root):
     points = pd.read_parquet(root / "scan" / "points.parquet").query("absorptions > 100")
     expected = [exact(lam).tau for lam in points["lambda"]]
     assert_agrees(points["tau"], points["tau_err"], expected, samples=32)
-    assert not points["warnings"].str.contains("sum rule").any()
 
 
 def test_the_peak_of_the_susceptibility_is_that_of_the_master_equation(root):
@@ -118,6 +117,16 @@ def test_the_report_shows_the_peak_and_no_failure(root):
         assert words in page
     for words in ("three sizes", "Maia", "Table II"):
         assert words not in page
+
+
+def test_tables_and_figures_call_a_file_by_its_name(root):
+    study = load_study([root.parent / "my.yaml"])
+    result = outputs.result_in(root / "scan", study.sweeps[0], study.files.inputs)
+    assert heading(*result.sets()).endswith("graph (links.txt), disorder (factors.csv)")
+    details = (root / outputs.DETAILS).read_text(encoding="utf-8")
+    assert re.search(r"\| links\.txt +\| factors\.csv +\|", details)
+    for text in (details, (root / "report.html").read_text(encoding="utf-8")):
+        assert not re.search("file [0-9a-f]{8}", text)
 
 
 def skewed(r):
@@ -176,12 +185,14 @@ def test_no_peak_is_invented_at_the_edge_of_a_scan(low, advice):
     assert np.isnan(row["r_peak"])
 
 
-def test_nor_is_one_placed_where_the_top_is_trapped_and_has_no_error():
+def test_nor_is_one_placed_where_the_points_beyond_the_top_have_no_value():
     r = np.arange(0.3, 2.2, 0.15)
-    points = {"r": r, "L": 9, "chi": skewed(r), "time": 1.0, "error_dof": 1000}
-    is_top = skewed(r) == skewed(r).max()
-    points |= {"chi_err": np.where(is_top, np.nan, 0.02), "warnings": np.where(is_top, TRAPPED, "")}
-    assert peaks(pd.DataFrame(PARAMETERS | points), None, Control())["status"].item() == TRAPPED
+    points = {"r": r, "L": 9, "time": 1.0, "error_dof": 1000}
+    points |= {"chi": np.where(r < 0.95, skewed(r), np.nan), "chi_err": 0.02}
+    points["status"] = np.where(r < 0.95, "ok", "B dies out too fast")
+    row = peaks(pd.DataFrame(PARAMETERS | points), None, Control()).iloc[0]
+    assert row["status"] != "ok"
+    assert np.isnan(row["r_peak"])
 
 
 def test_long_texts_give_short_and_distinct_names_of_figures():

@@ -10,9 +10,9 @@ import pytest
 from depsim.analysis.agreement import compared
 from depsim.analysis.grouping import table
 from depsim.analysis.stationary.critical import LAYOUTS
-from depsim.render import details, summaries
-from depsim.render.grids import Grid
-from depsim.render.results import SweepResult, leading
+from depsim.report import summaries
+from depsim.report.cells import Grid
+from depsim.report.results import SweepResult, leading
 
 PARAMETERS = {"D_A": 0.5, "D_B": 0.25, "rho": 1.0, "lambda": 1.0, "dim": 1}
 
@@ -55,11 +55,11 @@ def test_if_the_methods_disagree_none_is_settled_and_every_table_says_so():
     assert verdicts(QS, DECAY, between) == ["disputed"] * 3
     theory = pd.DataFrame([PARAMETERS | {"sites": 1, "r_c": 0.5, "status": "ok"}])
     results = [*judged(QS, DECAY), SweepResult("theory", "mean_field", {"mean_field": theory})]
-    for grid in (summaries.table_I, summaries.table_II, summaries.answers, details.stationary):
+    for grid in (summaries.table_I, summaries.table_II, summaries.answers, summaries.stationary):
         for text in (grid(results).markdown(), grid(results).latex()):
             assert re.search(r"disputed.*disagree about .*: decay gives 0\.2300\(10\)", text, re.S)
             assert "settled" not in text
-    assert "stationary gives 0.2400(10)" in details.in_time(results).markdown()
+    assert "stationary gives 0.2400(10)" in summaries.in_time(results).markdown()
 
 
 def test_a_scan_of_another_parameter_is_compared_too():
@@ -88,6 +88,13 @@ def test_fewer_sizes_do_not_settle_what_more_sizes_leave_unconverged():
     assert verdicts(whole, *parts) == ["unconverged"] * 3
 
 
+def test_the_terminal_names_each_sweep_and_explains_the_errors_with_its_digits():
+    grid = summaries.answers([sweep("mine", 0.2345, 0.0031, r_c_err_ordinary=0.0012)])
+    assert grid.rows[0][0] == "mine"
+    assert grid.notes[0].startswith("r_c = 0.2345(12)(31) has two errors. The first, 0.0012,")
+    assert "The second, 0.0031, is the total error" in grid.notes[0]
+
+
 def test_table_II_has_a_row_for_each_set_and_nothing_extrapolated_where_it_has_not_converged():
     results = [
         sweep("equal", 0.192, D_B=0.5),
@@ -98,18 +105,24 @@ def test_table_II_has_a_row_for_each_set_and_nothing_extrapolated_where_it_has_n
         ["0.5", "0.25", "0.222(3)\u2191", "0.2325(10)"],
         ["0.5", "0.5", "0.1920(5)(10)", "0.1921(5)"],
     ]
-    assert "0.222(3) at L = 1024, rising" in details.stationary(results).markdown()
-    flat = details.flat(results)
+    assert "0.222(3) at L = 1024, rising" in summaries.stationary(results).markdown()
+    flat = summaries.flat(results)
     assert [row[flat.header.index("r_c")] for row in flat.rows][:2] == ["0.1920(10)", "0.2400(10)"]
 
 
+@pytest.mark.tex
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex (texlive-latex-base)")
 def test_pdflatex_compiles_the_tables_whatever_their_text(tmp_path):
     results = judged(sweep("a_1", 0.24, verdict="unconverged"), sweep("b", 0.2, D_B=0.5), DECAY)
     own = SweepResult("\u03bb", "qs", QS.tables, {"r": "\u03bb", "L": "\u039b_\u03b1"})
     signs = [chr(code) for code in [*range(0x250), *range(0x370, 0x400), 0x2212, 0x4E2D, 0x1F600]]
     odd = Grid("odd", ["\u03bb_c"], [[f"{sign}_{sign}"] for sign in signs], ["".join(signs)])
-    grids = [summaries.table_II(results), summaries.table_II([own]), details.in_time(results), odd]
+    grids = [
+        summaries.table_II(results),
+        summaries.table_II([own]),
+        summaries.in_time(results),
+        odd,
+    ]
     assert r"$\lambda_{c}$" in grids[1].latex()
     body = "\n".join(grid.latex() for grid in grids)
     assert body.isascii()

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy import special
 
 from depsim.analysis.fitting import POOR_FIT, fit_matrix, misfit, p_value
-from depsim.analysis.measured import COPIES, Array, Measured, generator, stack
-from depsim.columns import is_drawn
+from depsim.analysis.measured import BOOTSTRAP_SAMPLES, Array, Measured, generator, stack
+from depsim.tables.columns import is_drawn
 
 MAX_DEGREE = 3
 # The change of ln rho_B or ln tau over which its scaling function is far from linear. A ratio may
@@ -56,7 +56,7 @@ class Curve:
 
     @cached_property
     def measured(self) -> Measured:
-        noise = generator(self.y, self.sigma).standard_normal((len(self.y), COPIES))
+        noise = generator(self.y, self.sigma).standard_normal((len(self.y), BOOTSTRAP_SAMPLES))
         return Measured(self.y, self.y[:, None] + self.root @ noise, self.sigma)
 
     def covers(self, r: float) -> bool:
@@ -142,7 +142,7 @@ class Surface:
             share = np.divide(left, left - right, out=np.full(len(cell), np.nan), where=found)
             return np.asarray(grid[cell] + share * (grid[1] - grid[0]))
 
-        return Measured(root(f.value[:, None]).item(), root(f.copies))
+        return Measured(root(f.value[:, None]).item(), root(f.bootstrap))
 
 
 def curves_of(points: pd.DataFrame, name: str) -> list[Curve]:

@@ -9,13 +9,12 @@ import synthetic
 from helpers import assert_agrees
 from scipy import sparse, special, stats
 
-from depsim.analysis.joint import form, sampler
-from depsim.analysis.joint.assumptions import Assumptions
+from depsim.analysis.joint import form, sequential_monte_carlo
 from depsim.analysis.joint.forecast import Forecast
+from depsim.analysis.joint.priors import Assumptions
 from depsim.analysis.stationary.critical import analyse_one
-from depsim.analysis.stationary.data import HYPOTHESES, NAMES, joint_data
-from depsim.analysis.stationary.repeats import merge_repeats
-from depsim.analysis.stationary.surface import curves_of
+from depsim.analysis.stationary.data import HYPOTHESES, NAMES, joint_data, merge_repeats
+from depsim.analysis.surface import curves_of
 
 
 def data_of(points):
@@ -46,14 +45,15 @@ def test_the_likelihood_is_the_gaussian_one_of_the_unknown_terms(doubted):
 def test_the_sampler_finds_a_known_posterior_and_its_evidence_from_any_start(start):
     """Six Gaussian numbers, each measured as 1 with its own error."""
     errors = np.array([0.001, 0.01, 0.1, 0.3, 1, 3])
-    begin = sampler.Start(*np.outer(start, np.ones(6)))
+    begin = sequential_monte_carlo.Start(*np.outer(start, np.ones(6)))
 
     def log_likelihood(z):
         return stats.norm.logpdf(z, 1, errors).sum(axis=1)
 
-    effort = sampler.Effort(96, 10, 0.15)
+    effort = sequential_monte_carlo.Effort(96, 10, 0.15)
     found = [
-        sampler.sample(log_likelihood, begin, effort, np.random.default_rng(i)) for i in range(10)
+        sequential_monte_carlo.sample(log_likelihood, begin, effort, np.random.default_rng(i))
+        for i in range(10)
     ]
     spread = errors / np.hypot(1, errors)
     pulls = [(each.draws - 1 / (1 + errors**2)) / spread for each in found]
@@ -73,6 +73,7 @@ def corrected():
     return case, analyse_one(case.campaign(np.random.default_rng(0)).assign(time=1.0))
 
 
+@pytest.mark.slow
 def test_the_whole_error_weighs_both_fits_by_their_evidence(corrected):
     fit = corrected[1].joint
     fits = fit.pair.ordinary, fit.pair.slow

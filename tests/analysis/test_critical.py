@@ -8,12 +8,12 @@ from helpers import assert_agrees
 from known_answers import FOLDER
 from synthetic import TRUTH
 
-from depsim.analysis.paper import method as paper_method
+from depsim.analysis import paper as paper_method
 from depsim.analysis.stationary.critical import analyse
-from depsim.analysis.stationary.repeats import merge_repeats
-from depsim.analysis.stationary.surface import curves_of
-from depsim.columns import Control
-from depsim.options import Options
+from depsim.analysis.stationary.data import merge_repeats
+from depsim.analysis.surface import curves_of
+from depsim.tables.columns import Control
+from depsim.tables.options import Options
 
 NAMES = list(TRUTH)
 
@@ -55,6 +55,7 @@ def test_recovers_the_truth_by_every_method():
     assert_agrees(crossing["r"], crossing["r_err"], TRUTH["r_c"] + 5e-4 / 0.1 / (x[1] - x[0]))
 
 
+@pytest.mark.coverage
 def test_the_papers_statistical_errors_cover_the_truth_without_corrections():
     random, found = np.random.default_rng(0), []
     for _ in range(150):
@@ -93,6 +94,7 @@ def test_the_collapse_rejects_data_that_do_not_scale(quick_fits):
     assert_true(row)
 
 
+@pytest.mark.slow
 def test_a_lifetime_that_bends_at_every_r_is_flagged(quick_fits):
     table = points()
     assert critical(table)["warnings_curvature"] == ""
@@ -155,6 +157,7 @@ def peaked(x):
     return 2.25 + 0.75 * np.tanh(x / 2 - 1) + 0.7 * np.exp(-((x - 4) ** 2) / 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("low", "high"), [(-5, 20), (-30, 4), (-40, 60)])
 def test_a_wide_or_off_centre_scan_of_a_ratio(low, high):
     assert_true(critical(ratio(peaked, low, high)), ["r_c", "nu_perp"], {"r_c": 1, "nu_perp": 1})
@@ -175,6 +178,7 @@ def test_rows_deep_in_a_phase_do_not_pass_for_critical():
     assert_true(row, ["lambda_c", "z", "nu_perp"], {"lambda_c": 1, "z": 2, "nu_perp": 2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alone", [True, False])
 def test_the_fit_of_a_ratio_does_not_depend_on_its_units(alone, quick_fits):
     table = ratio(np.tanh, -3, 3.1) if alone else points()
@@ -213,6 +217,7 @@ def test_there_is_an_estimate_where_curvature_brackets_nothing():
     assert_true(row)
 
 
+@pytest.mark.slow
 def test_assumed_exponents_are_kept_labelled_and_checked(quick_fits):
     free, row = critical(points()), critical(points(), assume={"z": 1.9, "nu_perp": 2.1})
     assert (row["z"], row["z_err"], row["z_verdict"]) == (1.9, 0, "assumed")
@@ -239,6 +244,7 @@ def test_the_density_as_control_parameter(quick_fits):
     assert tables["curvature"]["rho"].between(0.68, 0.7).all()
 
 
+@pytest.mark.slow
 def test_own_grids_far_rows_and_either_side(quick_fits):
     def rates(L):
         return [0.05, 0.15, 0.25, *(0.3127 + np.arange(-3, 4) * 0.1 / np.sqrt(L)), 0.4, 0.6, 1.0]
@@ -266,6 +272,24 @@ def test_no_estimate_is_invented(options, advice):
     assert advice in row["status"]
     assert row[NAMES].isna().all()
     assert row["verdict"] == "none"
+
+
+@pytest.mark.parametrize("gap", [1.7, 2.3, 3])
+@pytest.mark.parametrize(("side", "advice"), [(-1, "add r above"), (1, "add r below")])
+def test_a_table_that_lies_wholly_on_one_side_says_which_way_to_go(side, advice, gap, quick_fits):
+    """The response grows among its small sizes, and levels off among the large ones."""
+    row = critical(synthetic.on_one_side(np.random.default_rng(0), "tau", side, gap))
+    assert advice in row["status"]
+    assert np.isnan(row["r_c"])
+
+
+@pytest.mark.slow
+def test_sizes_that_end_before_r_c_do_not_hide_that_the_response_grows():
+    """Our own brief search. Two of its sizes have no row near r_c."""
+    table = pd.read_csv(FOLDER.with_name("ragged_grid.csv"))
+    row, on_a_grid = critical(table), critical(table[~table["r"].isin([0.425, 0.469])])
+    assert_true(row, ["r_c"], on_a_grid)
+    assert row["r_c_err"] < 0.2 * row["r_c"]
 
 
 def test_missing_observables_leave_the_others(quick_fits):

@@ -8,11 +8,11 @@ from helpers import assert_agrees, depsim, job_counts, snakemake, study
 from synthetic import TRUTH
 
 from depsim import api
-from depsim.analysis.stationary.assuming import assumed
-from depsim.columns import EXPONENTS
+from depsim.analysis.stationary.critical import assumed
 from depsim.config.study import load_sweep, parse_study, resolved_yaml
 from depsim.errors import DepsimError
-from depsim.options import Options
+from depsim.tables.columns import EXPONENTS
+from depsim.tables.options import Options
 
 POINTS = synthetic.Case(size=0.05, reach="all").campaign(np.random.default_rng(0))
 
@@ -43,6 +43,7 @@ def test_the_error_of_an_assumption_reaches_r_c(free):
     assert exact["r_c_err_ordinary"] < 0.9 * vague["r_c_err_ordinary"]
 
 
+@pytest.mark.slow
 def test_each_further_true_assumption_widens_no_error(free):
     before = free
     for count in (1, 2, 3):
@@ -55,7 +56,9 @@ def test_each_further_true_assumption_widens_no_error(free):
 
 
 def test_borrowed_exponents_keep_their_covariance_and_their_verdict(free):
-    prior = assumed(Options(assume=dict.fromkeys(EXPONENTS, "x"), lenders={"x": dict(free)})).prior
+    prior = assumed(
+        Options(assume=dict.fromkeys(EXPONENTS, "x"), exponent_sources={"x": dict(free)})
+    ).prior
     draws = prior.draws(np.random.default_rng(0).standard_normal((4000, 3)))
     draws = pd.DataFrame({name: column[:, 0] for name, column in draws.items()})
     assert abs(free["corr_beta_over_nu_z"]) > 0.2
@@ -67,11 +70,16 @@ def test_borrowed_exponents_keep_their_covariance_and_their_verdict(free):
     row = critical(pd.DataFrame([free]).assign(verdict="unconverged"), rough).iloc[0]
     assert (row["verdict"], row["z_verdict"]) == ("unconverged", "assumed")
     assert_agrees(row["r_c"], row["r_c_err"], TRUTH["r_c"])
+    with pytest.raises(DepsimError, match="'drifting' is no verdict; analyse its points again"):
+        critical(pd.DataFrame([free]).assign(verdict="drifting"), rough)
 
 
 def sweeps(**assume):
     keys = {"D_A": 0.5, "r": [0.1, 0.2], "L": [8, 16], "seeds": 1, "time": 10}
     kinds = {"a": {"D_B": 0.1}, "b": {"D_B": 0.2}, "twin": {"D_B": 0.1}, "many": {"D_B": [1, 2]}}
+    kinds["square"] = {"D_B": 0.4, "dim": 2}
+    kinds["graph"] = {"D_B": 0.4, "graph": {"generator": "random_regular", "degree": 3}}
+    kinds["dirty"] = {"D_B": 0.4, "disorder": {"r": {"uniform": [0.5, 1.5]}}}
     kinds["decay"] = {"D_B": 0.3, "kind": "decay"}
     entries = [keys | own | {"name": name} for name, own in kinds.items()]
     entries = [
@@ -97,6 +105,9 @@ def test_assumptions_survive_the_resolved_config(assume, tmp_path):
         ({"a": "mny"}, "neither a number nor a sweep; did you mean 'many'"),
         ({"a": "decay"}, "name a sweep of kind qs"),
         ({"a": "many"}, "several parameter sets"),
+        ({"a": "graph"}, "of a graph, which are not those of a lattice with dim = 1"),
+        ({"graph": {"z": "a"}}, "of a lattice with dim = 1, which are not those of a graph"),
+        ({"square": "a"}, "dim = 1, which are not those of a lattice with dim = 2"),
         ({"a": "twin"}, "would count twice"),
         ({"a": "a"}, "would count twice"),
         ({"a": "b", "b": "a"}, "borrow from each other"),
@@ -108,6 +119,22 @@ def test_assumptions_survive_the_resolved_config(assume, tmp_path):
 def test_what_cannot_be_assumed_is_refused(assume, cause):
     with pytest.raises(DepsimError, match=cause):
         sweeps(**assume)
+
+
+def test_a_disordered_ring_may_try_the_exponents_of_a_clean_one():
+    (dirty,) = (sweep for sweep in sweeps(dirty="a") if sweep.name == "dirty")
+    assert dirty.options.borrowed == dict.fromkeys(EXPONENTS, "a")
+
+
+@pytest.mark.parametrize("other", [{"dim": 2}, {"graph": "complete"}], ids=str)
+def test_tables_do_not_borrow_from_another_geometry_either(free, other, tmp_path):
+    lender, ring = pd.DataFrame([free]).assign(**other), POINTS.assign(dim=1)
+    with pytest.raises(DepsimError, match="not those of a lattice with dim = 1"):
+        critical(lender, ring)
+    lender.to_parquet(tmp_path / "critical.parquet")
+    ring.to_csv(tmp_path / "ring.csv", index=False)
+    flags = ["--assume", tmp_path, "--output", tmp_path / "out"]
+    assert "not those of a lattice" in depsim("analyse", tmp_path / "ring.csv", *flags).output
 
 
 CONFIG = """

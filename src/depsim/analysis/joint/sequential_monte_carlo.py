@@ -1,12 +1,12 @@
 """Draws from a posterior, and its evidence.
 
-A cloud of points starts wide, and the likelihood is switched on in small steps (sequential
-Monte Carlo: Del Moral, Doucet and Jasra, J. R. Stat. Soc. B 68, 411, 2006). After each step the
-cloud is resampled by weight, and stirred by Metropolis moves. That needs no
-tuning, and copes with curved ridges.
+The particles of sequential Monte Carlo, which are points in the space of the fit's parameters,
+start far apart, and the likelihood is switched on in small steps (Del Moral, Doucet and Jasra,
+J. R. Stat. Soc. B 68, 411, 2006). After each step the particles are resampled by weight, and moved
+by Metropolis steps. That needs no tuning, and copes with curved ridges.
 
-There are two clouds, and each takes the size of its moves from the other. One that took them from
-itself would shrink.
+There are two sets of particles, and each takes the size of its moves from the other. One that took
+them from itself would shrink.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from scipy import optimize, special
 
 from depsim.analysis.measured import Array
 
-# A step keeps this share of the cloud's effective size.
+# A step keeps this share of the effective number of particles.
 _KEPT = 0.4
 # Bounds the time spent on data that the model cannot describe at all.
 _MAX_STEPS, _MAX_ROUNDS = 100, 5
@@ -31,7 +31,7 @@ LogLikelihood = Callable[[Array], Array]
 
 
 class Effort(NamedTuple):
-    points: int  # in each cloud
+    points: int  # in each set of particles
     sweeps: int  # in a round; the last round gives the draws
     tolerance: float  # rounds go on while they raise the logarithm of the evidence by more
 
@@ -58,7 +58,9 @@ def sample(
         z = start.centre + start.spread * x
         return log_likelihood(z) + _log_prior(z) - _log_prior(x) + np.log(start.spread).sum()
 
-    one, other = (_Cloud(from_start, (effort.points, len(start.centre)), random) for _ in range(2))
+    one, other = (
+        _Particles(from_start, (effort.points, len(start.centre)), random) for _ in range(2)
+    )
 
     def stir(sweeps: int) -> list[tuple[Array, Array]]:
         return [a.sweep(b) for _ in range(sweeps) for a, b in [(one, other), (other, one)]]
@@ -82,7 +84,7 @@ def sample(
 def _bridged(importances: list[tuple[Array, Array]]) -> float:
     """The logarithm of the evidence, by bridge sampling (Meng and Wong, Stat. Sinica 6, 831, 1996).
 
-    It comes out too low while the clouds still miss a part of the posterior.
+    It comes out too low while the particles still miss a part of the posterior.
     """
     held, offered = np.hstack(importances)
 
@@ -91,7 +93,7 @@ def _bridged(importances: list[tuple[Array, Array]]) -> float:
 
     limits = min(held.min(), offered.max()) - 100, max(held.max(), offered.max()) + 100
     bridged = optimize.brentq(imbalance, *limits, maxiter=500)
-    # If the clouds do not overlap, that may be far too high. The offers' mean never is by much.
+    # If the two sets do not overlap, that may be far too high. The offers' mean never is by much.
     return float(min(bridged, special.logsumexp(offered, b=1 / len(offered)) + _LEEWAY))
 
 
@@ -114,7 +116,7 @@ class _Student:
         return np.asarray(norm - power * np.log1p((z**2).sum(axis=1) / _TAILS) - _log_prior(x))
 
 
-class _Cloud:
+class _Particles:
     """Points distributed as prior * likelihood^power."""
 
     def __init__(
@@ -142,7 +144,7 @@ class _Cloud:
         self.x, self.fit, self.power = self.x[chosen], self.fit[chosen], power
         self.visited = [self.x.copy()]
 
-    def sweep(self, guide: "_Cloud") -> tuple[Array, Array]:
+    def sweep(self, guide: "_Particles") -> tuple[Array, Array]:
         """Move each point by a part of the difference between two of the guide's, and then offer
         it a fresh one. Returns the logarithm of the importance of the points and of the offers."""
         count, dim = self.x.shape

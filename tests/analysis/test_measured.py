@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from depsim.analysis.measured import Measured, correlation, generator, resample, stack
 
-# The central 68% of 1,000 copies gives an error to 3%.
+# The central 68% of 1,000 bootstrap samples gives an error to 3%.
 ROUGHLY = {"rel": 0.12}
 seeds = st.integers(0, 999)
 
@@ -58,3 +58,12 @@ def test_independent_values_do_not_share_their_noise(seed):
         (mean_of(x[::50]), mean_of(x[::50] + 1)),
     ]:
         assert (one - other).error == pytest.approx(np.sqrt(2) * one.error, rel=0.2)
+
+
+@pytest.mark.parametrize("two", [2.0, 2, np.float32(2), np.array([2.0, 2.0])], ids=repr)
+def test_shifting_and_scaling_keep_the_error_however_they_are_written(two):
+    skewed = Measured.from_draws(np.random.default_rng(0).exponential(size=500))
+    for x in (Measured.normal(10, 0.3), skewed, np.log(skewed)):
+        for doubled in (x * two, two * x, x / (1 / two), -two * x, 1 - two * x, (x + 1) * two):
+            assert doubled.error == pytest.approx(2 * x.error, rel=1e-12)
+            assert np.shape(doubled.error) == np.shape(doubled.value)

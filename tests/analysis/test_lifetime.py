@@ -8,8 +8,8 @@ from realizations import Drawn
 from synthetic import TRUTH
 
 from depsim import api
-from depsim.render import details, summaries
-from depsim.render.results import SweepResult
+from depsim.report import summaries
+from depsim.report.results import SweepResult
 
 pytestmark = pytest.mark.usefixtures("quick_fits")
 
@@ -36,7 +36,7 @@ def test_activated_scaling_gives_psi_and_no_z():
     assert_agrees(row[["psi", "r_c"]], row[["psi_err", "r_c_err"]], [0.5, TRUTH["r_c"]])
     assert row["psi_err"] < 0.1
     assert "activated, psi = " in summaries.table_II(results).markdown()
-    assert "there is no z" in details.stationary(results).markdown()
+    assert "there is no z" in summaries.stationary(results).markdown()
 
 
 def test_where_the_data_cannot_tell_z_is_not_settled():

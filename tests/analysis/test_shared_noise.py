@@ -63,7 +63,7 @@ def test_errors_of_a_decay_hold_from_both_sides():
     assert_calibrated(pulls)
 
 
-@pytest.mark.slow
+@pytest.mark.coverage
 def test_errors_of_real_spreading_hold_from_both_sides_for_each_estimate():
     """The bounds are the manual's. With 400 groups an rms is known to 4%."""
     keys = {"disorder": DISORDER, "L": 128, "runs": 300}
@@ -83,7 +83,7 @@ def test_mean_typical_value_and_relative_variance_of_a_log_normal_distribution()
     tau = 12 / np.where(absorptions, absorptions, np.nan)
     rows |= {"tau": tau, "tau_err": tau**1.5 / 12**0.5, "absorptions": absorptions, "time": 12.0}
     rows |= {"m": true, "m_err": 0.0, "tau_lower": 4.0, "tau_int": 1.0, "warnings": ""}
-    row = flattened(realizations.averaged(pd.DataFrame(rows), ["rho_B", "m", "tau"], 0))
+    row = flattened(realizations.averaged(pd.DataFrame(rows), ["rho_B", "m", "tau"]))
     expected = {"rho_B": np.exp(width**2 / 2), "rho_B_relative_variance": np.expm1(width**2)}
     expected |= {"rho_B_typical": np.exp(-(0.1**2) / 2), "tau_typical": 1}
     expected |= {"ln_tau_variance": width**2}

@@ -1,1 +1,0 @@
-"""The paper's method: r_c from curvature, and power laws there."""
