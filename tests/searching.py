@@ -4,10 +4,10 @@ import itertools
 import shutil
 
 from depsim.config.study import load_study
-from depsim.jobs import Job
-from depsim.running.runner import run_job
-from depsim.search.planning import plan_round
+from depsim.jobs.job import Job
+from depsim.runner.run import run_job
 from depsim.search.rounds import known_jobs, latest_round
+from depsim.steps.search_round import plan_round
 from depsim.store.paths import checkpoint_path, run_path
 
 SWEEP = """\

@@ -13,11 +13,10 @@ from depsim.config.reading import parse_yaml
 from depsim.config.study import parse_sweep
 from depsim.config.sweeps import Sweep
 from depsim.errors import DepsimError
-from depsim.search.peak import strategy_for
-from depsim.search.rounds import Round, jobs_of_set, read_round, searched_sets
-from depsim.search.state import Plan, Search
-from depsim.search.strategy import Strategy
-from depsim.store.paths import run_path, search_round_path
+from depsim.search.rounds import Plan, Round, Search, jobs_of_set, read_round, searched_sets
+from depsim.search.strategy import Strategy, strategy_for
+from depsim.store.migration import stored_path
+from depsim.store.paths import search_round_path
 
 _EARLIER = "earlier"
 
@@ -65,7 +64,7 @@ def _plans_for(
     now = strategy.sweep
     for (then, parameters), fields in zip(searched_sets(planned_for), state.searches, strict=True):
         if parameters == strategy.parameters:
-            jobs = jobs_of_set(state, parameters)
+            jobs = jobs_of_set(state, now, parameters)
             same_aim = (then.target_error, then.seeds) == (now.target_error, now.seeds)
-            if same_aim or all(run_path(results, job).exists() for job in jobs):
+            if same_aim or all(stored_path(results, job).exists() for job in jobs):
                 yield Search(**fields), jobs

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from depsim.config import limits
 from depsim.config.study import Study
 from depsim.config.sweeps import Parameters, Sweep
-from depsim.jobs import Job
+from depsim.jobs.job import Job
 from depsim.model import describe, differing
 from depsim.search.edits import first_round
 from depsim.search.rounds import check_limits, known_jobs, latest_round, searched_sets

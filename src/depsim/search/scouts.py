@@ -16,11 +16,11 @@ import pandas as pd
 from depsim.analysis.measured import Array
 from depsim.config.sweeps import Parameters, QsSweep
 from depsim.errors import DepsimError
-from depsim.jobs import Job
+from depsim.jobs.job import Job
 from depsim.model import particles_on
+from depsim.search.rounds import Search
 from depsim.search.spending import seconds
-from depsim.search.state import Search
-from depsim.spelling import digest_in, two_digits
+from depsim.text.spelling import digest_in, two_digits
 from depsim.theory.clusters import Medium
 from depsim.theory.mean_field import critical_density, critical_point
 
@@ -131,7 +131,8 @@ class Scouts:
         Curvature in ln L cannot tell them: it fades far from the transition, with either sign.
         """
         name = self.sweep.scan.name
-        points = points[points["rho_B"] > 0].sort_values(name)
+        has_value = points["rho_B"] > 0
+        points = points[has_value | (points["L"] == self.sizes[-1])].sort_values(name)
         curves = []
         for L in (self.sizes[0], self.sizes[-1]):
             rows, sites = points[points["L"] == L], self.sweep.space(L).sites
@@ -145,7 +146,8 @@ class Scouts:
         dividing = (
             _DIVIDING_POWER_ON_GRAPHS if self.sweep.graph else _DIVIDING_POWER * self.sweep.dim
         )
-        return Phases(x[order], power[order] - dividing)
+        # A scout without a value has found that B dies out too fast.
+        return Phases(x[order], np.nan_to_num(power[order] - dividing, nan=dividing))
 
     @cached_property
     def mean_field_point(self) -> float:

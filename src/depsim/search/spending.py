@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
-from depsim import cost
 from depsim.analysis.joint.forecast import Forecast
-from depsim.jobs import Job
+from depsim.jobs import cost
+from depsim.jobs.job import Job
 
 # A point gets more seeds in steps of this share of those that it has.
 _STEP = 0.25
@@ -16,6 +16,13 @@ _STEP = 0.25
 def seconds(jobs: list[Job]) -> float:
     """From the cost model and not from clocks, so that a search repeats exactly."""
     return sum(cost.seconds(job) + cost.START_SECONDS for job in jobs)
+
+
+def core_hours_for(seconds_of_a_set: float, sets: int) -> float:
+    """The budget that gives each parameter set so much, rounded up to two digits."""
+    hours = seconds_of_a_set * sets / 3600
+    unit = 10 ** (math.floor(math.log10(hours)) - 1)
+    return float(f"{math.ceil(hours / unit) * unit:.2g}")
 
 
 def best_buys(

@@ -2,37 +2,41 @@
 
 Each parameter set has its own search. After its scouts it lays a grid on the sweep's three smallest
 sizes. Once the joint fit gives an estimate, each round adds the next size and then buys the runs
-that shrink the whole error most.
+that shrink the total error most.
 """
 
+import itertools
 import math
+from collections import Counter
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from depsim.analysis.joint.data import MIN_SIZES
+from depsim.analysis.joint.data import MIN_SIZES, Response
 from depsim.analysis.joint.estimate import JointFit
 from depsim.analysis.joint.forecast import Forecast
-from depsim.analysis.joint.selection import Response
-from depsim.analysis.paper.bracket import Bracket
-from depsim.analysis.pooling.realizations import astray, trapped
+from depsim.analysis.paper import Bracket
 from depsim.analysis.stationary.critical import Analysis, analyse_one
+from depsim.analysis.stationary.peaks import peaks
 from depsim.config.sweeps import Parameters, QsSweep
-from depsim.config.values import at_size
 from depsim.errors import DepsimError
-from depsim.jobs import Job
-from depsim.options import Options
-from depsim.search.scouts import STEP, Scouts
-from depsim.search.spending import best_buys, seconds
-from depsim.search.state import (
-    IN_A_TRAP,
-    NOT_RELAXED,
+from depsim.jobs import cost
+from depsim.jobs.job import Job
+from depsim.search.rounds import (
+    ON_TARGET,
     OUT_OF_BUDGET,
     OUT_OF_SEEDS,
     OUT_OF_SIZES,
+    PEAK_FOUND,
     Plan,
     Search,
 )
+from depsim.search.scouts import STEP, Scouts
+from depsim.search.spending import best_buys, core_hours_for, seconds
+from depsim.tables.columns import OK
+from depsim.tables.options import Options
+from depsim.text.spelling import two_digits
 
 # A point gets at most so many times the sweep's seeds.
 MAX_EFFORT = 200.0
@@ -54,16 +58,20 @@ _ONWARD = 0.35
 _FOR_A_SCATTER = 4
 
 
+def ladder_of(sweep: QsSweep) -> list[int]:
+    """The sizes that a search climbs."""
+    wanted = [L for L in sweep.L if (sweep.L_min or 0) <= L]
+    return sweep.L[-max(len(wanted), MIN_SIZES) :]
+
+
 class Strategy:
     def __init__(self, sweep: QsSweep, parameters: Parameters) -> None:
         self.sweep, self.parameters, self.control = sweep, parameters, sweep.scan
         self.budget = 3600 * (sweep.core_hours or math.inf) / sweep.set_count()
-        wanted = [L for L in sweep.L if (sweep.L_min or 0) <= L]
-        self.ladder = sweep.L[-max(len(wanted), MIN_SIZES) :]
+        self.ladder = ladder_of(sweep)
         self.scouts = Scouts(sweep, parameters)
-        self.fewest_seeds = (
-            min(_FOR_A_SCATTER, at_size(sweep.seeds, sweep.L[0])) if sweep.is_drawn else 1
-        )
+        self._refused: set[tuple[float, int]] = set()  # the values and sizes without a result
+        self.fewest_seeds = min(_FOR_A_SCATTER, sweep.seeds_at(sweep.L[0])) if sweep.is_drawn else 1
 
     @property
     def _options(self) -> Options:
@@ -87,7 +95,7 @@ class Strategy:
         return search, scouts
 
     def _too_poor(self, least: float) -> str:
-        hours = _rounded_up(least * self.sweep.set_count() / 3600)
+        hours = core_hours_for(least, self.sweep.set_count())
         return (
             f"core_hours: {self.sweep.core_hours:g} cannot pay for scouts and one grid, and so "
             f"gives no estimate: raise it to at least {hours:g}, or lower time or the sizes"
@@ -125,20 +133,23 @@ class Strategy:
         realizations: pd.DataFrame | None = None,
     ) -> Plan:
         """Both tables come from `jobs`."""
-        bias = self._lasting_bias(search, points)
+        before, whole_budget, planned = search, self.budget, seconds(jobs)
+        # Further jobs are expected to overrun their plan by the same factor as those so far.
+        factor = 1 + before.overrun / planned if jobs else 1
+        self.budget = whole_budget / factor
         search, wanted = self._next(search, jobs, points, realizations)
-        if bias and not search.status.startswith("ok"):
-            return replace(search, status=bias), jobs
+        search, self.budget = replace(search, overrun=before.overrun), whole_budget
+        if search.seconds_needed is not None:
+            search = replace(search, seconds_needed=search.seconds_needed * factor)
+        if search.r_c is None:  # a round without a fit keeps the last estimate
+            search = replace(search, r_c=before.r_c, r_c_err=before.r_c_err)
+        largest = points.loc[points["L"] == self._sizes(before)[-1], "status"]
+        if before.r_c is not None and not search.succeeded and OK not in set(largest):
+            status = f"L = {self._sizes(before)[-1]} gives no value: {largest.iloc[0]}"
+            return replace(search, status=status, seconds_needed=None), jobs
         if obstacle := self._obstacle(search, wanted[len(jobs) :]):
             return replace(search, status=obstacle), jobs
         return search, wanted
-
-    def _lasting_bias(self, search: Search, points: pd.DataFrame) -> str:
-        """What spoils most values of the largest size. Scouts may lie anywhere, and don't count."""
-        largest = points[points["L"] == self._sizes(search)[-1]]
-        if search.scouting or sum(astray(largest)) <= len(largest) / 2:
-            return ""
-        return IN_A_TRAP if any(trapped(largest)) else NOT_RELAXED
 
     def _obstacle(self, search: Search, jobs: list[Job]) -> str:
         """Why these jobs must not run, which includes all that a listed job is refused for."""
@@ -147,7 +158,7 @@ class Strategy:
             return f"no {name} is active, however fast the infection: lower r or raise rho"
         for job in jobs:
             try:
-                job.check_feasible()
+                cost.check_feasible(job)
             except DepsimError as error:
                 return f"the search needs {name} = {self._value(job):g}, where {error}"
         return ""
@@ -167,6 +178,8 @@ class Strategy:
         if phases and phases.all_are_active and not self.sweep.is_plain:
             centre = self.scouts.more_active(search.centre, 1 / _ONWARD)
             return self._with_grid(replace(search, centre=centre), jobs)
+        refused, points = points[points["status"] != OK], points[points["status"] == OK]
+        self._refused = set(zip(refused[self.control.name], refused["L"], strict=True))
         analysis = analyse_one(points, self._options, realizations)
         if not search.scouting and isinstance(analysis.joint, JointFit):
             return self._refined(search, jobs, analysis, analysis.joint)
@@ -186,21 +199,32 @@ class Strategy:
     def _refined(self, search: Search, jobs: list[Job], analysis: Analysis, fit: JointFit) -> Plan:
         r_c, sizes = fit.estimates["r_c"].value, self._sizes(search)
         response = Response(fit.posterior.data, r_c.value)
-        forecast, target = Forecast(fit, analysis.points), self.sweep.target_error or 0
+        forecast, target = Forecast(fit, analysis.points), self.sweep.target(r_c.value)
 
         def grid(L: int, steps: tuple[float, ...]) -> list[Job]:
             width = _width(response, L, r_c.error)
             tried = [self._value(job) for job in jobs if L == job.model.L]
             rates = [_snapped(r_c.value + step * width, width, tried) for step in steps]
-            return list(dict.fromkeys(self._job(r, L, 0) for r in rates))
+            return list(dict.fromkeys(self._job(r, L, 0) for r in rates if self._is_open(r, L)))
+
+        def buys(forecast: Forecast, planned: list[Job], allowance: float) -> list[Job]:
+            return best_buys(
+                forecast,
+                {job: self._value(job) for L in sizes for job in grid(L, (-1, -0.5, 0, 0.5, 1))},
+                planned,
+                lambda job: int(MAX_EFFORT * self.sweep.seeds_at(job.model.L)),
+                allowance,
+                AIM * target,
+                self.fewest_seeds,
+            )
 
         climb: list[Job] = []
         if len(sizes) < len(self.ladder):
             L = self.ladder[len(sizes)]
             firsts = grid(L, (-1, 0, 1))
-            affordable = (self.budget - seconds(jobs)) / seconds(firsts)
-            seeds = range(int(min(at_size(self.sweep.seeds, L), affordable)))
-            if len(seeds) >= min(self.fewest_seeds, at_size(self.sweep.seeds, L)):
+            affordable = (self.budget - seconds(jobs)) / (seconds(firsts) or math.inf)
+            seeds = range(int(min(self.sweep.seeds_at(L), affordable)))
+            if len(seeds) >= min(self.fewest_seeds, self.sweep.seeds_at(L)):
                 wanted = [replace(job, seed=seed) for job in firsts for seed in seeds]
                 climb, sizes = [job for job in wanted if job not in jobs], [*sizes, L]
         for job in climb:
@@ -211,35 +235,41 @@ class Strategy:
         value, error = float(r_c.value), float(r_c.error)
         search = Search(value, width, len(sizes), search.effort, r_c=value, r_c_err=error)
         if not climbs and error <= target:
-            return replace(search, status="ok"), jobs
+            return replace(search, status=ON_TARGET), jobs
         spent = seconds(jobs + climb)
         allowance = (GROWTH_WHILE_CLIMBING if climbs else GROWTH) * spent
-        bought = best_buys(
-            forecast,
-            {job: self._value(job) for L in sizes for job in grid(L, (-1, -0.5, 0, 0.5, 1))},
-            jobs + climb,
-            lambda job: int(MAX_EFFORT * at_size(self.sweep.seeds, job.model.L)),
-            min(allowance, self.budget - spent),
-            AIM * target,
-            self.fewest_seeds,
-        )
-        if not climbs and (not bought or forecast.error > max(FUTILE * error, target)):
-            return replace(search, status=self._why_stopped(search, spent, bought)), jobs
-        return search, jobs + climb + bought
+        bought = buys(forecast, jobs + climb, min(allowance, self.budget - spent))
+        worthwhile = max(FUTILE * error, target)
+        if climbs or (bought and forecast.error <= worthwhile):
+            return search, jobs + climb + bought
 
-    def _why_stopped(self, search: Search, spent: float, bought: list[Job]) -> str:
-        """For a round whose best buys would hardly lower the error."""
-        allowance = GROWTH * spent
-        if self.budget - spent < allowance or search.sizes < len(self.ladder):
-            return OUT_OF_BUDGET
-        if seconds(bought) > allowance / 2:
-            return OUT_OF_SIZES
-        return OUT_OF_SEEDS
+        # The search ends. Would a larger budget have let it go on?
+        if len(sizes) < len(self.ladder):
+            L = self.ladder[len(sizes)]
+            needed = spent + self.sweep.seeds_at(L) * seconds(grid(L, (-1, 0, 1)))
+            return replace(search, status=OUT_OF_BUDGET, seconds_needed=needed, next_size=L), jobs
+        forecast = Forecast(fit, analysis.points)
+        wished = buys(forecast, jobs, allowance)
+        if wished and forecast.error <= worthwhile:
+            search = replace(search, seconds_needed=spent + seconds(wished))
+            return replace(search, status=OUT_OF_BUDGET, forecast_error=forecast.error), jobs
+        status = OUT_OF_SIZES if seconds(wished) > allowance / 2 else OUT_OF_SEEDS
+        return replace(search, status=status), jobs
+
+    def _is_open(self, value: float, L: int) -> bool:
+        """A point that has given no value would give none with more seeds."""
+        return (self.sweep.attainable(value, L), L) not in self._refused
 
     def _further(self, search: Search, bracket: Bracket) -> Search:
         """With no estimate: move to the side that is missing, or else look harder."""
         low, high = bracket.low, bracket.high
-        if bracket.closed:  # too wide or too noisy for an estimate
+        # Where no population suffices, B dies out fast: that is the absorbing phase.
+        if refused := [value for value, _ in self._refused]:
+            if self.control.active_below:
+                high = float(np.fmin(high, min(refused)))
+            else:
+                low = float(np.fmax(low, max(refused)))
+        if low < high:  # too wide or too noisy for an estimate
             effort = min(1.5 * search.effort, MAX_EFFORT)
             return Search((low + high) / 2, (high - low) / 3, max(search.sizes, MIN_SIZES), effort)
         if search.scouting:
@@ -272,13 +302,14 @@ class Strategy:
             return [job for job in dict.fromkeys(self._grid(search, jobs)) if job not in known]
 
         new = further(search)
+        needed = seconds(jobs) + 2 * seconds(new)
         while seconds(new) > left / 2 and any(job.seed >= self.fewest_seeds for job in new):
             leaner = replace(search, effort=search.effort / 1.2)
             if not further(leaner):
                 break
             search, new = leaner, further(leaner)
         if seconds(new) > left:
-            return replace(search, status=OUT_OF_BUDGET), jobs
+            return replace(search, status=OUT_OF_BUDGET, seconds_needed=needed), jobs
         return search, jobs + new
 
     def _grid(self, search: Search, done: list[Job]) -> list[Job]:
@@ -294,7 +325,8 @@ class Strategy:
             self._job(r, L, seed)
             for r in rates
             for L in sizes
-            for seed in range(math.ceil(search.effort * at_size(self.sweep.seeds, L)))
+            if self._is_open(r, L)
+            for seed in range(math.ceil(search.effort * self.sweep.seeds_at(L)))
         ]
 
 
@@ -311,7 +343,100 @@ def _snapped(r: float, width: float, tried: list[float]) -> float:
     return round(float(r), 1 - math.floor(math.log10(width)))
 
 
-def _rounded_up(value: float) -> float:
-    """To two digits."""
-    unit = 10 ** (math.floor(math.log10(value)) - 1)
-    return float(f"{math.ceil(value / unit) * unit:.2g}")
+# --- A search on one fixed network, which has no critical point: it places the susceptibility's
+# peak.
+#
+# A wide scan grows until the peak is inside it. Values are then added until enough lie on the peak,
+# and after that those get more seeds.
+
+OBSERVABLE = "chi_over_rho_B"
+# The first scan has so many values, each this factor from the last. It grows by the second number.
+_FIRST_VALUES, _MORE_VALUES, _FACTOR = 7, 3, 1.5
+# Values whose logarithm is within this of the top lie on the peak. So many should.
+_DEPTH, _ON_THE_PEAK = 0.4, 7
+# A round multiplies the seeds by a factor between these.
+_LEAST_GROWTH, _MOST_GROWTH = 1.5, 4
+
+
+class PeakStrategy(Strategy):
+    def begin(self) -> Plan:
+        centre = self.scouts.mean_field_point
+        values = [centre * _FACTOR ** (step - _FIRST_VALUES // 2) for step in range(_FIRST_VALUES)]
+        search, jobs = Search(centre), self._jobs_at(list(map(two_digits, values)))
+        if self.budget < 2 * seconds(jobs):
+            return replace(search, status=self._too_poor(2 * seconds(jobs))), []
+        obstacle = self._obstacle(search, jobs)
+        return replace(search, status=obstacle), [] if obstacle else jobs
+
+    def _jobs_at(self, values: list[float], seeds: int = 0) -> list[Job]:
+        (L,) = self.sweep.L
+        every = range(seeds or self.sweep.seeds_at(L))
+        return list(dict.fromkeys(self._job(x, L, seed) for x in values for seed in every))
+
+    def _next(
+        self, search: Search, jobs: list[Job], points: pd.DataFrame, drawn: pd.DataFrame | None
+    ) -> Plan:
+        name = self.control.name
+        peak = peaks(points, drawn, self.control).set_index("observable").loc[OBSERVABLE]
+        points = points.sort_values(name)
+        values, heights = points[name].tolist(), points[OBSERVABLE].fillna(0).to_numpy()
+        top, error = int(heights.argmax()), float(peak[f"{name}_peak_err"])
+        search, target = Search(values[top], sizes=1), self.sweep.target(values[top])
+
+        # The peak with the value beyond it on each side, as far as there is one.
+        low = np.flatnonzero(heights < heights[top] * math.exp(-_DEPTH))
+        first, last = max(low[low < top], default=0), min(low[low > top], default=len(values) - 1)
+        beyond = self._beyond(values, below=not any(low < top), above=not any(low > top))
+        span, known = values[first : last + 1], set(jobs)
+        more = self._jobs_at(beyond if math.isnan(error) else [])
+        if not set(more) - known and len(span) < _ON_THE_PEAK + 2:
+            more = self._jobs_at(_between(span))
+        if not set(more) - known:
+            # Only now can the error be trusted: a curve through few values may miss their peak.
+            if error <= target:
+                return replace(search, status=PEAK_FOUND), jobs
+            measured = [
+                x for x, height in zip(values, heights, strict=True) if height and x in span
+            ]
+            more = self._more_seeds(measured, jobs, (error / target) ** 2 if target else math.nan)
+
+        more = [job for job in more if job not in known]
+        left = self.budget - seconds(jobs)
+        spent = itertools.accumulate(seconds([job]) for job in more)
+        bought = [job for job, total in zip(more, spent, strict=True) if total <= left]
+        if not more:
+            return replace(search, status=OUT_OF_SEEDS), jobs
+        if not bought:
+            return replace(search, status=OUT_OF_BUDGET, seconds_needed=seconds(jobs + more)), jobs
+        return search, jobs + bought
+
+    def _beyond(self, values: list[float], below: bool, above: bool) -> list[float]:
+        """Further values on the sides where the susceptibility has not fallen yet."""
+        factors = [_FACTOR**step for step in range(1, _MORE_VALUES + 1)]
+        lower = [values[0] / factor for factor in factors if below]
+        higher = [values[-1] * factor for factor in factors if above]
+        return [two_digits(x) for x in lower + higher if x <= self.scouts.largest_value]
+
+    def _more_seeds(self, values: list[float], jobs: list[Job], growth: float) -> list[Job]:
+        """By seed, so that a budget which ends among them leaves the values even."""
+        have = Counter(map(self._value, jobs))
+        growth = (
+            _MOST_GROWTH if math.isnan(growth) else min(max(growth, _LEAST_GROWTH), _MOST_GROWTH)
+        )
+        most = MAX_EFFORT * self.sweep.seeds_at(self.sweep.L[0])
+        seeds = math.ceil(min(growth * max(have[x] for x in values), most))
+        return sorted(self._jobs_at(values, seeds), key=lambda job: job.seed)
+
+
+def _between(values: list[float]) -> list[float]:
+    """Round numbers that halve the gaps, or part them in three if there are few."""
+    shares = (1 / 2,) if len(values) > 3 else (1 / 3, 2 / 3)
+    return [
+        round(low + share * (high - low), 1 - math.floor(math.log10(high - low)))
+        for low, high in itertools.pairwise(values)
+        for share in shares
+    ]
+
+
+def strategy_for(sweep: QsSweep, parameters: Parameters) -> Strategy:
+    return (PeakStrategy if sweep.is_one_network else Strategy)(sweep, parameters)

@@ -8,12 +8,10 @@ import pytest
 from helpers import assert_agrees
 from realizations import Drawn
 
-from depsim.analysis.pooling.diagnostics import TRAPPED, UNMIXED
 from depsim.config.study import parse_study
-from depsim.search.peak import FOUND, OBSERVABLE, peaks, strategy_for
-from depsim.search.rounds import Round, jobs_of_set
+from depsim.search.rounds import MAX_ROUNDS, OUT_OF_BUDGET, PEAK_FOUND, Round, Search, jobs_of_set
 from depsim.search.spending import seconds
-from depsim.search.state import IN_A_TRAP, MAX_ROUNDS, NOT_RELAXED, OUT_OF_BUDGET, Search
+from depsim.search.strategy import OBSERVABLE, peaks, strategy_for
 
 USUAL = {"name": "s", "D_A": 0.5, "D_B": 0.5, "r": "auto", "time": 1e4}
 
@@ -32,7 +30,7 @@ def peaked(jobs, control, place, width):
         noise = np.random.default_rng([seeds, *repr(model).encode()]).standard_normal()
         chi = np.exp(error * noise) / (1 + x**2)
         errors = {f"{OBSERVABLE}_err": chi * error, "time": 1e4 * seeds, "error_dof": 30 * seeds}
-        rows.append(model.keys() | {OBSERVABLE: chi} | errors)
+        rows.append(model.keys() | {OBSERVABLE: chi, "status": "ok"} | errors)
     return pd.DataFrame(rows)
 
 
@@ -52,7 +50,7 @@ def test_on_one_network_it_places_the_peak_wherever_that_lies(tmp_path, keys, pl
     target = place * width / 50
     strategy = strategy_of(tmp_path, graph="kite", target_error=target, **keys)
     state, jobs = ending(strategy, place, width)
-    assert state.status == FOUND
+    assert state.status == PEAK_FOUND
     assert len(set(jobs)) == len(jobs)
     name = strategy.control.name
     found = peaks(peaked(jobs, name, place, width), None, strategy.control).iloc[0]
@@ -70,32 +68,29 @@ def test_it_keeps_to_its_budget_and_goes_on_when_that_is_raised(tmp_path):
     assert richer.resume(before, jobs) == (before, jobs)
 
 
-@pytest.mark.parametrize("is_at_the_peak", [True, False])
-def test_it_buys_nothing_for_a_peak_that_is_trapped(tmp_path, is_at_the_peak):
-    strategy = strategy_of(tmp_path, graph="kite", target_error=0.01)
+def test_it_buys_no_seeds_where_a_point_has_no_value(tmp_path):
+    strategy = strategy_of(tmp_path, graph="kite", target_error=0.002)
     state, jobs = strategy.begin()
-    points = peaked(jobs, "r", 0.5, 0.3)
-    is_top = points[OBSERVABLE] == points[OBSERVABLE].max()
-    points["warnings"] = np.where(is_top == is_at_the_peak, TRAPPED, "")
-    later, more = strategy.proceed(state, jobs, points)
-    assert (later.status == IN_A_TRAP) == (more == jobs) == is_at_the_peak
+    for _ in range(MAX_ROUNDS):
+        if not state.status:
+            points = peaked(jobs, "r", 0.5, 0.3)
+            points.loc[points["r"] > 0.62, [OBSERVABLE, "status"]] = np.nan, "B dies out too fast"
+            state, jobs = strategy.proceed(state, jobs, points)
+    assert state.status
+    assert max(job.seed for job in jobs if job.model.r > 0.62) < strategy.sweep.seeds_at(4)
+    assert max(job.seed for job in jobs) >= strategy.sweep.seeds_at(4)
 
 
 @pytest.mark.parametrize(
-    ("where", "warning", "status"),
-    [
-        ("L == 64", TRAPPED, IN_A_TRAP),
-        ("L == 64", UNMIXED, NOT_RELAXED),
-        ("L < 64 or r == r.max()", TRAPPED, ""),
-    ],
-    ids=["trapped", "unmixed", "elsewhere"],
+    ("where", "status"),
+    [("L == 64", "L = 64 gives no value: too slow"), ("L == 64 and r == r.max()", "")],
 )
-def test_nor_where_most_of_the_largest_size_is(tmp_path, where, warning, status):
+def test_it_ends_at_a_size_that_gives_no_value(tmp_path, where, status):
     disorder = {"r": {"uniform": [0, 2]}}
     strategy = strategy_of(tmp_path, L=[16, 32, 64, 128], disorder=disorder, target_error=0.001)
     points, rows = Drawn(sizes=(16, 32, 64)).campaign(np.random.default_rng(0))
-    points["warnings"] = np.where(points.eval(where), warning, "")
-    later, more = strategy.proceed(Search(0.2, 0.02, sizes=3), [], points, rows)
+    points["status"] = np.where(points.eval(where), "too slow", "ok")
+    later, more = strategy.proceed(Search(0.2, 0.02, 3, r_c=0.2, r_c_err=0.01), [], points, rows)
     assert (later.status, bool(more)) == (status, not status)
 
 
@@ -104,7 +99,7 @@ def test_scouts_follow_hubs_to_the_far_side_of_the_mean_field_point(tmp_path):
     strategy = strategy_of(tmp_path, graph=graph, L=[100, 200, 400], target_error=0.01)
     state, jobs = strategy.begin()
     assert min(job.model.L for job in jobs) > 41
-    active = pd.DataFrame(job.model.keys() | {"rho_B": 0.3} for job in jobs)
+    active = pd.DataFrame(job.model.keys() | {"rho_B": 0.3, "status": "ok"} for job in jobs)
     later, more = strategy.proceed(state, jobs, active)
     assert later.scouting
     assert max(job.model.r for job in more) > 2 * max(job.model.r for job in jobs)
@@ -115,4 +110,4 @@ def test_a_clean_set_does_not_take_the_runs_of_a_disordered_one(tmp_path):
     both = [strategy_of(tmp_path, **keys, disorder=x) for x in (None, {"r": {"uniform": [0, 2]}})]
     jobs = [strategy.begin()[1] for strategy in both]
     state = Round("", [], [job.name for each in jobs for job in each], done=False)
-    assert [jobs_of_set(state, strategy.parameters) for strategy in both] == jobs
+    assert [jobs_of_set(state, each.sweep, each.parameters) for each in both] == jobs

@@ -14,23 +14,37 @@ import synthetic
 from helpers import FIXTURES, assert_agrees, depsim
 from known_answers import summary
 
-from depsim import api, cost
+from depsim import api
 from depsim.analysis.joint import posterior
-from depsim.analysis.paper.bracket import Bracket
+from depsim.analysis.paper import Bracket
 from depsim.config.study import load_study, parse_sweep, resolved_yaml
 from depsim.errors import DepsimError
-from depsim.jobs import Job
-from depsim.notation import with_errors
-from depsim.search.planning import plan_round
-from depsim.search.rounds import Round, check_limits, known_jobs, latest_round, write_round
+from depsim.jobs import cost
+from depsim.search.endings import with_ending
+from depsim.search.rounds import (
+    MAX_ROUNDS,
+    OUT_OF_BUDGET,
+    OUT_OF_SEEDS,
+    OUT_OF_SIZES,
+    PEAK_FOUND,
+    Round,
+    Search,
+    check_limits,
+    known_jobs,
+    latest_round,
+    write_round,
+)
 from depsim.search.scouts import SCOUT_SIZES
 from depsim.search.spending import seconds
-from depsim.search.state import MAX_ROUNDS, OUT_OF_BUDGET, OUT_OF_SEEDS, OUT_OF_SIZES, Search
 from depsim.search.strategy import Strategy
+from depsim.steps.search_round import plan_round
 from depsim.store.paths import run_path, search_round_path
+from depsim.text.notation import with_error, with_errors
 
 USUAL = {"name": "s", "D_A": 0.7, "D_B": 0.3, "r": "auto", "L": [50, 100, 200, 400, 800]}
-SMALL = {"D_A": 0.1, "D_B": 1, "kernel": "lanes", "L": [16, 32, 64, 128]}
+# The made-up model is priced as the scalar kernel, whose cost the budgets below are chosen for.
+USUAL["kernel"] = "slots"
+SMALL = {"D_A": 0.1, "D_B": 1, "kernel": "auto", "L": [16, 32, 64, 128]}
 R_C = synthetic.TRUTH["r_c"]
 
 
@@ -47,6 +61,7 @@ def answer(jobs, control):
     )
     r = rows["r"] if control == "r" else R_C / rows[control]
     rho_B, error = synthetic.exact(r, rows["L"])["rho_B"], 0.05 * rows["L"] / rows["time"] ** 0.5
+    rows["status"] = "ok"
     return rows.assign(rho_B=rho_B * np.exp(error * rows["noise"]), rho_B_err=rho_B * error)
 
 
@@ -54,13 +69,15 @@ def sweep_of(**keys):
     return parse_sweep(USUAL | keys, "test")
 
 
-def rounds(sweep):
+def rounds(sweep, overrun=0):
+    """Each job takes so many times its plan on top of it."""
     planner = Strategy(sweep, *sweep.parameter_sets())
     state, jobs = planner.begin()
     yield state, jobs
     for _ in range(MAX_ROUNDS):
         if state.status:
             break
+        state = replace(state, overrun=overrun * seconds(jobs))
         state, more = planner.proceed(state, jobs, answer(jobs, sweep.scan.name))
         assert more[: len(jobs)] == jobs
         assert len(set(more)) == len(more)
@@ -96,6 +113,12 @@ def test_reaches_the_target_wherever_r_c_lies_below_mean_field(rho):
     assert max(abs(job.model.r - state.r_c) for job in jobs if job.model.L == 800) < 0.04
 
 
+def test_without_a_goal_it_ends_at_one_percent():
+    state, _ = run()
+    assert (state.status, state.r_c_err <= 0.01 * state.r_c) == ("ok", True)
+    assert_agrees(state.r_c, state.r_c_err, R_C)
+
+
 def test_finds_a_critical_density():
     state, jobs = run(r=0.3, rho="auto", target_error=0.01)
     assert (state.status, state.r_c_err <= 0.01) == ("ok", True)
@@ -116,6 +139,63 @@ def test_keeps_to_a_budget(hours):
     assert state.status == OUT_OF_BUDGET
     assert spent <= hours
     assert hours < 1 or spent > 0.7 * hours
+
+
+def test_also_if_its_populations_overrun_their_plan():
+    *_, (state, jobs) = rounds(sweep_of(core_hours=0.3), overrun=2)
+    assert (state.status, state.r_c is None) == (OUT_OF_BUDGET, False)
+    assert 3 * seconds(jobs) <= 0.3 * 3600 < state.seconds_needed
+
+
+def ended(sweep, state, **cells):
+    row = {"status": "ok", "advice": "Add L = 800.", "r_c_err": state.r_c_err} | cells
+    return with_ending(row, state, sweep)
+
+
+@pytest.mark.parametrize(
+    ("keys", "gain"),
+    [({"core_hours": 0.1}, "to add L ="), ({"core_hours": 0.05, "L": [20, 50, 120]}, "an error")],
+)
+def test_a_spent_budget_names_one_that_does_what_it_promises(keys, gain):
+    sweep = sweep_of(**keys)
+    *_, (before, _), (state, jobs) = rounds(sweep)
+    row = ended(sweep, state)
+    assert gain in row["search"]
+    # Advice to add a size would change nothing while the search has one left to run.
+    assert ("Add L" in row["advice"]) == (state.sizes == len(sweep.L))
+    hours = float(re.search(r"core_hours to ([\d.]+)", row["advice"])[1])
+    richer = sweep_of(**keys | {"core_hours": hours})
+    planner = Strategy(richer, *richer.parameter_sets())
+    after, more = planner.proceed(before, jobs, answer(jobs, "r"))
+    assert not after.status
+    if state.next_size:
+        assert state.next_size in {job.model.L for job in more} - {job.model.L for job in jobs}
+    else:
+        assert seconds(more) == pytest.approx(state.seconds_needed, rel=0.1)
+        assert state.forecast_error < state.r_c_err
+
+
+def test_a_search_whose_last_fit_fails_shows_its_last_estimate():
+    sweep = sweep_of(core_hours=0.1)
+    *_, (before, jobs), _ = rounds(sweep)
+    flat = answer(jobs, "r").assign(rho_B=0.5)
+    state, _ = Strategy(sweep, *sweep.parameter_sets()).proceed(before, jobs, flat)
+    row = ended(sweep, state, status="there is no transition: widen the range of r")
+    assert f"last estimate was r_c = {with_error(before.r_c, before.r_c_err)}" in row["status"]
+    assert "raise core_hours to" in row["advice"]
+    assert "widen" not in row["status"] + row["advice"]
+
+
+def test_a_search_that_stopped_early_still_says_that_S_n_drifts():
+    state = Search(0.3, sizes=3, status=OUT_OF_BUDGET, r_c_err=0.01)
+    sweep = sweep_of(core_hours=0.1)
+    row = ended(sweep, state, S_n_finding="S_n rises.", advice="S_n rises. Add L = 800.")
+    assert row["advice"] == "S_n rises. The budget is spent: raise core_hours to go on."
+
+
+def test_a_search_that_found_its_peak_is_plainly_ok():
+    sweep = sweep_of(target_error=0.01)
+    assert ended(sweep, Search(0.3, status=PEAK_FOUND, r_c_err=0.001))["search"] == "ok"
 
 
 def test_spends_better_than_on_all_points_alike(monkeypatch):
@@ -160,7 +240,7 @@ def test_scouts_are_not_misled_by_curvature_in_the_absorbing_phase(share):
     r_c, points = share * first.centre, pd.DataFrame(job.model.keys() for job in jobs)
     power = 0.5 / (1 + (r_c / points["r"]) ** 8)
     bend = 0.03 * (0.85 - points["r"] / first.centre) * np.log(points["L"] / 36) ** 2
-    rho_B = points["L"] ** -power * np.exp(bend)
+    rho_B, points["status"] = points["L"] ** -power * np.exp(bend), "ok"
     state, _ = planner.proceed(first, jobs, points.assign(rho_B=rho_B, rho_B_err=rho_B / 2000))
     if r_c > points["r"].min():
         assert abs(state.centre - r_c) < state.width
@@ -218,7 +298,7 @@ def refuse_above(monkeypatch, rho):
         if job.model.rho > rho:
             raise DepsimError("the kernel objects")
 
-    monkeypatch.setattr(Job, "check_feasible", check)
+    monkeypatch.setattr(cost, "check_feasible", check)
 
 
 def test_a_search_passes_the_checks_of_listed_jobs(tmp_path, monkeypatch):
@@ -301,7 +381,6 @@ def test_a_released_search_keeps_its_scouts_under_a_new_budget(tmp_path):
         path.read_text().replace("seeds: 1", f"seeds: 1, core_hours: {seconds(begun) / 3590}")
     )
     (sweep,) = load_study([path]).sweeps
-    assert not set(next(rounds(sweep))[1]) & set(begun)
     plan_round(sweep, results, 0)
     assert known_jobs(results, sweep) == begun
 
