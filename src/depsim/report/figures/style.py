@@ -1,4 +1,4 @@
-"""What all figures share."""
+"""What all figures share, and the figure of running estimates, which every kind of study has."""
 
 import math
 import re
@@ -21,9 +21,9 @@ from matplotlib.ticker import (
     StrMethodFormatter,
 )
 
-from depsim.columns import SETTING, Row
-from depsim.render.labels import tex
-from depsim.render.results import SetResult, named_parameters, readable
+from depsim.model import SETTING
+from depsim.report.results import SetResult, file_name, named_parameters, readable, tex
+from depsim.tables.columns import DYNAMIC_ESTIMATES, ESTIMATES, Row
 
 MAX_CURVES = 8
 # In inches: a journal's page, and one panel with its legend beside it.
@@ -89,6 +89,8 @@ def tex_parameters(row: Row) -> str:
 
 
 def _in_words(key: str, text: str) -> str:
+    if name := file_name(text):
+        return f"{key} ({name})".replace("$", r"\$")
     words = re.sub(r"(?<!D)_", " ", readable(key, text)).replace("$", r"\$")
     words = re.sub(r"D_([AB])", r"$D_\1$", words)
     return f"{key} ({words})"
@@ -139,6 +141,15 @@ def thinned(rows: pd.DataFrame, column: str, centre: float = np.nan) -> pd.DataF
     return rows[rows[column].isin(values[chosen])]
 
 
+def across_sizes(points: pd.DataFrame, r_c: float) -> pd.DataFrame:
+    """The points for curves against L, one for each of a few values of r near r_c."""
+    if "r_asked" in points:  # rounding gives each size its own densities
+        points = points.assign(r=points["r_asked"].fillna(points["r"]))
+    # Where each size has its own values of r, only the shared ones make curves.
+    shared = points[points.groupby("r")["L"].transform("size") > 1]
+    return thinned(shared if len(shared) else points, "r", r_c)
+
+
 def size_axis(ax: Axes, sizes: Sequence[float]) -> None:
     """A logarithmic x axis, with its ticks at the sizes if they are few."""
     ax.set_xscale("log")
@@ -146,6 +157,15 @@ def size_axis(ax: Axes, sizes: Sequence[float]) -> None:
     if 0 < len(ticks) <= MAX_CURVES:
         ax.set_xticks(ticks, [f"{L:.0f}" for L in ticks])
         ax.xaxis.set_minor_locator(NullLocator())
+
+
+def time_axis(ax: Axes, times: pd.Series) -> None:
+    """A logarithmic x axis over whole decades, with so few labels that a narrow panel has room."""
+    ax.set_xscale("log")
+    decades = np.log10(times)
+    ax.set_xlim(10 ** np.floor(decades.min()), 10 ** np.ceil(decades.max() + 0.1))
+    ax.xaxis.set_major_locator(LogLocator(numticks=4))
+    ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def readable_log(axis: Axis) -> None:
@@ -179,3 +199,54 @@ def mark_r_c(ax: Axes, result: SetResult) -> None:
         r_c, error = result.critical["r_c"], result.critical["r_c_err"]
         label = f"${result.labels.tex('r_c')}$" + ", extrapolated" * result.unconverged
         ax.axvspan(r_c - error, r_c + error, color="0.88", lw=0, label=label)
+    else:
+        ends = [result.critical.get(name, math.nan) for name in ("r_low", "r_high")]
+        for end in filter(math.isfinite, ends):
+            ax.axvline(end, color="0.4", ls=":", label="bracket")
+
+
+# --- The figure of running estimates, for any kind of study.
+
+# A point whose error is so many times the median one would hide the others.
+_TOO_NOISY = 6
+_DRIFT = r"d \ln S_n\,/\,d \ln L"
+
+
+def running_estimates(result: SetResult) -> Iterator[Plot]:
+    table, row, tex = result.tables.get("scaling"), result.critical, result.labels.tex
+    if table is None:
+        return
+    wanted = [*ESTIMATES, "S_n_drift"] if result.kind == "qs" else DYNAMIC_ESTIMATES
+    names = [name for name in wanted if name in table and table[name].count()]
+    if not names:
+        return
+    rows = 1 if len(names) <= 3 else 2
+    labels = [(tex(result.size), _DRIFT if name == "S_n_drift" else tex(name)) for name in names]
+    figure, axes = panels(heading(result), *labels, rows=rows)
+    for ax, name in zip(axes, names, strict=True):
+        errors = table[f"{name}_err"]
+        shown = table[errors <= _TOO_NOISY * errors.median()]
+        series(ax, shown, result.size, name, color="black")
+        if result.kind == "qs":
+            size_axis(ax, list(table["L"])[::-2])
+        else:
+            time_axis(ax, table["t"])
+        if name == "S_n_drift":
+            ax.axhline(0, color="0.6", lw=0.6)
+        elif not result.unconverged:
+            for ending, grey in [("err", "0.92"), ("err_ordinary", "0.8")]:
+                error = row.get(f"{name}_{ending}", 0)
+                ax.axhspan(row[name] - error, row[name] + error, color=grey, lw=0, zorder=0)
+    caption = (
+        f"Each exponent is the local one up to that {result.size}, at the fitted critical point. "
+        "The running critical point is where the last three values lie on a power law. "
+    )
+    if row.get("observables", "").startswith("m"):
+        caption = caption.replace("three values lie on a power law", "two curves cross")
+    if "S_n_drift" in names:
+        caption += "The slope of S_n must tend to zero. "
+    if result.unconverged:
+        caption += "They change too slowly for their limits to be known."
+    else:
+        caption += "The bands are the estimate with its ordinary and its total error."
+    yield finished("convergence", "Running estimates", caption, figure)

@@ -1,6 +1,7 @@
 """The report: one page of HTML that needs no other file. It leads with the answers."""
 
 import base64
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,13 +11,11 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
-from depsim.columns import DYNAMIC_ESTIMATES, ESTIMATES, known
-from depsim.render import cells, details, method, networks
-from depsim.render.grids import Grid
-from depsim.render.labels import SYMBOLS
-from depsim.render.published import published
-from depsim.render.results import (
+from depsim.report import cells, summaries
+from depsim.report.cells import Grid
+from depsim.report.results import (
     SET_KEYS,
+    SYMBOLS,
     SetResult,
     SweepResult,
     describe,
@@ -24,6 +23,82 @@ from depsim.render.results import (
     named_parameters,
     readable,
 )
+from depsim.report.summaries import published
+from depsim.tables.columns import DYNAMIC_ESTIMATES, ESTIMATES, is_drawn, known
+from depsim.tables.verdicts import DEMANDING_ODDS, OMEGA, OMEGA_IN_TIME, WIDENED_NOTE
+
+# --- The method behind one result, as a paragraph for a paper.
+
+_FITTED = {
+    "rho_B": "ln rho_B",
+    "tau": "ln tau",
+    "m": "m",
+    "decay": "ln rho_B",
+    "spreading": "the logarithms of N_B, of the survival probability and of R2",
+}
+_ON_GRAPHS = _FITTED | {"spreading": "the logarithms of N_B and of the survival probability"}
+
+
+def method_paragraph(result: SetResult) -> str:
+    """Empty if there is no estimate."""
+    row, r = result.critical, result.labels.word("r")
+    if not result.found:
+        return ""
+    if result.kind == "qs":
+        fitted = _listed([_FITTED[name] for name in row["observables"].split()])
+        data = f"{fitted} at L = {_listed(row['sizes'].split())}"
+        size, nu, (slowest, middle, fastest) = "L", "nu_perp", OMEGA
+    else:
+        times = f"t = {cells.size(row['t_min'])} to {cells.size(row['t_max'])}"
+        fitted = (_ON_GRAPHS if result.labels.on_graph else _FITTED)[result.kind]
+        data = f"{fitted} in {result.kind} runs at L = {row['L']}, from {times},"
+        size, nu, (slowest, middle, fastest) = "t", "nu_parallel", OMEGA_IN_TIME
+    sentences = [
+        f"We fit {data} to the scaling form x ln {size} + F(u), with u = ({r} - "
+        f"{result.labels.control.critical}) {size}^(1/{nu}), plus corrections that are analytic in "
+        f"{r} or fall as {size}^(-omega), {size}^(-2 omega), 1/{size} and 1/{size}^2.",
+        "The unknown functions are series with Gaussian priors, and we average over all parameters "
+        f"with their posterior ({cells.misfit(row)}).",
+        f"An estimate and its first error are the mean and the standard deviation for ordinary "
+        f"corrections, with omega from {middle:g} to {fastest:g}.",
+        f"The second error is the root mean square distance from that estimate once large, slow "
+        f"corrections with omega from {slowest:g} to {middle:g} are admitted, at equal prior odds.",
+        f"The logarithm of the Bayes factor for slow corrections is {row['log_odds_slow']:.1f}.",
+    ]
+    if result.labels.on_graph and result.kind == "qs":
+        sentences.append("L is the number of nodes.")
+    if is_drawn(result.tables.get("points", result.tables.get("curves", ()))):
+        sentences.append(
+            f"Each realization is run at every {r}, and their scatter gives the covariance of the "
+            "means." + " tau is the geometric mean over realizations." * (result.kind == "qs")
+        )
+    if math.isfinite(odds := row.get("log_odds_activated", math.nan)):
+        sentences.append(
+            "At the critical point of a fit without tau, the logarithm of the Bayes factor for "
+            f"activated scaling, ln tau ~ L^psi, against a power of L is {odds:.1f}."
+        )
+    if row.get("assumed"):
+        sentences.append(f"We assume {row['assumed']}.")
+    if WIDENED_NOTE in row["warnings"]:
+        sentences.append("The fit is poor, so we also fit a factor on the errors and size offsets.")
+    if finding := row.get("S_n_finding"):
+        sentences.append(finding)
+    if result.unconverged:
+        is_demanded = row["log_odds_slow"] > math.log(DEMANDING_ODDS)
+        lead = f"A factor above {DEMANDING_ODDS} puts" if is_demanded else "A crossover may put"
+        sentences.append(
+            f"{lead} the limit out of reach, "
+            "so we quote running estimates. They are the local exponents at the fitted critical "
+            f"point, and the value of {r} at which the last values of {size} scale."
+        )
+    return result.labels.prose(" ".join(sentences))
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+# --- The report: one page of HTML that needs no other file. It leads with the answers.
 
 _MAX_PLACES, _MAX_ROWS, _MAX_ANSWERS = 6, 60, 24
 
@@ -93,7 +168,7 @@ def page(
 ) -> str:
     """`pictures` are by the name of their sweep; those of the whole study are under ""."""
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("depsim.render", ""),
+        loader=jinja2.PackageLoader("depsim.report", ""),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -109,7 +184,6 @@ def page(
     ]
     return environment.get_template("report.html.j2").render(
         answers=answers,
-        two_errors=cells.TWO_ERRORS * any(not each.is_fixed for each in answered),
         sweeps=sweeps,
         grids=[grid for grid in grids if grid.rows],
         pictures={name: [p for p in each if p not in shown] for name, each in pictures.items()},
@@ -144,9 +218,11 @@ def _answer(result: SetResult, pictures: list[Picture]) -> Answer:
     """A set's first figure is the one that shows why."""
     heading = describe(result.parameters)
     own = [picture for picture in pictures if picture.parameters == heading]
-    if result.is_fixed:
-        advice = networks.FIXED if result.kind == "qs" else f"{result.text('status').capitalize()}."
-        peaks = networks.peaks_of(result)
+    if result.is_one_network:
+        advice = (
+            summaries.FIXED if result.kind == "qs" else f"{result.text('status').capitalize()}."
+        )
+        peaks = summaries.peaks_of(result)
         return Answer(heading, result.sweep, "", advice, peaks, "", own[0] if own else None)
     printed = published(result.parameters) if result.kind == "qs" else {}
     header = ["", "running estimate" if result.unconverged else "estimate"]
@@ -156,13 +232,11 @@ def _answer(result: SetResult, pictures: list[Picture]) -> Answer:
         for name in dict.fromkeys([*ESTIMATES, *DYNAMIC_ESTIMATES])
         if cells.has(result, name)
     ]
-    notes = details.remarks(result) + [
-        note for note in cells.legend([result]) if note == cells.NODES
-    ]
+    notes = cells.legend([result], brief=False) + summaries.remarks(result)
     grid = Grid("", header, [each[: len(header)] for each in rows], notes)
-    picture = own[0] if own and result.found else None
+    picture = own[0] if own else None
     advice = result.text("advice") if result.found else ""
-    verdict, paragraph = result.text("verdict"), method.paragraph(result)
+    verdict, paragraph = result.text("verdict"), method_paragraph(result)
     return Answer(heading, result.sweep, verdict, advice, grid, paragraph, picture)
 
 
@@ -173,7 +247,7 @@ def warnings(result: SweepResult) -> Iterator[str]:
         ("critical", ["search"]),
         ("mean_field", ["status"]),
         ("exponents", ["status", "warnings"]),
-        ("points", ["warnings"]),
+        ("points", ["status", "warnings"]),
     ]:
         table = result.tables.get(name, pd.DataFrame())
         varied = [key for key in SET_KEYS if key in table and table[key].nunique() > 1]

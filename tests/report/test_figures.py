@@ -5,8 +5,8 @@ import math
 import pandas as pd
 import pytest
 
-from depsim.render import order_parameter, study_figures
-from depsim.render.results import SweepResult
+from depsim.report.figures import study
+from depsim.report.results import SweepResult
 
 PARAMETERS = {"D_A": 0.5, "D_B": 0.25, "rho": 1.0, "lambda": 1.0, "dim": 1}
 
@@ -32,7 +32,7 @@ CRITICAL = sweep("critical", [0.22, 0.24], [32, 256, 512], r_c=0.23)
 
 def test_figure_4_joins_the_active_phase_to_the_critical_point():
     active = sweep("active", [0.1, 0.2], [256, 512], limits=[0.1])
-    (plot,) = order_parameter.across_sweeps([active, CRITICAL])
+    (plot,) = study.across_sweeps([active, CRITICAL])
     *curves, end = plot.figure.axes[0].containers
     assert {curve.get_label(): list(curve[0].get_xdata()) for curve in curves} == {
         "$L = 256$": [0.1, 0.2, 0.22, 0.24],
@@ -53,7 +53,7 @@ def test_figure_4_joins_the_active_phase_to_the_critical_point():
     ids=lambda each: each.name,
 )
 def test_figure_4_joins_no_sweep_that_adds_nothing(other):
-    assert not list(order_parameter.across_sweeps([other, CRITICAL]))
+    assert not list(study.across_sweeps([other, CRITICAL]))
 
 
 def test_the_legend_of_a_borrower_leaves_room_for_figure_7():
@@ -62,7 +62,7 @@ def test_the_legend_of_a_borrower_leaves_room_for_figure_7():
         "beta_over_nu = 0.508(28) from other, z = 1.97(6) from other, nu_perp = 2.05(16) from other"
     )
     borrower.tables["scaling"] = pd.DataFrame(PARAMETERS | {"L": [32, 64], "m": [1.2, 1.1]})
-    (plot,) = study_figures.moment_ratio([borrower])
+    (plot,) = study.moment_ratio([borrower])
     plot.figure.draw_without_rendering()
     (ax,), (legend,) = plot.figure.axes, plot.figure.legends
     assert "2.05(16)" in legend.get_texts()[0].get_text()

@@ -2,16 +2,36 @@
 
 import statistics
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from depsim.columns import SETTING, Row, matching
-from depsim.model import PARAMETERS
-from depsim.render import order_parameter, style
-from depsim.render.results import SetResult, SweepResult, clusters, describe, gathered, leading
-from depsim.render.style import Plot, finished, heading, look, panels, series, tex_parameters
+from depsim.model import PARAMETERS, SETTING
+from depsim.report.figures import style
+from depsim.report.figures.style import (
+    Plot,
+    family,
+    finished,
+    heading,
+    look,
+    panels,
+    series,
+    tex_parameters,
+    thinned,
+)
+from depsim.report.results import (
+    SetResult,
+    SweepResult,
+    clusters,
+    describe,
+    file_tag,
+    gathered,
+    leading,
+    sets_of,
+)
+from depsim.tables.columns import Row, matching, same_set
 
 _CLUSTERS = {1: ("one site", "-"), 2: ("two sites", "--")}
 # B particles pile up visibly once they are so many times slower than A.
@@ -26,7 +46,7 @@ def draw(results: list[SweepResult]) -> Iterator[Plot]:
         critical_lines,
         r_c_against_D_B,
         occupancies,
-        order_parameter.across_sweeps,
+        across_sweeps,
         moment_ratio,
     ):
         yield from figure(results)
@@ -89,7 +109,7 @@ def r_c_against_D_B(results: list[SweepResult]) -> Iterator[Plot]:
             filling = {"color": colour, "mfc": "white" if is_open else colour}
             series(ax, simulated, "D_B", "r_c", ls="none", label=label, **filling)
     ax.set(xscale="log", ylim=(0, None))
-    caption = "Error bars are whole errors, with corrections to scaling." if best else ""
+    caption = "Error bars are total errors, with corrections to scaling." if best else ""
     if points["open"].any():
         caption += " Open symbols have not converged, and are the running estimates."
     for each in best:
@@ -151,3 +171,61 @@ def moment_ratio(results: list[SweepResult]) -> Iterator[Plot]:
     style.size_axis(ax, [L for each in shown for L in each.tables["scaling"]["L"]])
     title = "Figure 7. The moment ratio at the critical point"
     yield finished("fig7_moment_ratio", title, "Its limit at large size is universal.", figure)
+
+
+# --- Figure 4: the order parameter from the active phase to the critical point.
+
+
+def of_one_sweep(result: SetResult) -> Iterator[Plot]:
+    tex, tables = result.labels.tex, result.tables
+    if not result.has("rho_B"):
+        return
+    figure, (ax,) = panels(heading(result), (tex("r"), tex("rho_B")))
+    style.mark_r_c(ax, result)
+    family(ax, thinned(tables["points"], "L"), "L", tex("L"), "r", "rho_B", mfc="none", lw=0.6)
+    infinite = {"color": "black", "marker": "o", "ls": "none", "label": rf"${tex('L')} \to \infty$"}
+    series(ax, tables["extrapolated"], "r", "rho_B", **infinite)
+    ax.set_ylim(bottom=0)
+    caption = "The density of infected particles at each size."
+    if tables["extrapolated"]["rho_B"].count():
+        caption += " Filled circles are extrapolations to infinite L."
+    if result.found and not result.unconverged and tables["extrapolated"]["rho_B"].count():
+        r_c, error = result.critical["r_c"], result.critical["r_c_err"]
+        ax.errorbar(r_c, 0, xerr=error, color="black", marker="o", clip_on=False, zorder=3)
+        caption += " The one on the axis is the critical point, with its total error."
+    yield finished("fig4_order_parameter", "Figure 4. The order parameter", caption, figure)
+
+
+def across_sweeps(results: list[SweepResult]) -> Iterator[Plot]:
+    """Where one sweep gives the critical point, and others extrapolate the active phase."""
+    every, joined = sets_of(results, "qs"), []
+    for best in leading(results, "qs"):
+        others = [each for each in every if _extends(each, best)]
+        if others:
+            joined.append(_joined(best, others))
+    for result in joined:
+        tag = file_tag(result.parameters) if len(joined) > 1 else ""
+        for plot in of_one_sweep(result):
+            yield replace(plot, name=plot.name + tag)
+
+
+def _extends(other: SetResult, best: SetResult) -> bool:
+    """Whether it has a limit at a value of r that `best` lacks."""
+    if not same_set(other.parameters, best.parameters):
+        return False
+    limits = other.tables["extrapolated"].dropna(subset=["rho_B"])
+    return not limits["r"].isin(best.tables["points"]["r"]).all()
+
+
+def _joined(best: SetResult, others: list[SetResult]) -> SetResult:
+    """`best` with the others' rows too. Sizes below all of theirs would crowd the figure."""
+    smallest = min(each.tables["points"]["L"].min() for each in others)
+    points = _most_precise([best, *others], "points", ["r", "L"])
+    limits = _most_precise([best, *others], "extrapolated", ["r"])
+    return replace(best, tables={"points": points[points["L"] >= smallest], "extrapolated": limits})
+
+
+def _most_precise(results: list[SetResult], table: str, place: list[str]) -> pd.DataFrame:
+    """One row of rho_B for each place."""
+    rows = pd.concat(each.tables[table][[*place, "rho_B", "rho_B_err"]] for each in results)
+    return rows.sort_values("rho_B_err").drop_duplicates(place)
