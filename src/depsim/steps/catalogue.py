@@ -37,7 +37,7 @@ _POINTS = Step(
     "points",
     "Pool quasi-stationary runs into points.",
     "depsim.steps.tables:points",
-    ("points", "histograms", "occupancy", "realizations", "prevalence", "cost"),
+    ("points", "histograms", "occupancy", "structure", "realizations", "prevalence", "cost"),
 )
 _CRITICAL = Step(
     "critical",
@@ -59,7 +59,7 @@ _CURVES = Step(
     "curves",
     "Pool decay or spreading runs into curves.",
     "depsim.steps.tables:curves",
-    ("curves", "batches", "cost"),
+    ("curves", "batches", "profiles", "cost"),
 )
 _EXPONENTS = Step(
     "exponents",
@@ -75,10 +75,10 @@ _MEAN_FIELD = Step(
 )
 
 KINDS = {
-    "qs": Kind((_POINTS, _CRITICAL, COMPARE), "depsim.render.qs_figures:draw"),
-    "decay": Kind((_CURVES, _EXPONENTS, COMPARE), "depsim.render.transient_figures:draw_decay"),
+    "qs": Kind((_POINTS, _CRITICAL, COMPARE), "depsim.report.figures.stationary:draw"),
+    "decay": Kind((_CURVES, _EXPONENTS, COMPARE), "depsim.report.figures.transients:draw_decay"),
     "spreading": Kind(
-        (_CURVES, _EXPONENTS, COMPARE), "depsim.render.transient_figures:draw_spreading"
+        (_CURVES, _EXPONENTS, COMPARE), "depsim.report.figures.transients:draw_spreading"
     ),
     "mean_field": Kind((_MEAN_FIELD,)),
 }

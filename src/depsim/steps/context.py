@@ -7,14 +7,16 @@ from pathlib import Path
 import pandas as pd
 
 from depsim.analysis.grouping import table
-from depsim.columns import SETTING, Row, Tables, has_setting, keys_first, with_setting
 from depsim.config.sweeps import LatticeSweep, Sweep
-from depsim.jobs import Job
-from depsim.model import PARAMETERS, particles_on
+from depsim.jobs import cost
+from depsim.jobs.job import Job
+from depsim.jobs.quantities import Columns
+from depsim.model import PARAMETERS, SETTING, particles_on
 from depsim.steps.catalogue import ALONE
-from depsim.store.paths import run_path
-from depsim.store.runs import Columns, read_run
+from depsim.store.migration import stored_path, with_facts
+from depsim.store.runs import Run, read_run
 from depsim.store.tables import read_table, write_tables
+from depsim.tables.columns import Row, Tables, has_setting, keys_first, with_setting
 
 
 class Context:
@@ -26,6 +28,7 @@ class Context:
     def __init__(self, sweep: Sweep, results: Path, folder: Path, partial: bool = False) -> None:
         self.sweep, self.results, self.folder, self.partial = sweep, results, folder, partial
         self.costs: list[Row] = []
+        self.overrun = 0.0  # the seconds that the runs took beyond their plan, by the cost model
         self.others: list[Sweep] = []  # to compare with
 
     def estimates_of(self, name: str) -> pd.DataFrame:
@@ -39,17 +42,18 @@ class Context:
         """The runs point by point, so that only one point's are in memory."""
         ordered = sorted(jobs, key=lambda job: (_place(job.model.keys()), job.seed))
         for model, group in itertools.groupby(ordered, lambda job: job.model):
-            paths = {job: run_path(self.results, job) for job in group}
+            paths = {job: stored_path(self.results, job) for job in group}
             present = [job for job, path in paths.items() if not self.partial or path.exists()]
-            runs = [read_run(paths[job], job) for job in present]
+            runs = [read_run(paths[job], at_its_path=True) for job in present]
             spent = sum(run.header.cpu_seconds for run in runs) / 3600
             self.costs.append(
                 model.keys() | {"jobs": len(paths), "done": len(runs), "core_hours": spent}
             )
+            self.overrun += sum(map(_overrun, present, runs))
             if model.is_drawn:  # the quickest realizations are not typical, so none may be skipped
                 runs = [run for seed, run in enumerate(runs) if run.header.job.seed == seed]
             if runs:
-                yield present[0], [run.rows for run in runs]
+                yield present[0], [with_facts(run.header.job, run.rows) for run in runs]
 
     def write(self, tables: Tables) -> None:
         if any(map(has_setting, tables.values())):  # then those without rows get its columns too
@@ -66,6 +70,11 @@ class Context:
         if control != "r":
             tables = {name: frame.assign(control=control) for name, frame in tables.items()}
         self.write(tables)
+
+
+def _overrun(job: Job, run: Run) -> float:
+    is_own = run.header.name == job.name and job.method.kind == "qs"
+    return cost.seconds_of(job, max(run.header.covered - cost.duration(job), 0)) if is_own else 0.0
 
 
 def _place(keys: Row) -> list[float | str]:

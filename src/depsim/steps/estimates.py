@@ -9,44 +9,41 @@ from depsim.analysis.joint.wording import no_estimate
 from depsim.analysis.stationary import critical as scaling
 from depsim.analysis.stationary.peaks import peaks
 from depsim.analysis.transients import dynamics
-from depsim.columns import Tables, has_setting, with_setting
 from depsim.config.limits import merged_densities
-from depsim.config.relations import lenders
+from depsim.config.relations import exponent_sources
 from depsim.config.sweeps import Sweep
-from depsim.search.rounds import latest_round
+from depsim.search.endings import with_ending
+from depsim.search.rounds import Search, latest_round
 from depsim.steps.context import Context, rows_of
-from depsim.store.tables import read_table, read_tables
+from depsim.store.tables import read_table
+from depsim.tables.columns import Tables, has_setting, is_drawn, with_setting
 
 _MAX_NOTES = 5
 
 
 def critical(context: Context) -> None:
     sweep, found = context.sweep, read_table(context.folder, "points")
-    drawn = read_tables(context.folder, ["realizations"]).get("realizations")
-    lent = {name: context.estimates_of(name).iloc[0].to_dict() for name in lenders(sweep)}
+    drawn = read_table(context.folder, "realizations") if is_drawn(found) else None
+    borrowed = {
+        name: context.estimates_of(name).iloc[0].to_dict() for name in exponent_sources(sweep)
+    }
     each = [
-        scaling.analyse(rows_of(part, found), replace(part.options, lenders=lent), drawn)
+        scaling.analyse(
+            rows_of(part, found), replace(part.options, exponent_sources=borrowed), drawn
+        )
         | {"peaks": peaks(rows_of(part, found), drawn, part.scan)}
         for part in sweep.parts()
     ]
     tables = _joined(each)
     rows = _for_every_set(tables["critical"], context)
     if sweep.searches and (state := latest_round(context.results, sweep)):
-        endings = iter(search["status"] for search in state.searches)
-        parts = _part_of_each_set(sweep)
-        errors = rows[f"{parts[0].scan.critical}_err"]
-        rows["search"] = [
-            _ending(next(endings), error, part.target_error) if part.searches else ""
-            for part, error in zip(parts, errors, strict=True)
+        searches = (Search(**fields) for fields in state.searches)
+        ended = [
+            with_ending(row, next(searches), part) if part.searches else row | {"search": ""}
+            for row, part in zip(rows.to_dict("records"), _part_of_each_set(sweep), strict=True)
         ]
+        rows = pd.DataFrame(ended).astype(rows.dtypes)
     context.write_estimates(tables, rows)
-
-
-def _ending(status: str, error: float, target: float | None) -> str:
-    """A search by an earlier release stopped on the statistical error alone."""
-    if status == "ok" and not error <= (target or 0):
-        return "ended above target_error: change that key to search on"
-    return status or "still searching"
 
 
 def exponents(context: Context) -> None:

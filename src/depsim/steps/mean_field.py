@@ -8,12 +8,13 @@ import numpy as np
 
 from depsim.analysis.grouping import table
 from depsim.analysis.pooling.realizations import mean
-from depsim.columns import SETTING, Row, known
 from depsim.config.sweeps import MeanFieldSweep
 from depsim.errors import DepsimError
+from depsim.model import SETTING
 from depsim.realization import realize
 from depsim.steps.context import Context
 from depsim.store.paths import inputs_path
+from depsim.tables.columns import Row, known
 from depsim.theory import tables as theory
 from depsim.theory.rate_equations import threshold
 

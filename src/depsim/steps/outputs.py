@@ -1,21 +1,27 @@
 """The steps that turn tables into figures, summary tables and the report."""
 
+import json
+import logging
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import Any
+
+from matplotlib.figure import Figure
 
 from depsim.config.sweeps import Sweep
-from depsim.inputs.copies import sources
-from depsim.render import details, networks, study_figures, summaries
-from depsim.render.grids import Grid
-from depsim.render.report import page
-from depsim.render.results import SweepResult, describe, file_tag
-from depsim.render.style import Plot
+from depsim.inputs.copies import file_names, sources
+from depsim.report import summaries
+from depsim.report.cells import Grid
+from depsim.report.figures import study
+from depsim.report.figures.style import Plot, styled
+from depsim.report.page import Picture, page
+from depsim.report.results import SweepResult, describe, file_tag, with_file_names
 from depsim.steps.catalogue import KINDS
-from depsim.steps.pictures import pictures, save_all
-from depsim.store.files import write_text
+from depsim.store.files import exists, read_stored, replacing, write_text
 from depsim.store.header import versions
 from depsim.store.paths import REPORT_FIGURES, inputs_path
 from depsim.store.tables import read_tables
@@ -24,8 +30,11 @@ MAX_DRAWN_SETS = 12
 DETAILS = "table_II.details.md"
 
 
-def result_in(folder: Path, sweep: Sweep) -> SweepResult:
-    return SweepResult(sweep.name, sweep.kind, read_tables(folder, KINDS[sweep.kind].tables))
+def result_in(folder: Path, sweep: Sweep, inputs: Path | None = None) -> SweepResult:
+    """`inputs` is under the parent of `folder`, unless given."""
+    names = file_names(inputs or inputs_path(folder.absolute().parent))
+    tables = with_file_names(read_tables(folder, KINDS[sweep.kind].tables), names)
+    return SweepResult(sweep.name, sweep.kind, tables)
 
 
 def figures(result: SweepResult, folder: Path) -> None:
@@ -33,13 +42,13 @@ def figures(result: SweepResult, folder: Path) -> None:
 
 
 def detailed(results: list[SweepResult], inputs: Path) -> list[Grid]:
-    """The tables of DETAILS. `workflow.ownership` knows that file by their titles."""
+    """The tables of DETAILS. `ownership` knows that file by their titles."""
     return [
-        details.stationary(results),
-        details.in_time(results),
-        networks.single_networks(results),
-        networks.rate_equations(results),
-        networks.files(results, sources(inputs)),
+        summaries.stationary(results),
+        summaries.in_time(results),
+        summaries.single_networks(results),
+        summaries.rate_equations(results),
+        summaries.files(results, sources(inputs)),
     ]
 
 
@@ -52,9 +61,9 @@ def report(
 ) -> None:
     """`folders` says where each sweep's figures are. `inputs` is under `root`, unless given."""
     partial = any(result.partial for result in results)
-    save_all(study_figures.draw(results), root / "figures", partial)
+    save_all(study.draw(results), root / "figures", partial)
     first, second = summaries.table_I(results), summaries.table_II(results)
-    flat = summaries.table_I(results, flat=True), details.flat(results)
+    flat = summaries.table_I(results, flat=True), summaries.flat(results)
     for number, grid, for_programs in zip(("I", "II"), (first, second), flat, strict=True):
         write_text(root / f"table_{number}.csv", for_programs.csv())
         write_text(root / f"table_{number}.md", grid.markdown())
@@ -92,3 +101,72 @@ def _plots(result: SweepResult) -> Iterator[Plot]:
                 caption += f" Only the first {MAX_DRAWN_SETS} of {len(sets)} sets are drawn."
             parameters = describe(each.parameters)
             yield replace(plot, name=plot.name + tag, caption=caption, parameters=parameters)
+
+
+# --- A folder of figures, which may hold the user's own files too.
+
+log = logging.getLogger(__name__)
+# It lists the figures that we drew, and so may replace or remove.
+_INDEX = ".depsim-figures.json"
+_ABOUT = ("title", "caption", "parameters")
+# Each file names its maker. It has no date, which would make equal figures differ.
+_MAKER = "depsim figure"
+_FORMS: dict[str, Any] = {
+    "pdf": {"Creator": _MAKER, "CreationDate": None},
+    "png": {"Software": _MAKER},
+}
+
+
+def save_figure(figure: Figure, stem: Path) -> None:
+    for form, metadata in _FORMS.items():
+        with replacing(stem.with_name(f"{stem.name}.{form}")) as file:
+            figure.savefig(file, format=form, metadata=metadata)
+        figure.set_layout_engine("none")  # the layout is settled, and slow to repeat
+
+
+def save_single(figure: Figure, stem: Path) -> None:
+    """Outside any folder of figures. A file of that name that we did not draw is kept."""
+    for form in _FORMS:
+        path = stem.with_name(f"{stem.name}.{form}")
+        if exists(path) and _MAKER.encode() not in read_stored(path):
+            _move_aside(path)
+    save_figure(figure, stem)
+
+
+def save_all(plots: Iterable[Plot], folder: Path, partial: bool) -> None:
+    """Our earlier figures that are not drawn again are removed. No other file is lost."""
+    before, drawn = _index(folder), {}
+    with styled():
+        for plot in plots:
+            if partial:
+                plot.figure.text(0.01, 0.01, "PARTIAL", color="#b00020", weight="bold")
+            drawn[plot.name] = {key: getattr(plot, key) for key in _ABOUT}
+            if plot.name not in before:
+                for form in _FORMS:
+                    _move_aside(folder / f"{plot.name}.{form}")
+                write_text(folder / _INDEX, json.dumps(before | drawn))
+            save_figure(plot.figure, folder / plot.name)
+    for name in before.keys() - drawn.keys():
+        for form in _FORMS:
+            (folder / f"{name}.{form}").unlink(missing_ok=True)
+    write_text(folder / _INDEX, json.dumps(drawn, indent=1))
+
+
+def pictures(folder: Path) -> list[Picture]:
+    found = []
+    for name, about in _index(folder).items():
+        path = folder / f"{name}.png"
+        if path.exists():
+            found.append(Picture(name, png=path.read_bytes(), **about))
+    return found
+
+
+def _move_aside(path: Path) -> None:
+    if exists(path):
+        names = (path.with_suffix(f".yours{number or ''}{path.suffix}") for number in count())
+        kept = path.rename(next(name for name in names if not exists(name)))
+        log.warning("%s was not drawn by depsim, and is kept as %s", path, kept.name)
+
+
+def _index(folder: Path) -> dict[str, dict[str, str]]:
+    return json.loads(read_stored(folder / _INDEX)) if exists(folder / _INDEX) else {}

@@ -5,36 +5,38 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from depsim.analysis.stationary import critical
-from depsim.analysis.stationary.repeats import merge_repeats
+from depsim.analysis.stationary.data import merge_repeats
 from depsim.config import relations
 from depsim.config.study import Study, resolved_yaml
 from depsim.errors import require
-from depsim.options import Options
-from depsim.reading.foreign import Foreign
-from depsim.render.results import SweepResult
-from depsim.steps import outputs
+from depsim.foreign.points import Foreign
+from depsim.report.results import SweepResult
+from depsim.steps import outputs, results_folder
 from depsim.steps.catalogue import COMPARE, KINDS
 from depsim.steps.context import Context
 from depsim.store.paths import inputs_path
 from depsim.store.tables import write_tables
+from depsim.tables.options import Options
 
 
 def partial_report(study: Study, root: Path) -> list[SweepResult]:
     """Everything that the finished runs allow. Nothing is written outside `root`."""
+    results_folder.check(root, study.sweeps)
     sweeps = {sweep.name: sweep for sweep in study.sweeps}
     contexts = [
         Context(sweep, study.results, root / sweep.name, partial=True)
-        for sweep in relations.lenders_first(sweeps)
+        for sweep in relations.sources_first(sweeps)
     ]
     work = [(step, context) for context in contexts for step in KINDS[context.sweep.kind].steps]
     for step, context in sorted(work, key=lambda each: each[0] is COMPARE):
         context.others = [sweeps[name] for name in relations.rivals(context.sweep, sweeps)]
         resolve_name(step.function)(context)
-    results = [outputs.result_in(root / name, sweep) for name, sweep in sweeps.items()]
+    inputs = inputs_path(study.results)
+    results = [outputs.result_in(root / name, sweep, inputs) for name, sweep in sweeps.items()]
     for result in results:
         outputs.figures(result, root / result.name / "figures")
     folders = {result.name: root / result.name / "figures" for result in results}
-    outputs.report(results, folders, resolved_yaml(study.sweeps), root, inputs_path(study.results))
+    outputs.report(results, folders, resolved_yaml(study.sweeps), root, inputs)
     return results
 
 
@@ -47,6 +49,7 @@ def analyse_tables(
     written = {(root / f"{name}.{form}").resolve() for name in names for form in ("csv", "parquet")}
     for path in paths:
         require(path.resolve() not in written, f"{path} would be overwritten; change --output")
+    results_folder.check_output(root, tables)
     write_tables(root, tables)
     name = paths[0].stem or "table"
     if len(paths) > 1:

@@ -4,20 +4,26 @@ A step that has finished leaves a stamp: a digest of the resolved configs and of
 ran. Dates would not survive a copy, and Snakemake's own records stay behind in .snakemake/.
 """
 
+import ast
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 from depsim.steps.catalogue import KINDS, STEPS
-from depsim.steps.imports import PACKAGE, files_needed_by
-from depsim.store.files import write_text
+from depsim.store.files import exists, files_in, read_stored, write_text
 
 
 def is_current(folder: Path, step: str, configs: list[str]) -> bool:
     path = _path(folder, step)
-    return path.is_file() and path.read_bytes() == _digest(step, configs).encode()
+    return exists(path) and read_stored(path) == _digest(step, configs).encode()
+
+
+def is_stamped(folder: Path, step: str = "*") -> bool:
+    """Whether this step, or any, has finished in the folder, with whatever config and code."""
+    pattern = _path(folder, step)
+    return bool(files_in(pattern.parent, pattern.name))
 
 
 @contextmanager
@@ -49,3 +55,51 @@ def _digest(step: str, configs: list[str]) -> str:
 @cache
 def _code_digest(step: str) -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in code_of(step))).hexdigest()
+
+
+# --- The files of depsim that a module needs, read from its source. Nothing is imported for it.
+
+PACKAGE = Path(__file__).parents[1]
+
+
+def files_needed_by(modules: Iterable[str]) -> list[Path]:
+    """Their own files, those of all that they import at any depth, and the templates they name."""
+    found: set[Path] = set()
+    unread = [file for module in modules for file in _files_run_by_importing(module)]
+    while unread:
+        file = unread.pop()
+        if file not in found:
+            found.add(file)
+            unread += _named_in(file) if file.suffix == ".py" else []
+    return sorted(found)
+
+
+@cache
+def _named_in(file: Path) -> list[Path]:
+    """An import counts wherever it stands, also inside a function."""
+    neighbours = {path.name: path for path in file.parent.iterdir() if path.is_file()}
+    modules, data = [], []
+    for node in ast.walk(ast.parse(file.read_bytes(), file)):
+        if isinstance(node, ast.Import):
+            modules += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            source = _absolute(node, file)
+            modules += [source, *(f"{source}.{alias.name}" for alias in node.names)]
+        elif isinstance(node, ast.Constant) and node.value in neighbours:
+            data.append(neighbours[str(node.value)])
+    return [found for module in modules for found in _files_run_by_importing(module)] + data
+
+
+def _absolute(node: ast.ImportFrom, file: Path) -> str:
+    """The module that `from ... import` names, with any leading dots spelled out."""
+    package = file.parents[node.level - 1].relative_to(PACKAGE.parent).parts if node.level else ()
+    return ".".join(filter(None, [*package, node.module]))
+
+
+def _files_run_by_importing(module: str) -> Iterator[Path]:
+    """Each package on the way, and the module. A name that is no module of ours has no file."""
+    parts = module.split(".")
+    if parts[0] == PACKAGE.name:
+        for depth in range(1, len(parts) + 1):
+            path = PACKAGE.parent.joinpath(*parts[:depth])
+            yield from filter(Path.is_file, [path / "__init__.py", path.with_suffix(".py")])

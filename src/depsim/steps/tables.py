@@ -10,8 +10,7 @@ from depsim.analysis.agreement import compared
 from depsim.analysis.grouping import table
 from depsim.analysis.pooling import curves as transients
 from depsim.analysis.pooling import points as stationary
-from depsim.columns import with_setting
-from depsim.jobs import Job
+from depsim.jobs.job import Job
 from depsim.model import PARAMETERS, Model
 from depsim.realization import node_labels, realize
 from depsim.search.rounds import known_jobs
@@ -19,6 +18,7 @@ from depsim.steps.catalogue import ALONE
 from depsim.steps.context import Context, rows_of
 from depsim.store.paths import inputs_path
 from depsim.store.tables import read_table
+from depsim.tables.columns import with_setting
 
 _NODES = ["L", "site", "node", "degree", "strength"]
 
