@@ -21,6 +21,38 @@ from depsim.store.runs import read_run
 SWEEP = "  - {{name: {}, D_A: 0.5, D_B: 0.25, r: 0.2325, L: {}, seeds: {}, time: {}}}\n"
 # A shell starts a background job with Ctrl-C ignored, and our children would inherit that.
 AS_ON_A_TERMINAL = {"preexec_fn": partial(signal.signal, signal.SIGINT, signal.SIG_DFL)}
+# This is added to a Snakefile.
+FAILING_FILES = """
+import builtins, errno, io, os, random
+
+# Once jobs are queued, a third of the calls for the results and for Snakemake's marks of running
+# jobs fail, but no two of a kind in a row. So does every other call for a job's script.
+def failing(plain, chance=random.Random(0), faults=open("faults", "w", buffering=1)):
+    def call(path, *arguments, **options):
+        is_script = "snakejob" in str(path)
+        is_exposed = "results/" in str(path) or ".snakemake/incomplete/" in str(path)
+        is_exposed = (is_exposed or is_script) and workflow.is_main_process
+        if is_exposed and "jobid" in shown.read() + seen[0]:
+            seen[0] = "jobid"
+            if path not in failed and (is_script or chance.random() < 1 / 3):
+                failed.add(path)
+                print(plain.__name__, path, file=faults)
+                number = chance.choice([errno.ESTALE, errno.EIO])
+                raise OSError(number, os.strerror(number), str(path))
+            failed.discard(path)
+        return plain(path, *arguments, **options)
+
+    failed = set()
+    return call
+
+shown, seen = open("out.txt"), [""]
+for name in ("stat", "lstat", "utime", "scandir", "listdir", "mkdir", "remove", "unlink"):
+    plain = getattr(os, name)
+    setattr(os, name, failing(plain))
+    if plain in os.supports_follow_symlinks:
+        os.supports_follow_symlinks.add(getattr(os, name))
+builtins.open = io.open = failing(io.open)
+"""
 
 
 def _needs(daemons, packages):

@@ -3,7 +3,7 @@
     stand_in_queue.py FOLDER SCHEDULER COMMAND [ARGUMENTS]
 
 A job is a process group. FOLDER holds its arguments and process id, and while there is a file
-`away` in it, no command is answered.
+`away` in it, no command is answered. While there is a file `Eqw`, SGE shows that state.
 """
 
 import os
@@ -40,7 +40,7 @@ if command in ("qsub", "bsub"):
     script.write_text(sys.stdin.read() if command == "bsub" else Path(arguments[-1]).read_text())
     with (folder / f"{number}.log").open("w") as log:
         job = subprocess.Popen(
-            ["sh", "-c", 'sh "$0"; touch "$1"', script, folder / f"{number}.ended"],
+            ["sh", "-c", 'trap : USR2; sh "$0"; touch "$1"', script, folder / f"{number}.ended"],
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
@@ -49,7 +49,11 @@ if command in ("qsub", "bsub"):
         )
     (folder / f"{number}.job").write_text(f"{job.pid} {' '.join(arguments)}")
     print(f"Welcome. You have 3 projects.\n{ACCEPTED[scheduler].format(number)}")
+elif command == "qstat" and "-j" in arguments:
+    print("error reason 1: can't chdir to the study")
 elif command in ("qstat", "bjobs"):
+    if (folder / "Eqw").exists():
+        ROWS["sge"] = "   {} 0.55500 depsim me Eqw 01/01/2030 10:00:00   1"
     jobs = [job.stem for job in folder.glob("*.job") if not job.with_suffix(".ended").exists()]
     if jobs:
         print(HEADS[scheduler], *map(ROWS[scheduler].format, jobs), sep="\n")

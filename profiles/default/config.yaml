@@ -11,3 +11,15 @@ keep-going: true
 show-failed-logs: true
 # Snakemake would read every run again, for each table made from it. Runs carry their own checksum.
 max-checksum-file-size: 0
+# Stamps in the results folder say what is out of date, also after a copy. Snakemake's own records
+# would stay behind in .snakemake/, and cost an inode or two for each job.
+drop-metadata: true
+rerun-triggers: mtime
+# All but source-cache. That would lie in the home folder, which may be read-only.
+shared-fs-usage:
+  - persistence
+  - input-output
+  - software-deployment
+  - software-deployment-cache
+  - sources
+  - storage-local-copies

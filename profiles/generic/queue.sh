@@ -29,20 +29,30 @@ send() { # SCRIPT; prints the id
     esac
 }
 
-unfinished() { # prints the number of each such job; fails if the scheduler does not answer
+unfinished() { # prints each such job's number, and if it is stuck; fails if the scheduler does not answer
     case $scheduler in
     lsf) listing=$(bjobs -w 2>&1) || [ "$listing" = "No unfinished job found" ] || return ;;
     *) listing=$(qstat -u "$(id -un)") || return ;;
     esac
     # Torque goes on listing a job that has ended, in the state C.
-    echo "$listing" | awk '$1 ~ /^[0-9]/ && $(NF - 1) != "C" { sub(/[^0-9].*/, "", $1); print $1 }'
+    # SGE never starts a job whose state has an E, as Eqw has.
+    echo "$listing" | awk -v scheduler="$scheduler" '$1 ~ /^[0-9]/ && $(NF - 1) != "C" {
+        sub(/[^0-9].*/, "", $1)
+        print $1 (scheduler == "sge" && $5 ~ /E/ ? " stuck" : "")
+    }'
 }
 
 submit() {
     minutes=$1 megabytes=$2 cores=$3
-    # A job that is killed leaves no word, so it leaves one when it succeeds.
     script=$(mktemp "$PWD/$notes/job.XXXXXXXX")
-    printf '#!/bin/sh\n/bin/sh %s && touch %s\n' "$(quoted "$4")" "$(quoted "$script.ok")" >"$script"
+    {
+        echo '#!/bin/sh'
+        # A warning of the time limit goes to all of a job's processes. Those around the simulation
+        # must outlive it, or the job would end before the simulation has saved.
+        echo "trap '' USR1 USR2 XCPU"
+        # A job that is killed leaves no word, so it leaves one when it succeeds.
+        printf '/bin/sh %s && touch %s\n' "$(quoted "$4")" "$(quoted "$script.ok")"
+    } >"$script"
     id=$(send "$script" | grep -E '^[0-9]+(\.[^ ]*)?$' | tail -n 1)
     [ -n "$id" ] || { rm "$script" && exit 1; }
     echo "$script" >"$notes/${id%%.*}.seen"
@@ -64,6 +74,9 @@ status() {
     touch "$seen"
     if grep -qx "$number" $notes/unfinished; then
         rm -f "$gone"
+    elif grep -qx "$number stuck" $notes/unfinished; then
+        qstat -j "$number" >>"$notes/$number.error" 2>&1 || true # it has the reason
+        if qdel "$number" >/dev/null 2>&1; then conclude failed; fi
     elif [ -e "$gone" ]; then
         conclude failed
     else

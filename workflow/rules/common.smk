@@ -1,12 +1,16 @@
 from itertools import count
 from pathlib import Path
 
-from depsim import cost
+from depsim.jobs import cost
+from depsim.jobs.job import ENGINE_VERSION
 from depsim.steps.catalogue import ALONE, KINDS, STEPS
+from depsim.store.datasets import mend_datasets
+from depsim.store.migration import stored_path
 from depsim.store.paths import REPORT_FIGURES, run_path, search_round_path
-from depsim.workflow import requests, wiring
+from depsim.workflow import simulations, wiring
 
-RESULTS, SWEEPS, STUDY = wiring.configure(workflow)
+RESULTS, SWEEPS, STUDY, SHARED = wiring.configure(workflow)
+OTHER_CONFIGS = SHARED.other_configs() if SHARED else []
 LONGEST = wiring.longest_minutes(workflow)
 FOLDER = f"{RESULTS}/{{sweep}}"
 LOGS = f"{RESULTS}/logs"
@@ -14,13 +18,16 @@ LOGS = f"{RESULTS}/logs"
 ENVIRONMENT = "../../environment.yml"
 
 shell.prefix(wiring.shell_prefix(workflow))
-OUTDATED = wiring.Outdated(RESULTS, SWEEPS)
+OUTDATED = wiring.Outdated(RESULTS, SWEEPS, OTHER_CONFIGS)
+
+if SWEEPS and not workflow.output_settings.dryrun:
+    mend_datasets(RESULTS)
 
 
 wildcard_constraints:
     sweep=wiring.names_of(SWEEPS),
     round=r"\d+",
-    run="engine=.+",
+    run=f"engine={ENGINE_VERSION}/.+",
 
 
 def tables(step, folder=FOLDER):
@@ -37,7 +44,7 @@ def finished_round(sweep, number):
 
     path = checkpoints.search.get(sweep=sweep, round=number).output[0]
     state = read_round(Path(path))
-    runs = [str(run_path(RESULTS, wiring.job_named(name))) for name in state.runs]
+    runs = [str(stored_path(RESULTS, job)) for job in state.jobs(SWEEPS[sweep])]
     return state.done, [path, *runs]
 
 
@@ -56,11 +63,11 @@ def inputs_of_round(wildcards, files):
 
     Snakemake never asks whether a job is outdated while one of its ancient inputs is being made.
     """
-    return files if OUTDATED.round(wildcards) else [ancient(file) for file in files]
+    return [ancient(file) for file in files] if OUTDATED.round_holds(wildcards) else files
 
 
 def runs_of(name):
-    listed = [str(run_path(RESULTS, job)) for job in SWEEPS[name].jobs()]
+    listed = [str(stored_path(RESULTS, job)) for job in SWEEPS[name].jobs()]
     if not SWEEPS[name].searches:
         return listed
     wiring.check_search(STUDY, SWEEPS[name])
@@ -116,8 +123,8 @@ def seconds(wildcards):
 
 def minutes(wildcards):
     job = wiring.job_named(wildcards.run)
-    return requests.minutes(job, run_path(RESULTS, job), LONGEST)
+    return simulations.minutes(job, run_path(RESULTS, job), LONGEST)
 
 
 def megabytes(wildcards):
-    return requests.megabytes(wiring.job_named(wildcards.run))
+    return simulations.megabytes(wiring.job_named(wildcards.run))

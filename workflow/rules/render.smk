@@ -26,6 +26,7 @@ rule report:
         OUTDATED.report,
         expand(rules.figures.output, sweep=SWEEPS),
         configs=expand(rules.resolve.output, sweep=SWEEPS),
+        others=OTHER_CONFIGS,
     output:
         report(f"{RESULTS}/report.html", category="Summary"),
         report(
@@ -45,4 +46,4 @@ rule report:
     conda:
         ENVIRONMENT
     shell:
-        "depsim step report -- {input.configs:q} 2> {log:q}"
+        "depsim step report -- {input.configs:q} {input.others:q} 2> {log:q}"

@@ -7,7 +7,7 @@ from typing import Any
 import snakemake_executor_plugin_cluster_generic as plugin
 
 from depsim.store.files import patiently
-from depsim.workflow import run_files
+from depsim.workflow import simulations
 
 # After Ctrl-C, the command that cancels gets so many seconds.
 _CANCEL_SECONDS = 30
@@ -21,7 +21,7 @@ class Executor(plugin.Executor):
         self.reached: dict[Any, float] = {}
 
     def run_job(self, job: Any) -> None:
-        self.reached[job] = run_files.progress(run_files.run_of(job))
+        self.reached[job] = simulations.progress(simulations.run_of(job))
         super().run_job(job)
 
     def report_job_submission(self, job_info: Any, register_job: bool = True) -> None:
@@ -29,9 +29,9 @@ class Executor(plugin.Executor):
         super().report_job_submission(job_info, register_job)
 
     def report_job_success(self, job_info: Any) -> None:
-        run = run_files.run_of(job_info.job)
+        run = simulations.run_of(job_info.job)
         # For a file that has yet to appear, Snakemake waits.
-        if run and patiently(lambda: run_files.is_damaged(run)):
+        if run and patiently(lambda: simulations.is_damaged(run), briefly=False):
             self.report_job_error(job_info, msg="Its run file is damaged. ")
         else:
             self.queued.pop(job_info.job, None)
@@ -40,9 +40,11 @@ class Executor(plugin.Executor):
     def report_job_error(self, job_info: Any, msg: str | None = None, **options: Any) -> None:
         job = job_info.job
         self.queued.pop(job, None)
-        progress = patiently(lambda: run_files.progress(run_files.run_of(job)))
+        progress = patiently(lambda: simulations.progress(simulations.run_of(job)), briefly=False)
         if progress > self.reached[job]:
-            self.logger.warning(f"Job {job.jobid} ended at {progress:.0%}. {msg or ''}")
+            self.logger.warning(
+                f"Job {job.jobid} ended, and goes on from its checkpoint. {msg or ''}"
+            )
             job.attempt = 0  # only submissions without progress count against `retries`
             self.workflow.scheduler.error_callback(job)
         else:

@@ -1,102 +1,54 @@
-"""All that we change inside Snakemake, for want of a hook. The tests run each for real.
+"""What we change or read inside Snakemake, for want of an option or a hook.
 
-`check` refuses a Snakemake that they do not fit. pyproject.toml admits only tested versions.
+pyproject.toml admits only the versions of Snakemake on which test_patches.py has passed.
 """
 
-import builtins
-import inspect
-import io
 import os
+import shutil
 import signal
+import stat
 import threading
 import time
 from collections.abc import Callable, Iterable
-from importlib.metadata import version
+from contextlib import suppress
+from types import SimpleNamespace
 from typing import Any
 
-from snakemake.api import Workflow  # its own module cannot be imported first
-from snakemake.cli import args_to_api
-from snakemake.jobs import Job
-from snakemake.scheduling.job_scheduler import JobScheduler
-from snakemake.settings.enums import RerunTrigger
-from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
+import snakemake.api  # the modules below cannot be imported first
+import snakemake.dag
+import snakemake.io
+import snakemake.jobs
+import snakemake.logging
+import snakemake.persistence.file
+from snakemake_interface_executor_plugins.executors import remote
 
-from depsim.errors import require
 from depsim.store.files import patiently
 
-# For each part of Snakemake's: the words that its source must hold for the patches to work.
-EXPECTED = {
-    JobScheduler: [
-        "executor_plugin.executor(",
-        "if self.job_rate_limiter is not None",
-        "run = self.job_selector(needrun)",
-        "self._user_kill",
-        "self._errors",
-    ],
-    Workflow: [
-        "def rerun_triggers(self)",
-        "_parsed_default_resources",
-        "_parsed_overwrite_resources",
-    ],
-    Job: [
-        "def is_pipe_or_service_input(self, path",
-        "if not self._params_and_resources_resetted",
-    ],
-    args_to_api: ["def args_to_api(args, parser)", "default_config_files=config_files"],
-}
 # For so many seconds after Ctrl-C, another is ignored.
 _CANCELLING_SECONDS = 10
-_FILE_CALLS = "stat lstat utime scandir listdir mkdir rmdir remove unlink replace"
+# The modules in which Snakemake handles the files of jobs, and what they call in `os` for that.
+_HANDLING_FILES = (
+    snakemake.dag,
+    snakemake.io,
+    snakemake.jobs,
+    snakemake.logging,
+    snakemake.persistence.file,
+    remote,
+)
+_FILE_CALLS = "chmod listdir lstat remove removedirs scandir stat"
 
 
-def check() -> None:
-    for owner, pieces in EXPECTED.items():
-        source = inspect.getsource(inspect.getmodule(owner))  # type: ignore[arg-type]
-        missing = [piece for piece in pieces if piece not in source]
-        require(
-            not missing,
-            f"depsim does not fit Snakemake {version('snakemake')}, whose {owner.__name__} lacks "
-            f"{missing}; install the versions in depsim's pyproject.toml",
-        )
-
-
-def use_our_executor() -> None:
-    """Under the plugins' own names, so that profiles of every release get ours."""
-    from depsim.workflow.executor import Executor
-
-    registry = ExecutorPluginRegistry()
-    registry.get_plugin("slurm").executor = Executor
-    if registry.is_installed("cluster-generic"):  # an upgrade with --no-deps does not bring it
-        from depsim.workflow import generic
-
-        registry.get_plugin("cluster-generic").executor = generic.Executor
-
-
-def ignore_old_records() -> None:
-    """Snakemake would judge by its records in .snakemake/ what is out of date.
-
-    They stay behind when results are copied, so we have stamps in the results folder instead.
-    """
-    Workflow.rerun_triggers = frozenset({RerunTrigger.MTIME})
-
-
-def keep_no_records(workflow: Any) -> None:
-    """They would cost an inode or two for each job."""
-    workflow.execution_settings.keep_metadata = False
-
-
-def let_the_scheduler_rest(workflow: Any) -> None:
+def let_the_scheduler_rest(workflow: Any, with_our_executor: bool) -> None:
     """Keep it from going through all waiting jobs every second, and after each that ends.
 
     Its limit on the rate of jobs also leaks a thread for each job. Our executor takes all jobs at
     once, and keeps to `jobs` and to the rate itself. Local jobs need no such limit.
     """
-    is_ours = workflow.executor_plugin.executor.__module__ == "depsim.workflow.executor"
-    if is_ours or workflow.local_exec:
+    if with_our_executor or workflow.local_exec:
         workflow.scheduler.job_rate_limiter = None
     # What `resources` names is a pool for all jobs, which only Snakemake's selector keeps to.
     pools = set(workflow.global_resources) - {"_cores", "_nodes", "runtime"}
-    if is_ours and not pools:
+    if with_our_executor and not pools:
         workflow.scheduler.job_selector = list
 
 
@@ -141,43 +93,47 @@ def let_one_ctrl_c_finish() -> None:
 def outlast_faults_of_the_file_system() -> None:
     """After one ESTALE Snakemake would cancel all jobs, or take a file for missing.
 
-    It looks at files in dozens of places, so the calls themselves are repeated. The
-    dispatcher's thread does not wait long for one file, and comes back to it later.
+    Its modules that handle files get their own `os` and `open`, which repeat such a call. All
+    other code in the process keeps Python's.
     """
-
-    def patient(plain: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any, **options: Any) -> Any:
-            in_main_thread = threading.current_thread() is threading.main_thread()
-            return patiently(lambda: plain(*arguments, **options), briefly=not in_main_thread)
-
-        for abilities in (os.supports_fd, os.supports_dir_fd, os.supports_follow_symlinks):
-            if plain in abilities:
-                abilities.add(call)
-        return call
-
-    for name in _FILE_CALLS.split():
-        setattr(os, name, patient(getattr(os, name)))
-    builtins.open = io.open = patient(io.open)
+    path = SimpleNamespace(**vars(os.path))
+    path.exists = lambda file: _mode_of(file) != 0
+    path.isdir = _is_folder
+    path.getsize, path.getmtime = _patient(os.path.getsize), _patient(os.path.getmtime)
+    calls = {name: _patient(getattr(os, name)) for name in _FILE_CALLS.split()}
+    patient_os = SimpleNamespace(**vars(os) | calls | {"path": path, "makedirs": _make_folders})
+    for module in _HANDLING_FILES:
+        module.os, module.open = patient_os, _patient(open)
+    snakemake.io.lutime = _patient(snakemake.io.lutime)
+    snakemake.io.shutil = SimpleNamespace(**vars(shutil) | {"rmtree": _patient(shutil.rmtree)})
 
 
-def work_out_resources_again(job: Any) -> None:
-    """Snakemake does so only once for each attempt."""
-    for member in job if job.is_group() else [job]:
-        member._params_and_resources_resetted = False
-    job.reset_params_and_resources()
+def _patient(call: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *arguments, **options: patiently(lambda: call(*arguments, **options))
 
 
-def command_line() -> tuple[Any, Any] | None:
-    """Snakemake's parser and its arguments, which the workflow is not given. None under its API."""
-    frame = inspect.currentframe()
-    while frame and frame.f_code is not args_to_api.__code__:
-        frame = frame.f_back
-    return (frame.f_locals["parser"], frame.f_locals["args"]) if frame else None
+def _make_folders(name: str, exist_ok: bool = False) -> None:
+    """`os.makedirs` takes an existing folder for a file if it meets a fault while it looks."""
+    try:
+        patiently(lambda: os.makedirs(name, exist_ok=exist_ok))
+    except FileExistsError:
+        if not (exist_ok and _is_folder(name)):
+            raise
 
 
-def profile_files() -> list[str]:
-    started = command_line()
-    return started[0]._default_config_files if started else []
+def _is_folder(file: str) -> bool:
+    return stat.S_ISDIR(_mode_of(file))
+
+
+def _mode_of(file: str) -> int:
+    """0 if there is no such file. `os.path.exists` would say so at the first fault."""
+    with suppress(OSError, ValueError):
+        return patiently(lambda: os.stat(file)).st_mode
+    return 0
+
+
+def profile_files(parser: Any) -> list[str]:
+    return parser._default_config_files
 
 
 def resources_of_the_profile(workflow: Any) -> tuple[Any, Any, list[Any]]:
@@ -198,9 +154,9 @@ def gather_in_linear_time(*rules: str) -> None:
 
     For each input Snakemake would search all the others' jobs: half a minute for 10,000 runs.
     """
-    search = Job.is_pipe_or_service_input
+    search = snakemake.jobs.Job.is_pipe_or_service_input
 
     def is_pipe(job: Any, path: Any) -> bool:
         return job.rule.name not in rules and search(job, path)
 
-    Job.is_pipe_or_service_input = is_pipe
+    snakemake.jobs.Job.is_pipe_or_service_input = is_pipe

@@ -1,45 +1,61 @@
 """What the Snakemake workflow needs from the library."""
 
-import gc
 import os
 import re
 import shlex
 import sys
+import uuid
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from snakemake.io import ancient
 from snakemake_interface_common.exceptions import WorkflowError
+from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
 from depsim.errors import DepsimError
-from depsim.jobs import Job
+from depsim.jobs.job import Job
 from depsim.steps.catalogue import COMPARE, KINDS
 from depsim.steps.stamps import is_current
+from depsim.store.files import exists, read_stored, write_text
 from depsim.store.paths import search_round_path
-from depsim.workflow import patches, profile
+from depsim.workflow import generic, patches
+from depsim.workflow.slurm import executor, profile
 
 if TYPE_CHECKING:
     from depsim.config.study import Study
     from depsim.config.sweeps import Sweep
+    from depsim.steps.results_folder import SharedResults
 
 _RESULTS_VARIABLE = "DEPSIM_RESULTS"
+_KEEPS_RECORDS = (
+    "Snakemake keeps a record of each job, which takes inodes and may repeat finished jobs after "
+    "an upgrade. Add `drop-metadata: true` and `rerun-triggers: mtime` to "
+    "profiles/default/config.yaml."
+)
 
 
-def configure(workflow: Any) -> tuple[Path, dict[str, "Sweep"], "Study | None"]:
-    """The results folder, the sweeps by name, and the whole config.
+class Configured(NamedTuple):
+    results: Path
+    sweeps: dict[str, "Sweep"]  # by name
+    study: "Study | None" = None
+    shared: "SharedResults | None" = None
+
+
+def configure(workflow: Any) -> Configured:
+    """Read the config, and refuse what cannot be run.
 
     A Snakemake inside a cluster job gets no sweeps: its output path says all that it needs, so an
     edit to the config cannot reach it.
     """
-    # Snakemake keeps its jobs to the end; sweeping them often costs a seventh of a dry run.
-    gc.set_threshold(50_000)
+    if workflow.remote_exec and _RESULTS_VARIABLE in os.environ:
+        return Configured(Path(os.environ[_RESULTS_VARIABLE]), {})
+    # Our executors take the plugins' names, so that a profile has the keys that Snakemake's
+    # manual and a site's own instructions give.
+    ExecutorPluginRegistry().get_plugin("slurm").executor = executor.Executor
+    ExecutorPluginRegistry().get_plugin("cluster-generic").executor = generic.Executor
     try:
-        patches.check()
-        patches.ignore_old_records()
-        if workflow.remote_exec and _RESULTS_VARIABLE in os.environ:
-            return Path(os.environ[_RESULTS_VARIABLE]), {}, None
-        patches.use_our_executor()
-        profile.refuse_what_is_not_honoured()
+        profile.refuse_what_is_not_honoured(workflow)
         return _study(workflow)
     except DepsimError as error:
         sys.exit(f"Error: {error}")
@@ -53,9 +69,10 @@ def longest_minutes(workflow: Any) -> int | None:
         sys.exit(f"Error: {error}")
 
 
-def _study(workflow: Any) -> tuple[Path, dict[str, "Sweep"], "Study | None"]:
+def _study(workflow: Any) -> Configured:
     from depsim.config.study import DEFAULT_CONFIG, load_study, remarks
-    from depsim.workflow import ownership
+    from depsim.steps import results_folder
+    from depsim.steps.results_folder import SharedResults
 
     shipped = Path(workflow.main_snakefile).parent / DEFAULT_CONFIG
     files = workflow.overwrite_configfiles or [
@@ -69,21 +86,26 @@ def _study(workflow: Any) -> tuple[Path, dict[str, "Sweep"], "Study | None"]:
     study = load_study(files, overrides)
     # Snakemake would print this copy or pass it on, and so spell out all of its YAML aliases.
     workflow.config.clear()
-    ownership.check(study.results, study.sweeps)
-    for remark in remarks(study):
+    results_folder.check(study.results, study.sweeps)
+    shared = SharedResults(study, list(map(Path, files)))
+    for remark in [*remarks(study), *shared.notes()]:
         print(f"Note: {remark}", file=sys.stderr)
     if not workflow.output_settings.dryrun:
         study.files.store()
-    return study.results, {sweep.name: sweep for sweep in study.sweeps}, study
+    return Configured(study.results, {sweep.name: sweep for sweep in study.sweeps}, study, shared)
 
 
-def start(workflow: Any, results: Path) -> None:
+def start(workflow: Any, results: Path, shared: "SharedResults | None") -> None:
     """Once the jobs are known, and before any runs."""
     # Snakemake would hand the config file to cluster jobs, which would read it late.
     os.environ[_RESULTS_VARIABLE] = str(results)
     workflow.overwrite_configfiles.clear()
-    patches.keep_no_records(workflow)
-    patches.let_the_scheduler_rest(workflow)
+    if shared:
+        shared.record()
+    if workflow.execution_settings.keep_metadata:
+        print(f"Note: {_KEEPS_RECORDS}", file=sys.stderr)
+    with_our_executor = workflow.executor_plugin.executor is executor.Executor
+    patches.let_the_scheduler_rest(workflow, with_our_executor)
     if not workflow.local_exec:
         patches.outlast_faults_of_the_file_system()
         patches.keep_to_local_cores(workflow)
@@ -102,11 +124,15 @@ def shell_prefix(workflow: Any) -> str:
 
 
 class Outdated:
-    """Input functions for the rules. Each gives a file that is newer than any output if the rule's
-    outputs do not follow from today's config and code, and nothing if they do."""
+    """Input functions for the rules, which tell Snakemake what is out of date.
 
-    def __init__(self, results: Path, sweeps: dict[str, "Sweep"]) -> None:
-        self.results, self.sweeps = results, sweeps
+    Each gives a file that is newer than any output. Snakemake is told to ignore its date if the
+    rule's outputs follow from today's config and code.
+    """
+
+    def __init__(self, results: Path, sweeps: dict[str, "Sweep"], others: list[Path]) -> None:
+        """`others` are the resolved configs of the further sweeps that the report covers."""
+        self.results, self.sweeps, self.others = results, sweeps, others
 
     @cached_property
     def texts(self) -> dict[str, str]:
@@ -118,25 +144,26 @@ class Outdated:
     @cached_property
     def _new_file(self) -> str:
         path = Path(".snakemake", "depsim-now")
-        path.parent.mkdir(exist_ok=True)
-        path.write_text("Its date marks outputs as outdated.\n")
+        # Its content is new too, since Snakemake passes over a file whose checksum it knows.
+        write_text(path, f"Its date marks outputs as outdated. {uuid.uuid4()}\n")
         return str(path)
 
     def _unless(self, current: bool) -> list[str]:
-        return [] if current else [self._new_file]
+        return [ancient(self._new_file) if current else self._new_file]
 
     def config(self, wildcards: Any) -> list[str]:
         path, text = self.results / wildcards.sweep / "config.yaml", self.texts[wildcards.sweep]
-        return self._unless(not path.exists() or path.read_bytes() == text.encode())
+        return self._unless(not exists(path) or read_stored(path) == text.encode())
 
     def round(self, wildcards: Any) -> list[str]:
+        return self._unless(self.round_holds(wildcards))
+
+    def round_holds(self, wildcards: Any) -> bool:
         """New code leaves a round as it is: planning it anew could call for other runs."""
         from depsim.search.rounds import read_round
 
         path = search_round_path(self.results, wildcards.sweep, wildcards.round)
-        return self._unless(
-            not path.exists() or read_round(path).holds_for(self.texts[wildcards.sweep])
-        )
+        return not exists(path) or read_round(path).holds_for(self.texts[wildcards.sweep])
 
     def await_search(self, workflow: Any, name: str) -> None:
         """Force the pooling of a sweep whose search has rounds to go.
@@ -159,7 +186,8 @@ class Outdated:
         return inputs
 
     def report(self, wildcards: Any) -> list[str]:
-        return self._unless(is_current(self.results, "report", list(self.texts.values())))
+        texts = [*self.texts.values(), *(read_stored(path).decode() for path in self.others)]
+        return self._unless(is_current(self.results, "report", texts))
 
 
 def compared_with(sweeps: dict[str, "Sweep"], sweep: str, step: str) -> list[str]:
@@ -171,9 +199,13 @@ def compared_with(sweeps: dict[str, "Sweep"], sweep: str, step: str) -> list[str
 
 def estimates_needed(sweeps: dict[str, "Sweep"], sweep: str, step: str) -> list[str]:
     """The other sweeps whose estimates this step reads."""
-    from depsim.config.relations import lenders
+    from depsim.config.relations import exponent_sources
 
-    return lenders(sweeps[sweep]) if step == "critical" else compared_with(sweeps, sweep, step)
+    return (
+        exponent_sources(sweeps[sweep])
+        if step == "critical"
+        else compared_with(sweeps, sweep, step)
+    )
 
 
 def check_search(study: "Study", sweep: "Sweep") -> None:

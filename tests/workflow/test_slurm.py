@@ -20,6 +20,7 @@ import pytest
 import searching
 from clusters import (
     AS_ON_A_TERMINAL,
+    FAILING_FILES,
     SWEEP,
     assert_equals_a_local_run,
     at_work,
@@ -35,16 +36,17 @@ from clusters import (
 )
 from helpers import FIXTURES, ROOT, assert_same_rows, job, rows_of, study, wait_for
 
-from depsim import cost
 from depsim.config.study import load_study
-from depsim.running.calibration import slowness
-from depsim.running.runner import run_job
-from depsim.running.setup import simulation_of
+from depsim.jobs import cost
+from depsim.runner.compile_cache import started
+from depsim.runner.run import run_job
+from depsim.runner.timing import slowness
 from depsim.search.rounds import latest_round
 from depsim.store.paths import checkpoint_path, inputs_of_run, run_path
 from depsim.store.runs import read_run
+from depsim.workflow.simulations import megabytes
 
-pytestmark = needs_slurm
+pytestmark = [pytest.mark.slurm, needs_slurm]
 # These are added to a study's Snakefile.
 OWN_RULE = """
 rule mine:
@@ -62,33 +64,6 @@ def interrupt_again(record):
     return True
 
 logger.addFilter(interrupt_again)
-"""
-FAILING_FILES = """
-import builtins, errno, io, os, random
-
-# Once jobs are queued, a third of the calls for the results fail, but no two of a kind in a row.
-def failing(plain, chance=random.Random(0), faults=open("faults", "w", buffering=1)):
-    def call(path, *arguments, **options):
-        if "results/" in str(path) and "jobid" in shown.read() + seen[0]:
-            seen[0] = "jobid"
-            if path not in failed and chance.random() < 1 / 3:
-                failed.add(path)
-                print(plain.__name__, path, file=faults)
-                number = chance.choice([errno.ESTALE, errno.EIO])
-                raise OSError(number, os.strerror(number), str(path))
-            failed.discard(path)
-        return plain(path, *arguments, **options)
-
-    failed = set()
-    return call
-
-shown, seen = open("out.txt"), [""]
-for name in ("stat", "lstat", "utime", "scandir", "listdir", "mkdir", "remove", "unlink"):
-    plain = getattr(os, name)
-    setattr(os, name, failing(plain))
-    if plain in os.supports_follow_symlinks:
-        os.supports_follow_symlinks.add(getattr(os, name))
-builtins.open = io.open = failing(io.open)
 """
 
 
@@ -124,16 +99,18 @@ def python_for_anyone(folder):
         shutil.copy(library, folder / "lib")
     for name in ("src", "workflow"):
         shutil.copytree(ROOT / name, folder / name)
+    shutil.copy(ROOT / "environment.yml", folder)
     (folder / "bin").mkdir()
     path = shutil.copy(Path(sys.executable).resolve(), folder / "bin" / "python")
     return Python(path, {"PYTHONPATH": str(folder / "src"), "LD_LIBRARY_PATH": str(folder / "lib")})
 
 
 def test_a_sweep_survives_cancel_warning_preemption_and_an_outage(tmp_path, cluster):
-    sweeps = SWEEP.format("short", 12, 2, 1000) + SWEEP.format("long", 100, 1, 3e7)
+    long = "  - {name: long, D_A: 0.5, D_B: 0.25, r: 0.2325, L: 100, precision: 0.15%}\n"
+    sweeps = SWEEP.format("short", 12, 2, 1000) + long
     folder = quick_study(tmp_path, sweeps + searching.SWEEP, retries=1, runtime=4)
     last, search = searching.rehearse(folder)
-    log = run_path(folder / "results", job(L=100, time=3e7)).with_suffix(".log")
+    log = run_path(folder / "results", job(L=100, time=None, precision=0.0015)).with_suffix(".log")
     fails = f"[ ! -e {folder}/away ] || {{ echo Socket timed out >&2; exit 1; }}"
     environment = wrapped(folder, cluster, squeue=fails, sbatch=fails) | {
         "SBATCH_PARTITION": "cancel"
@@ -179,7 +156,7 @@ def test_a_job_on_a_graph_resumes_although_its_file_is_gone(tmp_path, cluster):
         slurm(cluster, f"scancel {submissions(folder, '')[0]}")
         assert process.wait(300) == 0
     assert "resuming" in run.with_suffix(".log").read_text()
-    assert_same_rows(read_run(run).rows, simulation_of(only, inputs_of_run(run)).finish())
+    assert_same_rows(read_run(run).rows, started(only, inputs_of_run(run)).finish())
 
 
 def test_an_ordinary_user_with_a_released_profile_in_a_hidden_partition(cluster):
@@ -208,7 +185,7 @@ def test_a_limit_on_submissions_and_a_kill_for_memory(tmp_path, cluster):
     folder = quick_study(tmp_path, SWEEP.format("s", 12, 5, 1000), retries=0)
     limit = "[ $(/usr/bin/squeue -h | wc -l) -lt 2 ] || "
     limit += "{ echo QOSMaxSubmitJobPerUserLimit >&2; exit 1; }"
-    kill = 'case "$*" in *seed=0*) [ $SLURM_MEM_PER_NODE -gt 1000 ] || '
+    kill = f'case "$*" in *seed=0*) [ $SLURM_MEM_PER_NODE -gt {megabytes(job())} ] || '
     kill += "{ echo slurmstepd: error: Detected 1 oom-kill event >&2; exit 137; };; esac"
     with controller(folder, wrapped(folder, cluster, sbatch=limit, srun=kill), "runs") as process:
         assert process.wait(200) == 0
@@ -348,7 +325,7 @@ def test_faults_of_the_file_system_on_the_submitting_machine_end_nothing(tmp_pat
     last, search = searching.rehearse(folder)
     with (folder / "Snakefile").open("a") as file:
         file.write(FAILING_FILES)
-    with controller(folder, cluster, "runs") as process:
+    with controller(folder, cluster) as process:
         assert process.wait(400) == 0
     assert latest_round(folder / "results", search) == last
     assert len(submissions(folder, "")) == 2

@@ -23,12 +23,13 @@ from snakemake_interface_common.exceptions import WorkflowError
 from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 from snakemake_interface_executor_plugins.executors.remote import RemoteExecutor
 
-from depsim import cost
 from depsim.errors import DepsimError
+from depsim.jobs import cost
 from depsim.store.paths import job_at
-from depsim.workflow import patches, profile, run_files
-from depsim.workflow.dispatcher import Dispatcher, Settings
-from depsim.workflow.slurm import Request, Slurm, batch_script
+from depsim.workflow import patches, simulations
+from depsim.workflow.slurm import profile
+from depsim.workflow.slurm.commands import Request, Slurm, batch_script
+from depsim.workflow.slurm.dispatcher import Dispatcher, Settings
 
 # After Ctrl-C, scancel gets so many seconds.
 _CANCEL_SECONDS = 30
@@ -133,7 +134,7 @@ class _Task:
 
     @property
     def _run(self) -> Path | None:
-        return run_files.run_of(self.job)
+        return simulations.run_of(self.job)
 
     @property
     def is_simulation(self) -> bool:
@@ -156,9 +157,10 @@ class _Task:
 
     def request(self) -> Request:
         """For the next submission. A damaged run file is deleted, as a local job's would be."""
-        if self._run and run_files.is_damaged(self._run):
+        if self._run and simulations.is_damaged(self._run):
             self._run.unlink(missing_ok=True)
-        patches.work_out_resources_again(self.job)  # a job that has come far needs less time
+        # Setting it makes Snakemake work out the resources again: what is left needs less time.
+        self.job.attempt = self.job.attempt
         resources = self.job.resources
         cores = max(resources.get("cpus_per_task") or self.job.threads, 1)
         cores *= resources.get("tasks") or 1
@@ -201,10 +203,10 @@ class _Task:
 
     def is_complete(self) -> bool:
         """Whether its run file is there and passes its check. Other outputs have no check."""
-        return bool(self._run and run_files.is_sound(self._run))
+        return bool(self._run and simulations.is_sound(self._run))
 
     def progress(self) -> float:
-        return run_files.progress(self._run)
+        return simulations.progress(self._run)
 
     def conclude(self, failure: str | None) -> None:
         if failure is None:

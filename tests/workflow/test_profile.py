@@ -10,12 +10,13 @@ from helpers import FIXTURES, job, snakemake, study
 from hypothesis import given
 from hypothesis import strategies as st
 
-from depsim import cost
 from depsim.errors import DepsimError
+from depsim.jobs import cost
 from depsim.store.checkpoints import write_checkpoint
 from depsim.store.header import Header
 from depsim.store.paths import checkpoint_path, run_path
-from depsim.workflow import profile, requests, times
+from depsim.workflow import simulations
+from depsim.workflow.slurm import commands, profile
 
 ENDLESS = "sweeps:\n" + SWEEP.format("s", 1000, 1, 1e12)
 
@@ -36,22 +37,23 @@ ENDLESS = "sweeps:\n" + SWEEP.format("s", 1000, 1, 1e12)
     ],
 )
 def test_the_forms_of_time_in_the_manual_of_sbatch(text, minutes):
-    assert times.minutes(text) == minutes
+    assert commands.minutes(text) == minutes
 
 
 @given(st.integers(0, 10**6))
 def test_a_time_as_slurm_prints_it_is_read_back(minutes):
     days, hours = divmod(minutes // 60, 24)
-    assert times.minutes(f"{days}-{hours:02}:{minutes % 60:02}:00") == minutes
+    assert commands.minutes(f"{days}-{hours:02}:{minutes % 60:02}:00") == minutes
 
 
 def test_a_job_asks_for_twice_the_time_that_is_left_and_five_minutes(tmp_path):
-    long = job(L=1000, time=1e9)
+    long = job(L=1000, time=1e10)
     run, whole = run_path(tmp_path, long), cost.seconds(long) / 60
-    assert requests.minutes(long, run) == math.ceil(2 * whole) + 5 > 100
-    write_checkpoint(checkpoint_path(run), Header(long.name, 0.75, 0), {})
-    assert requests.minutes(long, run) == math.ceil(whole / 2) + 5
-    assert requests.megabytes(long) == cost.memory_mb(long) + 400
+    assert simulations.minutes(long, run) == math.ceil(2 * whole) + 5 > 100
+    saved = Header(long.name, 0.75, 0, covered=0.75 * cost.duration(long))
+    write_checkpoint(checkpoint_path(run), saved, {})
+    assert simulations.minutes(long, run) == math.ceil(whole / 2) + 5
+    assert simulations.megabytes(long) == cost.memory_mb(long) + 400
 
 
 def dry_run(folder, *more):
@@ -75,6 +77,12 @@ def test_a_job_asks_for_the_time_that_was_meant(tmp_path, released, runtime, mor
     edit_profile(folder, runtime=runtime)
     shown = dry_run(folder, *more).stdout
     assert re.search(r"rule simulate:(?s:.*?)runtime=(\d+)", shown)[1] == str(minutes)
+
+
+def test_times_are_read_as_written_from_another_directory_too(tmp_path):
+    edit_profile(study(tmp_path, ENDLESS), runtime="2:00:00")
+    (tmp_path / "elsewhere").mkdir()
+    assert "runtime=120" in dry_run(tmp_path, "--directory", "elsewhere").stdout
 
 
 def test_a_runtime_that_is_no_time_is_refused(tmp_path):

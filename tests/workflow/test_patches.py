@@ -3,10 +3,8 @@
 import re
 
 import pytest
+from clusters import FAILING_FILES
 from helpers import snakemake, study
-
-from depsim.errors import DepsimError
-from depsim.workflow import patches
 
 THROTTLED = """
 import threading, time
@@ -22,8 +20,7 @@ def count():
 onstart:
     threading.Thread(target=count, daemon=True).start()
     if config["patched"]:
-        patches.keep_no_records(workflow)
-        patches.let_the_scheduler_rest(workflow)
+        patches.let_the_scheduler_rest(workflow, with_our_executor=False)
 
 onsuccess:
     print("most timers:", max(timers))
@@ -38,13 +35,12 @@ rule one:
 
 
 @pytest.mark.parametrize("patched", [True, False])
-def test_jobs_leave_no_timers_and_no_records_behind(tmp_path, patched):
+def test_jobs_leave_no_timers_behind(tmp_path, patched):
     (tmp_path / "Snakefile").write_text(THROTTLED)
     options = "--cores 2 --scheduler greedy --max-jobs-per-timespan 8/1s --config"
     shown = snakemake(tmp_path, *options.split(), f"patched={patched}").stdout
     assert len(list(tmp_path.glob("*.done"))) == 20
     assert (int(re.search(r"most timers: (\d+)", shown)[1]) == 0) == patched
-    assert (not list(tmp_path.glob(".snakemake/metadata/*"))) == patched
 
 
 CROWDED = """
@@ -79,19 +75,13 @@ def test_the_submitting_machine_keeps_to_local_cores(tmp_path, profile):
 
 
 CHANGING = """
-from depsim.workflow import patches
-
 left = [100]
 
 onstart:
     (job,) = workflow.dag.needrun_jobs()
-    for minutes, work_out in [
-        (90, job.reset_params_and_resources),
-        (80, job.reset_params_and_resources),
-        (70, lambda: patches.work_out_resources_again(job)),
-    ]:
+    for minutes in (90, 80):
         left[0] = minutes
-        work_out()
+        job.attempt = job.attempt
         print("asks for", job.resources.runtime)
 
 rule one:
@@ -100,14 +90,43 @@ rule one:
 """
 
 
-def test_resources_are_worked_out_again_for_each_submission(tmp_path):
+def test_setting_the_attempt_works_out_the_resources_again(tmp_path):
+    """Our executor relies on this for each submission."""
     (tmp_path / "Snakefile").write_text(CHANGING)
     shown = snakemake(tmp_path, "--cores", 1, "--scheduler", "greedy").stdout
-    assert re.findall(r"asks for (\d+)", shown) == ["90", "90", "70"]
+    assert re.findall(r"asks for (\d+)", shown) == ["90", "80"]
 
 
-def test_a_snakemake_that_the_patches_do_not_fit_is_refused(monkeypatch):
-    patches.check()
-    monkeypatch.setitem(patches.EXPECTED, patches.Job, ["def what_a_later_version_renamed"])
-    with pytest.raises(DepsimError, match="does not fit Snakemake 9"):
-        patches.check()
+CHAIN = """
+from depsim.workflow import patches
+
+onstart:
+    seen[0] = "jobid"  # the faults begin
+    before = dict(vars(os)), dict(vars(os.path)), builtins.open, io.open
+    if config["patched"]:
+        patches.outlast_faults_of_the_file_system()
+    assert before == (vars(os), vars(os.path), builtins.open, io.open)
+
+rule all:
+    input: expand("results/{n}/folder", n=range(6))
+
+checkpoint file:
+    output: "results/{n}/file"
+    log: "results/{n}/log"
+    shell: "touch {output}"
+
+rule folder:
+    input: lambda wildcards: checkpoints.file.get(**wildcards).output
+    output: directory("results/{n}/folder")
+    shell: "mkdir {output}"
+"""
+
+
+@pytest.mark.parametrize("patched", [True, False])
+def test_snakemake_outlasts_faults_and_python_stays_as_it_is(tmp_path, patched):
+    (tmp_path / "Snakefile").write_text(FAILING_FILES + CHAIN)
+    (tmp_path / "out.txt").touch()
+    options = f"--cores 1 --scheduler greedy --drop-metadata --config patched={patched}"
+    result = snakemake(tmp_path, *options.split(), check=patched)
+    assert (result.returncode == 0) == patched
+    assert len((tmp_path / "faults").read_text().splitlines()) > (30 if patched else 0)

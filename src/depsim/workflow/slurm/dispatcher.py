@@ -7,18 +7,59 @@ that Slurm or the file system fails to give changes nothing, and the question is
 import heapq
 import math
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from depsim.errors import DepsimError
 from depsim.store.files import is_passing
-from depsim.workflow.admission import Site
-from depsim.workflow.answers import Cause, Entry, Outcome, SlurmError
-from depsim.workflow.notices import Notices
-from depsim.workflow.slurm import JobId, Request, Slurm
-from depsim.workflow.tickets import Task, Ticket
+from depsim.workflow.slurm.answers import Cause, Entry, Outcome, SlurmError
+from depsim.workflow.slurm.commands import JobId, Request, Slurm
+from depsim.workflow.slurm.tickets import Site, Task, Ticket
+
+# --- Telling the user what keeps the jobs waiting, without saying it at every poll.
+
+# A message about something that lasts is repeated after so many seconds.
+REMINDER = 3600
+_ORDINARY_REASONS = ("", "None", "Priority", "Resources")
+
+
+class Notices:
+    def __init__(self, warn: Callable[[str], None], clock: Callable[[], float]) -> None:
+        self.warn, self.clock = warn, clock
+        self._said: dict[str, float] = {}
+        self._all_pend_since = math.inf
+
+    def say(self, topic: str, message: str) -> None:
+        if self.clock() >= self._said.get(topic, -math.inf) + REMINDER:
+            self._said[topic] = self.clock()
+            self.warn(message)
+
+    def withdraw(self, topic: str, message: str) -> None:
+        if self._said.pop(topic, None) is not None:
+            self.warn(message)
+
+    def name_obstacles(self, entries: list[Entry]) -> None:
+        """At once those that need a person, and any other that has kept all jobs back for long."""
+        all_pend = entries and all(entry.state == "PENDING" for entry in entries)
+        self._all_pend_since = min(self._all_pend_since, self.clock()) if all_pend else math.inf
+        stalled = self.clock() > self._all_pend_since + REMINDER
+        for entry, count in Counter(each._replace(comment="") for each in entries).items():
+            topic, jobs = f"{entry.state} {entry.reason}", f"{count} of our jobs are {entry.state}"
+            if entry.outcome is Outcome.HELD:
+                self.say(
+                    topic,
+                    f"{jobs} for a reason that may not clear by itself: {entry.reason}. "
+                    f"They are waited for; {entry.advice or 'see scontrol show job'}.",
+                )
+            elif stalled and entry.reason not in _ORDINARY_REASONS:
+                hint = "; a lower runtime may let them start" * ("RunMinutes" in entry.reason)
+                self.say(topic, f"None has run for an hour. {jobs} for {entry.reason}{hint}.")
+
+
+# --- Seeing jobs through Slurm, whatever it does: each finishes, or a message says what is in the
+# way.
 
 # While nothing changes, polls and refused submissions are spread out to this many seconds.
 SLOWEST_POLL = 60.0

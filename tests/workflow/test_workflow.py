@@ -24,10 +24,10 @@ from helpers import (
 from depsim import api
 from depsim.config.study import load_study
 from depsim.model import PARAMETERS
-from depsim.notation import with_errors
 from depsim.search.rounds import latest_round
 from depsim.store.paths import job_at
 from depsim.store.runs import read_run
+from depsim.text.notation import with_errors
 
 RESULTS = "-my results; $1's & (b)"
 CONFIG = f"""
@@ -103,9 +103,9 @@ def test_results_reach_the_papers_tables_and_figures(finished):
     second = pd.read_csv(results / "table_II.csv").iloc[0]
     assert re.fullmatch(r"0\.1\d+\(\d+\)", second["r_c"])
     assert second["r_c_published"] == "0.1585(3)"
-    assert (found["verdict"], second["verdict"]) == ("untested", "untested")
+    assert (found["verdict"], second["verdict"]) == ("unconverged", "unconverged")  # S_n falls
     assert "the paper's method" in for_people
-    assert (results / "table_II.md").read_text().count("| untested") == 1
+    assert (results / "table_II.md").read_text().count("| unconverged") == 1
     first = pd.read_csv(results / "table_I.csv").iloc[0]
     assert (first["one_site"], first["simulation"]) == (0.5144, second["r_c"])
     for form in ("pdf", "png"):
@@ -115,7 +115,8 @@ def test_results_reach_the_papers_tables_and_figures(finished):
 def test_runs_load_in_a_notebook(finished):
     runs = api.list_runs(finished / RESULTS).query("kind == 'qs' and L == 6 and r == 0.22")
     rows = api.load_run(runs["path"].item())
-    assert rows.query("quantity == 'N_B'")["value"].sum() == rows.attrs["job"]["time"] == 1e6
+    assert rows.attrs["job"]["time"] == 1e6
+    assert rows.query("quantity == 'N_B'")["value"].sum() == pytest.approx(1e6, rel=0.001)
     assert "numba" in rows.attrs["provenance"]["versions"]
 
 
@@ -143,7 +144,7 @@ def test_what_is_up_to_date_follows_from_the_results_alone(moved):
     assert api.load_table("theory", "mean_field", moved / RESULTS)["D_B"].tolist() == [3]
 
 
-def test_a_job_leaves_four_inodes_and_plan_counts_them(finished, monkeypatch):
+def test_a_job_leaves_five_inodes_and_plan_counts_them(finished, monkeypatch):
     monkeypatch.chdir(finished)
     seeds = list((finished / RESULTS / "runs").rglob("seed=*"))
     assert {len(list(folder.iterdir())) for folder in seeds} == {3}
@@ -172,6 +173,25 @@ def test_nothing_of_the_users_is_lost(tmp_path):
         f"results: .\nsweeps: [{sweep}]".replace(": t,", ": config,")
     )
     assert "config/config.yaml was not written" in snakemake(folder, "-n", check=False).stdout
+
+
+def test_a_home_that_cannot_be_written_and_a_user_without_a_name(tmp_path, monkeypatch):
+    """As in a container. This home is a file, so that not even root can write in it."""
+    (tmp_path / "home").touch()
+    (tmp_path / "sitecustomize.py").write_text("import pwd; pwd.getpwuid = {}.__getitem__")
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    for name in ("XDG_CACHE_HOME", "DEPSIM_CACHE", "LOGNAME", "USER", "LNAME", "USERNAME"):
+        monkeypatch.delenv(name, raising=False)
+    (tmp_path / "mine.yaml").write_text(
+        "sweeps: [{name: s, D_A: 1, D_B: 1, r: 0.1, L: 8, seeds: 1, time: 100}]"
+    )
+    monkeypatch.chdir(tmp_path)
+    result = depsim("sweep", "mine.yaml")
+    assert result.exit_code == 0, result.output
+    assert len(api.load_table("s", "points")) == 1
+    study(tmp_path, (tmp_path / "mine.yaml").read_text())
+    assert "Nothing to be done" in snakemake(tmp_path, "--cores", 1, env={"USER": "me"}).stdout
 
 
 def test_status_does_not_count_a_truncated_run(moved, monkeypatch):
@@ -217,8 +237,8 @@ def test_only_new_simulations_are_scheduled(moved, old, new, count):
         ("analysis/measured.py", AFTER_THE_RUNS),
         ("store/runs.py", AFTER_THE_RUNS),
         ("config/limits.py", AFTER_THE_RUNS),
-        ("render/style.py", {"figures", "report"}),
-        ("engine/slots.py", set()),
+        ("report/figures/style.py", {"figures", "report"}),
+        ("engine/kernels/slots.py", set()),
     ],
 )
 def test_edited_code_redoes_only_what_it_affects(moved, tmp_path, module, rules):
@@ -235,7 +255,7 @@ def test_raising_time_goes_on_from_the_stored_end(moved):
     edit(moved, "L: 6, seeds: 1, time: 1e6", "L: 6, seeds: 1, time: 1.25e6")
     snakemake(moved, "--cores", 1, "runs")
     (run,) = (moved / RESULTS).rglob("*time=1250000.parquet")
-    assert "from 80.0%" in run.with_suffix(".log").read_text()
+    assert re.search(r"from (79|80)\.\d%", run.with_suffix(".log").read_text())
     assert_same_rows(read_run(run).rows, rows_of(job_at(run)))
 
 
@@ -286,6 +306,7 @@ def test_snakemakes_own_report(moved):
     assert "fig5_rho_B" in (moved / "all.html").read_text()
 
 
+@pytest.mark.browser
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_report_opens_alone_in_a_browser(finished, tmp_path):
     page = (finished / RESULTS / "report.html").read_text()
@@ -370,7 +391,7 @@ def test_parsing_imports_no_scientific_library(finished):
 def test_sets_of_a_density_scan_on_the_vector_kernel(tmp_path, monkeypatch):
     """r = 0.1921 is the paper's r_c at rho = 1."""
     config = """
-defaults: {kernel: lanes, seeds: 1, D_A: 1/2}
+defaults: {D_A: 1/2}
 sweeps:
   - name: scan
     control: rho

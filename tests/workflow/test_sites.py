@@ -25,10 +25,10 @@ from helpers import job, wait_for
 
 from depsim.errors import DepsimError
 from depsim.store.paths import run_path
-from depsim.workflow import dispatcher
-from depsim.workflow.slurm import Request, Slurm, batch_script
+from depsim.workflow.slurm import dispatcher
+from depsim.workflow.slurm.commands import Request, Slurm, batch_script
 
-pytestmark = needs_slurm
+pytestmark = [pytest.mark.slurm, needs_slurm]
 
 
 @pytest.fixture(scope="module")

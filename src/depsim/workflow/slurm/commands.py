@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from threading import Event
 from typing import NamedTuple
 
-from depsim.workflow.answers import Entry, Outcome, SlurmError
+from depsim.workflow.slurm.answers import Entry, Outcome, SlurmError
 
 # A controller that is overloaded or suspended does not refuse a call: it never answers.
 PATIENCE_SECONDS = 120
@@ -242,3 +242,17 @@ def _weight(entry: Entry) -> tuple[int, bool]:
     """
     ranks = {Outcome.ELSEWHERE: 0, Outcome.HELD: 2, Outcome.WAIT: 3}
     return ranks.get(entry.outcome, 1), entry.asks_too_long
+
+
+# --- Wall times as Slurm writes them.
+
+
+def minutes(text: str) -> int | None:
+    """Of M, M:S, H:M:S, D-H, D-H:M or D-H:M:S, rounded up. None for anything else."""
+    if not (found := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", text)):
+        return None
+    days, numbers = found[1], list(map(int, found[2].split(":")))
+    if days is None and len(numbers) < 3:
+        numbers.insert(0, 0)
+    hours, whole, seconds = [*numbers, 0, 0][:3]
+    return 1440 * int(days or 0) + 60 * hours + whole + math.ceil(seconds / 60)

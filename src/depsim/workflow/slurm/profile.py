@@ -1,18 +1,23 @@
 """The options that Snakemake was started with: times are read as Slurm reads them, and what we
 would not honour is refused."""
 
+import io
 import os
 import re
 import shlex
 import sys
 from collections.abc import Iterator
+from contextlib import chdir, redirect_stderr, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import yaml
+from snakemake.cli import parse_args
 
 from depsim.errors import DepsimError, require
-from depsim.workflow import patches, times
+from depsim.workflow import patches
+from depsim.workflow.slurm import commands
 
 # The options of the Slurm plugin that our executor follows.
 _FOLLOWED = """exclude_failed_nodes init_seconds_before_status_checks jobname_prefix no_account
@@ -32,8 +37,8 @@ _NO_LIMIT = ("unlimited", "infinite")
 _NO_TIME = "runtime {} is no time. Give minutes, or write it as Slurm does: 24:00:00, 1-12"
 
 
-def refuse_what_is_not_honoured() -> None:
-    if not (started := patches.command_line()):
+def refuse_what_is_not_honoured(workflow: Any) -> None:
+    if not (started := _command_line(workflow)):
         return
     parser, arguments = started
     known = {f"slurm_{name}" for name in (_FOLLOWED + " " + _MOOT).split()}
@@ -64,7 +69,7 @@ def read_times(workflow: Any) -> int | None:
     That is the one under `default-resources`, unless Snakemake itself caps all jobs by one under
     `resources`. There it would refuse 1-00:00:00 before the workflow is read.
     """
-    written = list(_runtimes_as_written())
+    written = list(_runtimes_as_written(workflow))
     # YAML takes 24:00:00 for a number in base 60, so Snakemake has 86400 minutes.
     misread = {yaml.safe_load(text): text for _, text in written if re.fullmatch(r"[\d:]+", text)}
     capping, default, by_rule = patches.resources_of_the_profile(workflow)
@@ -72,7 +77,7 @@ def read_times(workflow: Any) -> int | None:
         if "runtime" in resources:
             value = resources["runtime"].raw
             text = misread.get(value, str(value)).strip("'\"")
-            if (minutes := times.minutes(text)) is not None or text.lower() in _NO_LIMIT:
+            if (minutes := commands.minutes(text)) is not None or text.lower() in _NO_LIMIT:
                 resources["runtime"] = minutes or None
             else:
                 require(not re.fullmatch(r"[\d:-]+", text), _NO_TIME.format(text))
@@ -84,7 +89,7 @@ def read_times(workflow: Any) -> int | None:
         return _longest(default["runtime"])
     # --default-resources on the command line replaces all of the profile's.
     texts = [text for section, text in written if section == "default-resources"]
-    return times.minutes(texts[-1]) if texts else None
+    return commands.minutes(texts[-1]) if texts else None
 
 
 def _longest(runtime: Any) -> int | None:
@@ -96,12 +101,26 @@ def _longest(runtime: Any) -> int | None:
     return None
 
 
-def _runtimes_as_written() -> Iterator[tuple[str, str]]:
+def _runtimes_as_written(workflow: Any) -> Iterator[tuple[str, str]]:
     """Each `runtime` in the files of the profiles, with the section that holds it."""
-    for path in patches.profile_files():
-        sections = yaml.load(Path(path).read_bytes(), yaml.BaseLoader)
+    started = _command_line(workflow)
+    for path in patches.profile_files(started[0]) if started else []:
+        sections = yaml.load(Path(workflow.rundir, path).read_bytes(), yaml.BaseLoader)
         for section, keys in sections.items():
             if isinstance(keys, dict):
                 for each in (keys, *keys.values()):
                     if isinstance(each, dict) and isinstance(each.get("runtime"), str):
                         yield section, each["runtime"]
+
+
+def _command_line(workflow: Any) -> tuple[Any, Any] | None:
+    """Snakemake's parser and its arguments, if it was started for a cluster."""
+    return _parsed_again(workflow.rundir) if workflow.resource_settings.nodes else None
+
+
+@cache
+def _parsed_again(started_in: str) -> tuple[Any, Any] | None:
+    """A workflow is not given them. None if a program with other arguments uses Snakemake's API."""
+    with chdir(started_in), redirect_stderr(io.StringIO()), suppress(SystemExit):
+        return parse_args(None)
+    return None

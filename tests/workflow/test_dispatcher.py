@@ -9,9 +9,9 @@ from threading import Event
 import pytest
 
 from depsim.errors import DepsimError
-from depsim.workflow.answers import OUTCOMES, Cause, Entry, SlurmError
-from depsim.workflow.dispatcher import Dispatcher, Settings
-from depsim.workflow.slurm import JobId, Place, Request
+from depsim.workflow.slurm.answers import OUTCOMES, Cause, Entry, SlurmError
+from depsim.workflow.slurm.commands import JobId, Place, Request
+from depsim.workflow.slurm.dispatcher import Dispatcher, Settings
 
 # Those in the manual of squeue 22.05.
 STATES = """BOOT_FAIL CANCELLED COMPLETED CONFIGURING COMPLETING DEADLINE FAILED NODE_FAIL
@@ -400,3 +400,21 @@ def test_every_job_is_concluded_once_whatever_happens(tmp_path, seed):
 
     cluster.fate = anything
     assert cluster.run() == [[None]] * 100
+
+
+@pytest.mark.parametrize(
+    ("settings", "cores"),
+    [
+        ({"OverSubscribe": "EXCLUSIVE"}, 16),
+        ({"OverSubscribe": "NO", "Exclusive": "NODE"}, 16),
+        ({"OverSubscribe": "NO", "Exclusive": "TOPO"}, 16),
+        ({"OverSubscribe": "NO", "Exclusive": "USER"}, 1),
+        ({"OverSubscribe": "NO", "Exclusive": "NO"}, 1),
+    ],
+    ids=str,
+)
+def test_whole_nodes_are_known_by_the_partition_while_its_nodes_are_down(tmp_path, settings, cores):
+    cluster = Cluster(tmp_path)
+    cluster.refusal = lambda request: "Requested node configuration is not available"
+    cluster.partitions = lambda place: [settings | {"TotalCPUs": "32", "TotalNodes": "2"}]
+    assert cluster.dispatcher.site.cores_given(cluster.tasks[0].request()) == cores

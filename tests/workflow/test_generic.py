@@ -10,8 +10,10 @@ import sys
 import pytest
 from clusters import (
     AS_ON_A_TERMINAL,
+    FAILING_FILES,
     SWEEP,
     assert_equals_a_local_run,
+    at_work,
     controller,
     edit_profile,
     shown,
@@ -48,9 +50,9 @@ def site(tmp_path):
 
 
 def test_a_job_that_is_killed_at_its_limit_is_resumed(site):
-    folder, queue, environment = site("pbs", SWEEP.format("s", 100, 1, 2e6))
+    folder, queue, environment = site("pbs", SWEEP.format("s", 100, 1, 1e8))
     edit_profile(folder, "generic", runtime="0:04:00", retries=0)
-    run = run_path(folder / "results", job(L=100, time=2e6))
+    run = run_path(folder / "results", job(L=100, time=1e8))
     environment["DEPSIM_CHECKPOINT_SECONDS"] = "0"
     with controller(folder, environment, "runs", profile="profiles/generic") as process:
         wait_for(lambda: "101.server" in shown(folder))
@@ -83,8 +85,20 @@ def test_success_needs_a_sound_run_file_and_retries_have_an_end(site):
     assert not run.exists()
 
 
+def test_faults_of_the_file_system_on_the_submitting_machine_end_nothing(site):
+    folder, queue, environment = site("pbs", SWEEP.format("s", 12, 2, 1000))
+    edit_profile(folder, "generic", jobs=1, retries=0)
+    with (folder / "Snakefile").open("a") as file:
+        file.write(FAILING_FILES)
+    with controller(folder, environment, "runs", profile="profiles/generic") as process:
+        assert process.wait(400) == 0
+    assert "snakejob" in (folder / "faults").read_text()
+    assert len(list(queue.glob("*.job"))) == 2
+    assert_equals_a_local_run(folder)
+
+
 def test_ctrl_c_during_a_poll_removes_the_jobs(site):
-    folder, queue, environment = site("lsf", SWEEP.format("s", 100, 1, 1e10))
+    folder, queue, environment = site("lsf", SWEEP.format("s", 100, 1, 1e12))
     until_ended = f"until [ -e {queue}/101.ended ]; do sleep 0.1; done"
     (queue / "bjobs").write_text(f"#!/bin/sh\ntouch asked\n{until_ended}")
     options = {"profile": "profiles/generic", **AS_ON_A_TERMINAL}
@@ -130,3 +144,21 @@ def test_each_schedulers_answers_are_understood(site, scheduler, asked):
     (queue / "away").unlink()
     subprocess.run([queue / COMMANDS[scheduler].split()[2], endless], check=True)
     assert end_of(endless) == "failed"
+    if scheduler == "sge":
+        stuck = submit("sleep 999")
+        (queue / "Eqw").touch()
+        assert end_of(stuck) == "failed"
+        assert (queue / f"{stuck}.ended").exists()
+        assert "can't chdir" in (folder / ".snakemake" / "queue" / f"{stuck}.error").read_text()
+
+
+def test_at_lsfs_warning_a_job_saves_before_it_ends(site):
+    folder, queue, environment = site("lsf", SWEEP.format("s", 100, 1, 1e12))
+    edit_profile(folder, "generic", retries=0)
+    run = run_path(folder / "results", job(L=100, time=1e12))
+    with controller(folder, environment, "runs", profile="profiles/generic"):
+        at_work(run.with_suffix(".log"), 1)
+        os.killpg(int((queue / "101.job").read_text().split()[0]), signal.SIGUSR2)
+        wait_for((queue / "101.ended").exists)
+        assert read_header(checkpoint_path(run)).fraction > 0
+        wait_for(lambda: "external jobid '102'" in shown(folder))

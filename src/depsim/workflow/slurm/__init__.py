@@ -1,0 +1,1 @@
+"""Our executor for Slurm."""
