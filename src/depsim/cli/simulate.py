@@ -7,10 +7,13 @@ from typing import Any
 
 import click
 
+from depsim.errors import DepsimError
 from depsim.inputs.files import InputFiles
-from depsim.jobs import KERNELS, METHODS, ORIGINS, PLACEMENTS, Job
-from depsim.reading.text import number_text
-from depsim.store.paths import inputs_of_run, job_at
+from depsim.jobs import cost
+from depsim.jobs.job import ENGINE_VERSION, KERNELS, METHODS, ORIGINS, PLACEMENTS, Job, successor
+from depsim.store.files import exists, read_stored, replacing
+from depsim.store.paths import inputs_of_run, job_at, results_of, run_path
+from depsim.text.reading import number_text
 
 # EX_TEMPFAIL: the job was stopped, and the same command goes on from its checkpoint.
 INTERRUPTED = 75
@@ -36,7 +39,6 @@ def model_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--rho", type=float, help="Particles per site.  [default: 1]"),
         click.option("--lambda", "lam", type=float, help="Infection rate.  [default: 1]"),
         click.option("--seed", type=whole, default=0, show_default=True),
-        click.option("--time", type=float, required=True, help="Model time to measure."),
     ]
     for option in reversed(options):
         command = option(command)
@@ -55,34 +57,49 @@ _checkpoint_seconds = click.option(
 
 @click.command()
 @model_options
+@click.option("--time", type=float, help="Model time to measure, summed over the replicas.")
+@click.option("--precision", help="qs: relative error of rho_B.  [default: 0.5%, without --time]")
 @click.option("--dim", type=int, help="1, 2 or 3.  [default: 1]")
 @click.option("--graph", help="A file, or as in '{generator: barabasi_albert, m: 3}'.")
 @click.option("--disorder", help="A file, or as in '{r: {uniform: [0.5, 1.5]}}'.")
 @click.option("--kind", type=click.Choice(list(METHODS)), default="qs", show_default=True)
 @click.option("--kernel", type=click.Choice(KERNELS), default=KERNELS[0], show_default=True)
-@click.option("--relax", type=float, help="qs: time discarded first.")
+@click.option("--relax", type=float, help="qs: the least time discarded first.")
 @click.option("--saved-configs", type=whole, help="qs: length M of the list.")
 @click.option("--p-rep", type=float, help="qs: replacements per unit time.")
 @click.option("--runs", type=whole, help="decay, spreading: realizations.  [default: 1]")
 @click.option(
     "--infected", type=float, help="Initial fraction of B [0.5]; for spreading, their number [1]."
 )
-@click.option("--placement", type=click.Choice(PLACEMENTS), help="[default: random]")
+@click.option(
+    "--placement", type=click.Choice(PLACEMENTS), help="[default: random; for transients poisson]"
+)
 @click.option(
     "--origin", type=click.Choice(ORIGINS), help="spreading: `empty` starts no A at the origin."
 )
 @click.option("--output", type=FILE, required=True, help="The Parquet file to write.")
 @_checkpoint_seconds
 def simulate(output: Path, checkpoint_seconds: float, **keys: Any) -> None:
-    """Run one simulation.
+    """Run one simulation, and print its result.
 
-    The same command resumes it after an interruption, and a larger --time extends it.
+    The same command resumes it after an interruption. A larger --time or a finer --precision
+    extends it.
     """
+    if keys["precision"]:
+        from depsim.config.values import relative_error  # pydantic is slow to import
+
+        try:
+            keys["precision"] = relative_error(keys["precision"])
+        except ValueError as error:
+            raise click.BadParameter(str(error), param_hint="--precision") from None
     files = InputFiles(inputs_of_run(output))
     job = job_of_flags(keys, files)
-    job.check_feasible()
+    cost.check_feasible(job)
     files.store()
     _run(job, output, checkpoint_seconds)
+    from depsim.steps.one_run import result_of  # the analysis is slow to import
+
+    click.echo(result_of(output))
 
 
 @click.command()
@@ -90,7 +107,17 @@ def simulate(output: Path, checkpoint_seconds: float, **keys: Any) -> None:
 @_checkpoint_seconds
 def run(output: Path, checkpoint_seconds: float) -> None:
     """Run the simulation that a path under <results>/runs/ names."""
-    _run(job_at(output), output, checkpoint_seconds)
+    job = job_at(output)
+    if job.engine == ENGINE_VERSION:
+        _run(job, output, checkpoint_seconds)
+    elif not exists(output):
+        # It was queued before an upgrade. It works at today's path, so its old checkpoint stays.
+        results, job = results_of(output.absolute()), successor(job)
+        if not results:
+            raise DepsimError(f"{output} does not lie under <results>/runs/")
+        _run(job, run_path(results, job), checkpoint_seconds)
+        with replacing(output) as file:
+            file.write(read_stored(run_path(results, job)))
 
 
 def job_of_flags(keys: dict[str, Any], files: InputFiles) -> Job:
@@ -106,7 +133,7 @@ def job_of_flags(keys: dict[str, Any], files: InputFiles) -> Job:
 
 
 def _run(job: Job, output: Path, checkpoint_seconds: float) -> None:
-    from depsim.running.runner import run_job
+    from depsim.runner.run import run_job
 
     if not run_job(job, output, checkpoint_seconds):
         sys.exit(INTERRUPTED)

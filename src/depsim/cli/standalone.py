@@ -8,16 +8,16 @@ from typing import Any
 import click
 
 from depsim.cli.simulate import FILE, job_of_flags, model_options
-from depsim.columns import CONTROLS, EXPONENTS, Control, Row
 from depsim.errors import require
 from depsim.inputs.files import InputFiles
-from depsim.notation import value_and_error
-from depsim.options import Options
-from depsim.reading.text import number_text
 from depsim.store.paths import inputs_of_run
+from depsim.tables.columns import CONTROLS, EXPONENTS, Control, Row
+from depsim.tables.options import Options
+from depsim.text.notation import value_and_error
+from depsim.text.reading import number_text
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
-_MAX_PIXELS = 50_000_000
+_MAX_PIXELS, _MAX_PANELS = 50_000_000, 25
 
 
 @click.command()
@@ -50,9 +50,9 @@ def analyse(
     rho_B, m and tau, with errors such as rho_B_err. L may stand in each file's name instead, or
     above each block of rows.
     """
-    from depsim.reading.foreign import read_points
-    from depsim.reading.mistaken import check_meanings
-    from depsim.render import details
+    from depsim.config.assume import check_same_geometry
+    from depsim.foreign.points import check_meanings, read_points
+    from depsim.report import summaries
     from depsim.steps.outside_snakemake import analyse_tables
 
     for pair in column:
@@ -60,7 +60,11 @@ def analyse(
     names = {ours: theirs for ours, _, theirs in (pair.partition("=") for pair in column)}
     foreign = read_points(tables, names, control or "r", _sizes(sizes))
     options = Options(L_min, _assumed(assume), Control.of(foreign.points, control))
-    options = replace(options, lenders={each: _lent(each) for each in options.borrowed.values()})
+    options = replace(
+        options, exponent_sources={each: _estimates_in(each) for each in options.borrowed.values()}
+    )
+    for folder, source in options.exponent_sources.items():
+        check_same_geometry(foreign.points.to_dict("records"), source, f"--assume {folder}")
     notes = [*foreign.notes, *check_meanings(foreign, options.control.name, names)]
     settings: dict[str, Any] = {
         "tables": [path.name for path in tables],
@@ -74,7 +78,7 @@ def analyse(
         click.echo(f"Note: {note}.", err=True)
     text = "".join(f"{key}: {value}\n" for key, value in settings.items())
     click.echo(
-        details.stationary([analyse_tables(tables, foreign, options, text, output)]).markdown()
+        summaries.stationary([analyse_tables(tables, foreign, options, text, output)]).markdown()
     )
     click.echo(f"Tables, figures and report.html are in {output}")
 
@@ -103,7 +107,7 @@ def _assumed(flags: tuple[str, ...]) -> dict[str, float | str]:
     return assumed
 
 
-def _lent(folder: str) -> Row:
+def _estimates_in(folder: str) -> Row:
     from depsim.store.tables import read_table
 
     table = read_table(Path(folder), "critical")
@@ -135,38 +139,40 @@ def init(folder: Path) -> None:
     help="Active everywhere, or from one B particle.",
 )
 @click.option("--disorder", help="A file, or as in '{r: {uniform: [0.5, 1.5]}}'.")
-@click.option("--frames", type=click.IntRange(min=2), default=800, show_default=True)
+@click.option("--time", type=float, required=True, help="Model time to show.")
+@click.option("--dim", type=click.IntRange(1, 2), default=1, show_default=True)
+@click.option("--frames", type=click.IntRange(min=2), help="[default: 800; with --dim 2, 6]")
 @click.option(
     "--output", type=FILE, required=True, help="The picture; both PNG and PDF are written."
 )
-def spacetime(start: str, frames: int, output: Path, **keys: Any) -> None:
-    """Draw one history of a ring: B activity over the A background."""
+def spacetime(start: str, frames: int | None, output: Path, **keys: Any) -> None:
+    """Draw one history of a ring or a square lattice: B activity over the A background."""
     import numpy as np
 
-    from depsim.engine.snapshots import snapshots
-    from depsim.realization import network_of
-    from depsim.render import spacetime as picture
-    from depsim.render.style import styled
-    from depsim.steps.pictures import save_figure
+    from depsim.report.figures import spacetime as picture
+    from depsim.report.figures.style import styled
+    from depsim.runner.history import of_job
+    from depsim.steps.outputs import save_single
 
     files = InputFiles(inputs_of_run(output))
     job = job_of_flags(keys | {"kind": start}, files)
-    require(frames * job.model.L <= _MAX_PIXELS, "the picture is too large; lower --L or --frames")
-    network = network_of(job, files.contents())
-    film = np.roll(
-        snapshots(job, frames, network), job.model.L // 2, axis=2
-    )  # the origin to the middle
+    model, frames = job.model, frames or (800 if keys["dim"] == 1 else 6)
+    is_small = frames * model.sites <= _MAX_PIXELS and (model.dim == 1 or frames <= _MAX_PANELS)
+    require(is_small, "the picture is too large; lower --L or --frames")
+    t, *counts, _ = of_job(job, np.linspace(0, job.time, frames), None, files.contents())
+    # The origin goes to the middle.
+    a, b = (np.roll(each, model.L // 2, tuple(range(1, model.dim + 1))) for each in counts)
     stem = output.with_suffix("") if output.suffix.lower() in (".png", ".pdf") else output
     with styled():
-        save_figure(picture.draw(job.model, film, job.time / (frames - 1)), stem)
-    ending = "" if film[-1, 1].any() else "; the activity died out"
+        save_single(picture.draw(model, t, a, b), stem)
+    ending = "" if b[-1].any() else "; the activity died out"
     click.echo(f"Wrote {stem}.png and {stem}.pdf{ending}")
 
 
 @click.command()
 def schema() -> None:
     """Print the JSON Schema of a config, for editors."""
-    from depsim.config.schema import json_schema
+    from depsim.config.study import json_schema
 
     click.echo(json.dumps(json_schema(), indent=1))
 

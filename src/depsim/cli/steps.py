@@ -37,7 +37,7 @@ def resolve(text: str, config: Path) -> None:
 @click.argument("number", type=click.IntRange(min=0))
 def search(config: Path, number: int) -> None:
     """Plan one round of a search for r_c."""
-    from depsim.search.planning import plan_round
+    from depsim.steps.search_round import plan_round
 
     sweep = _sweep(config)
     if not sweep.searches:
