@@ -8,8 +8,8 @@ from pathlib import Path
 from numba.core.registry import cpu_target
 from tabulate import tabulate
 
-from depsim.engine.rows import path_for
-from depsim.jobs import Job
+from depsim.engine.kernels.rows import path_for
+from depsim.jobs.job import Job
 from depsim.store.paths import run_path
 
 # The paper's critical points. They only say where to measure speed.

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from depsim import cost
 from depsim.analysis.joint.forecast import Forecast
 from depsim.analysis.stationary.critical import analyse_one
-from depsim.jobs import Job
+from depsim.jobs import cost
+from depsim.jobs.job import Job
 from depsim.model import PARAMETERS
 
 # Each point is offered these shares of the budget. Its first purchase must also pay for the
@@ -28,8 +28,8 @@ def purchases(forecast, jobs, budget):
     while left > SHARES[0] * budget:
         offers = {}
         for job, share in itertools.product(jobs, SHARES):
-            rate = cost.seconds(job) / job.duration
-            relaxation = 0 if job in times else rate * (job.duration - job.time)
+            rate = cost.seconds(job) / cost.duration(job)
+            relaxation = 0 if job in times else rate * (cost.duration(job) - job.time)
             seconds = min(share * budget, left)
             if seconds > relaxation:
                 time = (seconds - relaxation) / rate
@@ -53,7 +53,7 @@ def main():
     analysis = analyse_one(points)
     forecast = Forecast(analysis.joint, analysis.points)
     print(f"error of r_c in the pilot: {forecast.error:.2g}")
-    shared = {"kind": "qs", "kernel": "lanes", "seed": 0, "time": 1.0}
+    shared = {"kind": "qs", "seed": 0, "time": 1.0}
     shared |= {name: points[name][0].item() for name in PARAMETERS}
     jobs = [Job.from_keys(shared | {"r": r, "L": L}) for L in asked.L for r in asked.r]
     times = purchases(forecast, jobs, 3600 * asked.core_hours)

@@ -1,4 +1,4 @@
-"""The whole errors to be expected from a config's stationary sweeps, judged from the reference.
+"""The total errors to be expected from a config's stationary sweeps, judged from the reference.
 
 python benchmarks/forecast.py config/paper.yaml
 
@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from common import show
 
-from depsim import cost
 from depsim.analysis.joint.forecast import Forecast
 from depsim.analysis.stationary.critical import analyse_one
 from depsim.config.study import load_study
+from depsim.jobs import cost
 
 REFERENCE = Path(__file__).parents[1] / "results" / "reference"
 REGIMES = ("fast_b", "equal", "slow_b", "very_slow_b")
@@ -44,4 +44,4 @@ def errors(sweep):
 if __name__ == "__main__":
     sweeps = load_study([Path(sys.argv[1])]).sweeps
     judged = [each for each in sweeps if each.name in REGIMES]
-    show("whole errors", [errors(sweep) for sweep in judged])
+    show("total errors", [errors(sweep) for sweep in judged])

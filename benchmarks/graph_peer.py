@@ -15,7 +15,7 @@ from scipy.sparse.linalg import expm_multiply
 from strengths.rdgraphspace import RDGraphSpace, RDGraphSpaceEdge, RDGraphSpaceNode
 
 from depsim.model import Model
-from depsim.network import Network
+from depsim.spaces.network import Network
 from depsim.theory.exact import MasterEquation
 
 

@@ -9,7 +9,7 @@ from random import Random
 from common import measured, processor, run_command, show
 
 from depsim.config.study import load_study
-from depsim.generators import barabasi_albert
+from depsim.spaces.generators import barabasi_albert
 from depsim.workflow.study_folder import create
 
 LINKS = 1_000_000
@@ -36,12 +36,28 @@ def gml():
     yield "]"
 
 
+def pajek():
+    yield f"*Vertices {LINKS // 5 + 5}"
+    yield "*Edges"
+    yield from (f"{i + 1} {j + 1} {1 + (i + j) % 7}" for i, j in hubs())
+
+
+def matrix_market():
+    nodes, links = LINKS // 5 + 5, list(hubs())
+    yield "%%MatrixMarket matrix coordinate pattern general"
+    yield f"{nodes} {nodes} {len(links)}"
+    yield from (f"{i + 1} {j + 1}" for i, j in links)
+
+
 FILES = {
     "scale-free": lambda: (f"{i} {j}" for i, j in hubs()),
     "ring": lambda: (f"{i} {(i + 1) % LINKS}" for i in range(LINKS)),
     "names, weights, both ways": lambda: (
         f"town {a},town {b},{1 + (i + j) % 7 / 4}" for i, j in hubs() for a, b in [(i, j), (j, i)]
     ),
+    "NetworkX": lambda: (f"{i} {j} {{'weight': {1 + (i + j) % 7 / 4}}}" for i, j in hubs()),
+    "Matrix Market": matrix_market,
+    "Pajek": pajek,
     "GraphML": graphml,
     "GML": gml,
 }

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from ecell4_base import core, meso
 
-from depsim.jobs import Start
+from depsim.jobs.job import Start
 from depsim.model import Model
 from depsim.theory.exact import MasterEquation, evolution
 

@@ -31,7 +31,7 @@ def csv_tables(folder, names):
 def main(source, target):
     sweeps = {path.parent.name: load_sweep(path) for path in sorted(source.glob("*/config.yaml"))}
     configs = {name: target / name / "config.yaml" for name in sweeps}
-    for sweep in relations.lenders_first(sweeps):
+    for sweep in relations.sources_first(sweeps):
         kept, config = source / sweep.name, configs[sweep.name]
         config.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(kept / "config.yaml", config)

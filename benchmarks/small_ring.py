@@ -12,9 +12,9 @@ import numpy as np
 from common import CRITICAL, CROWDED, VERY_SLOW_B, job, show
 
 from depsim.analysis.pooling.curves import summarise
-from depsim.jobs import PLACEMENTS
-from depsim.notation import with_error
-from depsim.running.compile_cache import started
+from depsim.jobs.job import PLACEMENTS
+from depsim.runner.compile_cache import started
+from depsim.text.notation import with_error
 
 SMALL, LARGE, TIMES = 128, 1024, (10, 100, 1000)
 CASES = CRITICAL | {"(0.5, 0.02)": VERY_SLOW_B, "crowded": CROWDED | {"rho": 6.75}}

@@ -12,7 +12,7 @@ from pathlib import Path
 from common import measured, show
 
 from depsim.config.study import load_study
-from depsim.running.compile_cache import started
+from depsim.runner.compile_cache import started
 from depsim.store.header import Header
 from depsim.store.paths import run_path
 from depsim.store.runs import Run, write_run
