@@ -5,7 +5,12 @@ PIP := $(BIN)/pip install --quiet --quiet --disable-pip-version-check
 # A venv holds absolute paths, so a moved folder needs a new one.
 READY := .venv/ready-$(firstword $(shell pwd | cksum))
 
-.PHONY: setup demo test test-slow lint format bench reference
+# Each marker of pyproject.toml has a target of its own.
+MARKED := test-browser test-coverage test-exact test-slow test-tex test-tutorial
+QUICK := not (browser or coverage or exact or slow or slurm or tex or tutorial)
+PYTEST := $(BIN)/pytest --numprocesses $(CORES)
+
+.PHONY: setup demo test $(MARKED) test-slurm test-conda lint format bench reference
 
 setup: $(READY)
 
@@ -20,12 +25,20 @@ $(READY): requirements.txt pyproject.toml
 demo: setup
 	@$(BIN)/depsim sweep --cores $(CORES)
 
+# TESTS may name some of the folders or files.
 test: setup
-	$(BIN)/pytest --numprocesses $(CORES) --dist loadfile -m "not slow"
+	$(PYTEST) --dist loadfile -m "$(QUICK)" $(TESTS)
 
-# TESTS may name some of the files.
-test-slow: setup
-	$(BIN)/pytest --numprocesses $(CORES) -m slow $(TESTS)
+$(MARKED): test-%: setup
+	$(PYTEST) -m $* $(TESTS)
+
+# The tests of one file share a cluster.
+test-slurm: setup
+	$(PYTEST) --dist loadfile -m "slurm and not slow" $(TESTS)
+
+# It needs micromamba, mamba or conda, and builds environment.yml in a temporary folder.
+test-conda:
+	.ci/conda
 
 lint: setup
 	$(BIN)/ruff check .
@@ -46,10 +59,7 @@ YARDSTICK ?= .venv/site_lists
 bench: setup $(YARDSTICK)
 	-$(PIP) ecell4-base==2.1.2
 	-$(PIP) strengths==0.1.2
-	$(BIN)/python benchmarks/kernels.py --yardstick $(YARDSTICK)
-	$(BIN)/python benchmarks/lanes.py
-	$(BIN)/python benchmarks/wide.py
-	$(BIN)/python benchmarks/networks.py
+	$(BIN)/python benchmarks/speed.py --yardstick $(YARDSTICK)
 
 # All tables and figures of results/reference again, from its points, into results/reanalysed.
 # On busy cores the threads of BLAS wait for each other, which makes the fits several times slower.

@@ -13,8 +13,8 @@ from scipy import stats
 
 from depsim.analysis.pooling.points import summarise
 from depsim.cli import commands
-from depsim.jobs import Job
-from depsim.running.compile_cache import started
+from depsim.jobs.job import Job
+from depsim.runner.compile_cache import started
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -28,12 +28,13 @@ def job(**keys):
     return Job.from_keys(usual | keys)
 
 
-def rows_of(job):
-    return started(job).finish()
+def rows_of(job, layout=""):
+    """`layout` names the kernel that runs, in the place of the cost model's choice."""
+    return started(job, kernel=layout).finish()
 
 
-def runs_of(seeds, **keys):
-    return job(**keys), [rows_of(job(**keys, seed=seed)) for seed in range(seeds)]
+def runs_of(seeds, layout="", **keys):
+    return job(**keys), [rows_of(job(**keys, seed=seed), layout) for seed in range(seeds)]
 
 
 def tables_of(seeds, **keys):

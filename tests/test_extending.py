@@ -24,9 +24,10 @@ def test_a_new_observable_generator_distribution_and_kind_of_study(tmp_path):
 
     results = folder / "results"
     extinct = pd.read_csv(results / "toy" / "extinction.csv").set_index("r")["extinct"]
-    assert extinct[0] == 0 < extinct[2]
+    # Without recovery, only the runs that start with no B are dead: exp(-4) of them.
+    assert extinct[0] < 0.25 < extinct[2]
     world = pd.read_csv(results / "world" / "extinction.csv").set_index("r")
-    assert world["extinct"][0] == 0 < world["extinct"][2]
+    assert world["extinct"][0] < 0.25 < world["extinct"][2]
     assert set(world["graph"] + world["disorder"]) == {"small_world-shortcuts_3lambda-power_2"}
     assert "<b>toy</b>" in (results / "report.html").read_text()
     point = pd.read_csv(results / "ring" / "points.csv").iloc[0]
