@@ -20,6 +20,7 @@ from depsim.jobs import cost
 from depsim.jobs.quantities import Facts
 from depsim.realization import network_of
 from depsim.runner.compile_cache import prepare
+from depsim.spaces.network import Network
 from depsim.theory.exact import quasi_stationary
 
 NAMES = ["rho_B", "m", "tau"]
@@ -151,6 +152,43 @@ def test_a_run_that_is_resumed_at_every_turn_grows_as_one_that_is_not():
     assert_same_rows(simulation.rows(), rows_on(None, first))
 
 
+def two_regions(r, lam=0.6):
+    """B lives at either end of a chain, and cannot cross. With the default `lam`, the lifetimes of
+    the ends are equal at r = 0.0888, where their rho_B differ by 13%."""
+    ends, rates = np.array([[0, 1], [1, 2], [2, 3]]), np.array([[0.3, 5, 5, r], [3, 0, 0, lam]])
+    network = Network(4, ends, 0.5, 0.02, *rates)
+    return network, on(network, D_A=0.5, D_B=0.02, r=1, rho=1.25)
+
+
+def against_exact(seeds, network, keys):
+    """The points of single runs, of which those with a value must be right."""
+    first, runs = runs_of(seeds, network, **keys)
+    points, exact = in_groups(first, runs), quasi_stationary(first.model, network)
+    if len(found := points[points["status"] == "ok"]):
+        assert_agrees(found[NAMES], errors_of(found), [getattr(exact, x) for x in NAMES], 16)
+    return points
+
+
+def test_a_population_grows_until_it_can_tell_the_longer_lived_region():
+    points = against_exact(3, *two_regions(0.092))
+    assert (points["status"] == "ok").all()
+    assert points["replicas"].max() >= 2048
+
+
+def test_equal_regions_need_no_decision():
+    points = against_exact(3, *two_regions(0.3, lam=3))
+    assert (points["status"] == "ok").all()
+    assert (points["replicas"] == 512).all()
+
+
+@pytest.mark.coverage
+def test_regions_that_nearly_tie_give_the_right_value_or_none():
+    """Their lifetimes differ by 2%. Among 512 replicas, chance often picks the wrong one."""
+    points = against_exact(12, *two_regions(0.0897))
+    assert (points["status"] == "ok").any()
+
+
+@pytest.mark.coverage
 def test_strong_disorder_traps_no_run():
     """A single history is up to 29% too low on these rings."""
     truths = pd.read_csv(ROOT / "benchmarks" / "sampler_truths.csv").query("case == 'trap-32'")
@@ -158,7 +196,8 @@ def test_strong_disorder_traps_no_run():
     for _, truth in truths.iterrows():
         drawn = job(**keys, seed=truth["network"])
         found = in_groups(*runs_of(1, network_of(drawn), **as_from_files(drawn.model))).iloc[0]
-        pulls += [pull(found, truth, name) for name in NAMES]
+        pulls += [pull(found, truth, name) for name in NAMES if found["status"] == "ok"]
+    assert len(pulls) >= 5 * len(NAMES)  # on three rings two regions nearly tie
     assert_agrees(pulls, 1, 0, samples=20)
 
 

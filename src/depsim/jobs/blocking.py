@@ -98,6 +98,13 @@ def _variance(deviations: Array, time: Array, piece: NDArray[np.int64]) -> float
     return float((_by_piece(deviations, piece) ** 2).sum() / left) if left > 1e-9 else math.nan
 
 
+def seen_memory(deviations: Array, block_length: int, assumed: float, measured: float) -> float:
+    """The `assumed` correlation time, unless these deviations show a longer one."""
+    # A false alarm costs more the longer the run is, and a true one becomes clearer.
+    doubt = float(np.clip(1 + math.log2(measured / assumed) / 2, 2, 4.5))
+    return block_length * correlation_time(deviations, assumed / block_length, doubt)
+
+
 def correlation_time(deviations: Array, assumed: float, doubt: float) -> float:
     """In blocks: the `assumed` one, unless the data exceed it by `doubt` standard errors.
 

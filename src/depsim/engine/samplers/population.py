@@ -2,7 +2,7 @@
 
     start -> warm-up -> measurement -> a value
       ^        |  ^         |
-      |        |  '---------+  the correlation time is longer than was thought
+      |        |  '---------+  the correlation time is longer, or regions are undecided
       '--------+------------'  the weights scatter too much: start a larger population
 
 A run looks at its blocks at the end of a warm-up, and after every eighth block of a measurement.
@@ -189,7 +189,7 @@ class PopulationSimulation(StationarySimulation):
     def _review(self, correlation_time: float) -> Review:
         first = min(self._first_block(correlation_time), self.blocks.count // 2)
         sizes = self.stage.replicas, self.sampling.stride, correlation_time, self.tick
-        return Review.of(self.blocks, first, *sizes, self.stage.is_warm_up)
+        return Review.of(self.blocks, first, *sizes, self.age, self.stage.is_warm_up)
 
     def _judged(self, seen: Review) -> Verdict:
         stage, age, memory = self.stage, self.age, seen.correlation_time
@@ -204,6 +204,9 @@ class PopulationSimulation(StationarySimulation):
             is_relaxed = (
                 memory <= stage.window and 2 * self._first_block(memory) <= self.blocks.count
             )
+        discarded = age if stage.is_warm_up else stage.start
+        if discarded < seen.relax_while_split:
+            return self._still_split(replace(fresh, end=age + max(age // 3, relax)), seen)
         if not is_relaxed:
             return self._begun(replace(fresh, end=max(relax, age + relax // 2)), seen)
         if stage.is_warm_up:
@@ -223,6 +226,11 @@ class PopulationSimulation(StationarySimulation):
             return self._if_affordable(stage, before + stage.replicas * least, stage.groups)
         stage = replace(stage, spent_when_sound=self._spent)
         return Verdict(stage, Outcome.SOUND if seen.measured >= wanted else None)
+
+    def _still_split(self, warm_up: Stage, seen: Review) -> Verdict:
+        """If it cannot afford to go on, it names the cost of the longest wait, so that it helps."""
+        longest = replace(warm_up, end=max(warm_up.end, 2 * seen.relax_while_split))
+        return self._begun(warm_up, seen)._replace(needed=self._begun(longest, seen).needed)
 
     def _enlarged(self, warm_up: Stage, seen: Review) -> Verdict:
         groups, most = warm_up.groups, cost.most_groups(self.job)
@@ -309,9 +317,8 @@ class PopulationSimulation(StationarySimulation):
         assert outcome is not None
         memory = stage.correlation_time
         first = self._first_block(memory) if outcome == Outcome.SOUND else 0
-        seen = Review.of(
-            self.blocks, first, self.stage.replicas, self.sampling.stride, memory, self.tick
-        )
+        sizes = self.stage.replicas, self.sampling.stride, memory, self.tick
+        seen = Review.of(self.blocks, first, *sizes, self.age)
         by_family = seen.measured < ENOUGH_PIECES * PIECE_LENGTH * memory
         rows = self.blocks.rows(self.sampling.interval, first, by_family)
         facts = Facts(

@@ -6,10 +6,9 @@ Times are in ticks of one replica. benchmarks/sampler.py measures the errors tha
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from depsim.engine import blocks
 from depsim.engine.blocks import Blocks
+from depsim.engine.samplers.regions import Regions
 from depsim.jobs import blocking
 from depsim.jobs.quantities import Array
 
@@ -30,16 +29,6 @@ _LEAST_WINDOWS, _TIMES_TO_STOP_ON = 3, 12
 # A variance below this share of the one asked for is not there by chance, and needs fewer samples.
 _FAR_BELOW, _SAMPLES_IF_CLEAR = 0.4, 16
 _BLOCKS_BETWEEN_REVIEWS = 8
-
-# Where sites differ, B may keep to separate regions, and the quasi-stationary state lies in the one
-# where it lives longest. It has regions if it stays in place so many times as long as was assumed,
-# or if the mean of its Fourier sum is this share of N_B.
-_STAYS, _CONFINED = 3, 0.25
-# 64 replicas lose the best region in some runs, and never find it again. So many did not.
-_REPLICAS_FOR_REGIONS = 512
-# Deaths decide between regions in about so many lifetimes. The last replicas in a worse one hardly
-# show, so that time is assumed, up to so many times what would be assumed without regions.
-_LIFETIMES, _ASSUMED_AT_MOST = 3, 8
 
 
 def is_due(found: Blocks, measured: int, correlation_time: float) -> bool:
@@ -69,6 +58,7 @@ class Review(NamedTuple):
     samples: float  # independent ones
     error: float  # of rho_B, relative
     growth_for_regions: float
+    relax_while_split: float  # the longest; 0 if the population is not split
 
     @classmethod
     def of(
@@ -79,6 +69,7 @@ class Review(NamedTuple):
         stride: int,
         assumed: float,
         tick: float,
+        age: int,
         is_warm_up: bool = False,
     ) -> "Review":
         """From the block `first` on. A tick has `stride` samples, and lasts the time `tick`."""
@@ -87,24 +78,13 @@ class Review(NamedTuple):
         deviations = N_B / N_B.sum() - time / time.sum()
         deviations[abs(deviations) < 1e-14] = 0  # rounding, where N_B is constant
         measured = totals[blocks.SAMPLES] / replicas / stride
-        # A false alarm costs more the longer the run is, and a true one becomes clearer.
-        doubt = float(np.clip(1 + math.log2(measured / assumed) / 2, 2, 4.5))
-
-        def memory_of(series: Array) -> float:
-            return found.length * blocking.correlation_time(series, assumed / found.length, doubt)
-
         survival, weight, weight2 = totals[blocks.LOG_SURVIVAL :] / totals[blocks.SAMPLES]
         death_rate = -survival * stride
-        memory, has_regions = memory_of(deviations), False
+        regions = Regions()
         if not found.model.is_plain:
-            count, *parts = np.moveaxis(found.places[first : found.count], 2, 0)
-            means = [x.sum() / (count.sum() or 1) for x in parts]
-            staying = max(memory_of(x - count * mean) for x, mean in zip(parts, means, strict=True))
-            is_confined = math.hypot(*means) > _CONFINED * N_B.sum() / time.sum()
-            has_regions = death_rate > 0 and (is_confined or staying > _STAYS * assumed)
-            if has_regions:
-                staying = max(staying, _ASSUMED_AT_MOST * found.model.least_correlation_time / tick)
-            memory = max(memory, min(staying, _LIFETIMES / death_rate if death_rate else math.inf))
+            regions = Regions.of(found, first, assumed, measured, death_rate, tick)
+        of_N_B = blocking.seen_memory(deviations, found.length, assumed, measured)
+        memory = max(of_N_B, regions.correlation_time)
         # Independent deaths give this much, whatever a brief run happens to show.
         least = death_rate * window(memory) / replicas
         variance = weight2 - weight**2
@@ -122,7 +102,8 @@ class Review(NamedTuple):
             spread,
             pieces.independent_samples(time),
             pieces.error(deviations, time),
-            max(has_regions * _REPLICAS_FOR_REGIONS / replicas, 1),
+            regions.growth(replicas, age * death_rate),
+            regions.longest_wait(replicas, death_rate),
         )
 
     @property
