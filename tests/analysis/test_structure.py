@@ -74,6 +74,19 @@ def test_the_error_of_the_drift_is_its_scatter(fit, table):
     assert low < chi2 < high
 
 
+def test_the_exponent_of_xi_is_that_of_the_last_factor_of_four(fit, table):
+    def width(x):
+        return np.where(x < 8, x / 8, (x / 8) ** 0.7)
+
+    points = synthetic.with_S_n(table, np.random.default_rng(0), width)
+    points = points.rename(columns={"S_n": "xi", "S_n_err": "xi_err"})
+    result = structure.at_r_c(fit, merge_repeats(points))
+    assert_agrees(result.of_xi.power.value, result.of_xi.power.error, 0.7)
+    assert result.of_xi.power.error < 0.02
+    local = [result.by_size[L]["xi_exponent"] for L in SIZES[1:]]
+    assert_agrees([x.value for x in local], [x.error for x in local], [1, 1, 1, 0.7, 0.7])
+
+
 @pytest.mark.parametrize(
     ("D_B", "law", "verdict", "advice"),
     [

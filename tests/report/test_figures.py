@@ -67,3 +67,18 @@ def test_the_legend_of_a_borrower_leaves_room_for_figure_7():
     (ax,), (legend,) = plot.figure.axes, plot.figure.legends
     assert "2.05(16)" in legend.get_texts()[0].get_text()
     assert not ax.get_window_extent().overlaps(legend.get_window_extent())
+
+
+def test_each_parameter_set_shows_its_largest_sweep_that_measured_space():
+    def measured(name, sizes, S_n, **parameters):
+        result = sweep(name, [0.22, 0.24], sizes, r_c=0.23, **parameters)
+        wave = {"L": sizes, "S_n": S_n, "R_B": [0.5, 0.6], "xi": 3.0}
+        result.tables["scaling"] = pd.DataFrame(PARAMETERS | parameters | wave)
+        return result
+
+    small, large = measured("small", [8, 16], [1.0, 2.0]), measured("large", [16, 32], [3.0, 4.0])
+    old, other = measured("old", [64, 128], math.nan), measured("other", [4, 8], 0.5, D_B=1.0)
+    (plot,) = study.clusters_and_waves([small, old, large, other])
+    paths = [each[0].get_xydata().tolist() for each in plot.figure.axes[-1].containers]
+    assert paths == [[[0.5, 3], [0.6, 4]], [[0.5, 0.5], [0.6, 0.5]]]
+    assert not list(study.clusters_and_waves([small, old, large]))

@@ -63,6 +63,7 @@ SYMBOLS = {
     "survival": Symbol("P_s", "survival"),
     "R2": Symbol("R^2", "R\u00b2"),
     "radius": Symbol("z_s/2", "z_s/2"),
+    "xi": Symbol(r"\xi", "\u03be"),
     "psi": Symbol(r"\psi", "\u03c8"),
     "chi": Symbol(r"\chi", "\u03c7"),
     "chi_over_rho_B": Symbol(r"\chi/\rho_B", "\u03c7/\u03c1_B"),

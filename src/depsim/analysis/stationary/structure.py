@@ -44,7 +44,7 @@ class Trend(StrEnum):
 
 
 class Drift(NamedTuple):
-    """The slope of ln S_n against ln L, from the size `first` to the size `last`."""
+    """The slope of ln S_n, or of ln xi, against ln L, from the size `first` to the size `last`."""
 
     power: Measured
     first: float
@@ -68,9 +68,10 @@ class Drift(NamedTuple):
 
 @dataclass(frozen=True)
 class Structure:
-    by_size: dict[float, Row]  # S_n, R_B and xi at r_c, and the drift since the size before
+    by_size: dict[float, Row]  # S_n, R_B and xi at r_c, and their slopes since the size before
     late: Drift | None  # among the largest sizes; None if those have no S_n
     early: Drift | None  # among the sizes just below those
+    of_xi: Drift | None = None  # among the largest sizes
 
     @property
     def trend(self) -> Trend:
@@ -121,13 +122,22 @@ def at_r_c(fit: JointFit, points: pd.DataFrame) -> Structure:
         for index, L in enumerate(surface.L):
             if values.value[index] > 0:
                 by_size.setdefault(L, {})[name] = values[index]
-    logs = {L: np.log(row["S_n"]) for L, row in sorted(by_size.items()) if "S_n" in row}
-    logs = {L: y for L, y in logs.items() if y.error > 0}  # NaN if S_n is lost in its noise
-    for small, large in itertools.pairwise(logs):
-        by_size[large]["S_n_drift"] = (logs[large] - logs[small]) / math.log(large / small)
-    # The largest size may have too few values of r. Smaller ones than the next say too little.
-    late = _drift(logs, max(logs)) if logs and max(logs) >= sizes[-2] else None
-    return Structure(by_size, late, _drift(logs, late.first) if late else None)
+    S_n, xi = (_logarithms(by_size, name) for name in ("S_n", "xi"))
+    for logs, column in [(S_n, "S_n_drift"), (xi, "xi_exponent")]:
+        for small, large in itertools.pairwise(logs):
+            by_size[large][column] = (logs[large] - logs[small]) / math.log(large / small)
+
+    def latest(logs: dict[float, Measured]) -> Drift | None:
+        """The largest size may have too few values of r. Smaller ones than the next say little."""
+        return _drift(logs, max(logs)) if logs and max(logs) >= sizes[-2] else None
+
+    late = latest(S_n)
+    return Structure(by_size, late, _drift(S_n, late.first) if late else None, latest(xi))
+
+
+def _logarithms(by_size: dict[float, Row], name: str) -> dict[float, Measured]:
+    logs = {L: np.log(row[name]) for L, row in sorted(by_size.items()) if name in row}
+    return {L: y for L, y in logs.items() if y.error > 0}  # NaN if it is lost in its noise
 
 
 def judged(row: Row, found: Structure, words: wording.Words, on_graph: bool) -> Row:
@@ -137,6 +147,8 @@ def judged(row: Row, found: Structure, words: wording.Words, on_graph: bool) -> 
     that there is none.
     """
     trend, further = found.trend, words.beyond(row["L_max"])
+    if found.of_xi:
+        row = row | {"xi_exponent": found.of_xi.power}
     if trend is Trend.UNKNOWN and not words.unequal_rates:
         return row
     row = row | {"S_n_trend": trend, "S_n_finding": found.finding}

@@ -1,4 +1,4 @@
-"""The figures that draw on several sweeps: the paper's 1 to 4, and 7."""
+"""The figures that draw on several sweeps: the paper's 1 to 4 and 7, and the longest wave."""
 
 import statistics
 from collections.abc import Iterator
@@ -39,6 +39,7 @@ _MUCH_SLOWER = 4
 # Theory at r_c has no B particles, so it gives their distribution among the sites that have any.
 _OCCUPANCIES = {"P_a": "$P(a)$", "P_b_occupied": r"$P(b\,|\,b > 0)$", "P_b": "$P(b)$"}
 _RAREST = 1e-8
+_OF_THE_WAVE = ["xi", "S_n", "R_B"]
 
 
 def draw(results: list[SweepResult]) -> Iterator[Plot]:
@@ -48,6 +49,7 @@ def draw(results: list[SweepResult]) -> Iterator[Plot]:
         occupancies,
         across_sweeps,
         moment_ratio,
+        clusters_and_waves,
     ):
         yield from figure(results)
 
@@ -171,6 +173,36 @@ def moment_ratio(results: list[SweepResult]) -> Iterator[Plot]:
     style.size_axis(ax, [L for each in shown for L in each.tables["scaling"]["L"]])
     title = "Figure 7. The moment ratio at the critical point"
     yield finished("fig7_moment_ratio", title, "Its limit at large size is universal.", figure)
+
+
+def clusters_and_waves(results: list[SweepResult]) -> Iterator[Plot]:
+    """For each parameter set, the sweep that measured space on the largest lattice."""
+    shown: list[SetResult] = []
+    measured = [each for each in sets_of(results, "qs") if len(_longest_wave(each)) > 1]
+    for each in sorted(measured, key=lambda each: -_longest_wave(each)["L"].max()):
+        if not any(same_set(each.parameters, other.parameters) for other in shown):
+            shown.append(each)
+    if len(shown) < 2:  # one set has figures of its own
+        return
+    pairs = [("L", "xi"), ("L", "S_n"), ("L", "R_B"), ("R_B", "S_n")]
+    figure, axes = panels("", *pairs, rows=2)
+    for ax, (x, y) in zip(axes, pairs, strict=True):
+        ax.set(xscale="log" if x == "L" else "linear", yscale="linear" if y == "R_B" else "log")
+        for index, each in enumerate(shown[: style.MAX_CURVES]):
+            label = heading(each).replace(r", $\lambda", ",\n$\\lambda")
+            series(ax, _longest_wave(each), x, y, index, label=label)
+    caption = (
+        "Each set at its fitted critical point. xi is the width of the cloud of B, and R_B is 1 if "
+        "that is one small cluster. S_n is the strength of the longest wave in the density of all "
+        "particles. Sets that go through one crossover lie on one curve of S_n against R_B."
+    )
+    yield finished("clusters_and_waves", "Clusters and density waves", caption, figure)
+
+
+def _longest_wave(result: SetResult) -> pd.DataFrame:
+    """The rows of `scaling` that have all three of its observables."""
+    rows = result.tables.get("scaling", pd.DataFrame())
+    return rows.dropna(subset=_OF_THE_WAVE) if set(_OF_THE_WAVE) <= set(rows) else rows[:0]
 
 
 # --- Figure 4: the order parameter from the active phase to the critical point.
