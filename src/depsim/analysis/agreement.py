@@ -3,7 +3,7 @@
 import pandas as pd
 
 from depsim.analysis.measured import Measured, disagree
-from depsim.tables.columns import Control, Row, same_set
+from depsim.tables.columns import OK, Control, Row, same_set
 from depsim.tables.verdicts import DISAGREEMENT_NOTE, Verdict, capped, precedence, standing
 from depsim.text.notation import with_error
 
@@ -18,7 +18,7 @@ def compared(
         for (name, their_kind), table in others.items()
         if Control.of_estimates(table) == control
         for row in control.exchanged(table).to_dict("records")
-        if row["status"] == "ok"
+        if row["status"] == OK
     ]
     exchanged = control.exchanged(own)
     rows = [
@@ -31,7 +31,7 @@ def compared(
 
 def _judged(row: Row, rivals: list[Row], control: Control) -> Row:
     """Within one kind of study, smaller sizes and assumptions cannot dispute larger sizes."""
-    if row["status"] != "ok":
+    if row["status"] != OK:
         return row
     every = [row, *rivals]
     most_extensive = [

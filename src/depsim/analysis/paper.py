@@ -14,6 +14,7 @@ from scipy import special
 from depsim.analysis.fitting import POOR_FIT, Misfit, centred_log, fit_matrix, misfit, p_value
 from depsim.analysis.measured import Array, Measured
 from depsim.analysis.surface import Curve, Surface
+from depsim.tables.columns import OK
 
 # --- Where curves on log scales turn from bending up, which is active, to bending down.
 
@@ -55,7 +56,7 @@ class Bracket:
 
     def status(self, control: str) -> str:
         if self.closed:
-            return "ok"
+            return OK
         below, above = ("active", "absorbing") if self.active_below else ("absorbing", "active")
         if not math.isnan(self.low):
             missing, place = above, f"above {self.low:g}"
@@ -190,7 +191,7 @@ def _zero(
             status = f"the curvature is too noisy: add statistics or values of {control}"
             return Location(status, bracket)
         centre = r_c.value
-    return Location("ok", bracket, r_c, surface)
+    return Location(OK, bracket, r_c, surface)
 
 
 # --- Power laws in L at one r_c. Each bootstrap sample has its own r_c, which carries its error.
@@ -312,7 +313,7 @@ def choose(every: list[Window]) -> Window:
     Three sizes always are, since r_c is chosen to make them so. They count only if there is nothing
     to test. If every test fails, the errors are scaled up.
     """
-    located = [window for window in every if window.status == "ok"]
+    located = [window for window in every if window.status == OK]
     tested = [window for window in located if window.misfit.dof > 0]
     for window in tested:
         if window.p_value >= POOR_FIT:

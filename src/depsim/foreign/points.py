@@ -23,7 +23,7 @@ from depsim.foreign.cells import (
 )
 from depsim.inputs.table import folded
 from depsim.model import PARAMETERS, SETTING
-from depsim.tables.columns import CONTROLS, OBSERVED, Row, set_keys, with_errors
+from depsim.tables.columns import CONTROLS, OBSERVED, OK, Row, set_keys, with_errors
 from depsim.text.reading import number_text
 
 KNOWN = ["r", "L", *with_errors(*OBSERVED), *PARAMETERS]
@@ -97,7 +97,7 @@ def _rows(cells: Cells, places: dict[str, int], control: str, blocks: dict[int, 
     texts = [(f"line {line}", row + [""] * (width - len(row))) for line, row, _ in cells.rows]
     if "status" in cells.header:  # in our own tables, a point whose status is not ok has no values
         status = cells.header.index("status")
-        texts = [(w, x) for w, x in texts if x[status] in ("", "ok") or x[places[first]]] or texts
+        texts = [(w, x) for w, x in texts if x[status] in ("", OK) or x[places[first]]] or texts
     # An observable near 1 is too small to be grouped in thousands, so it shows the decimal mark.
     decimal_comma = sum("," in row[places[first]] for _, row in texts) > len(texts) / 2
     unknown = {

@@ -24,7 +24,7 @@ from depsim.report.results import (
     readable,
 )
 from depsim.report.summaries import published
-from depsim.tables.columns import DYNAMIC_ESTIMATES, ESTIMATES, is_drawn, known
+from depsim.tables.columns import DYNAMIC_ESTIMATES, ESTIMATES, OK, is_drawn, known
 from depsim.tables.verdicts import DEMANDING_ODDS, OMEGA, OMEGA_IN_TIME, WIDENED_NOTE
 
 # --- The method behind one result, as a paragraph for a paper.
@@ -257,7 +257,7 @@ def warnings(result: SweepResult) -> Iterator[str]:
                 for key, cell in known(row, [*varied, "r", "L"]).items()
             )
             for text in "; ".join(row.get(column, "") for column in columns).split("; "):
-                if text not in ("", "ok"):
+                if text not in ("", OK):
                     places.setdefault(text, []).append(where)
     for text, found in places.items():
         more = f"; and {len(found) - _MAX_PLACES} more" if len(found) > _MAX_PLACES else ""
@@ -278,7 +278,7 @@ def _details(result: SweepResult) -> Iterator[Grid]:
             [
                 *(readable(key, row[key]) for key in keys),
                 *(cells.measured(row, name) for name in estimates),
-                labels.prose(row.get("status", "ok")),
+                labels.prose(row.get("status", OK)),
             ]
             for row in found[:_MAX_ROWS]
         ]

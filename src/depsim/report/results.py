@@ -17,6 +17,7 @@ from depsim.tables.columns import (
     ESTIMATING_KINDS,
     NO_SCALING_LIMIT,
     OBSERVED,
+    OK,
     Control,
     Row,
     Tables,
@@ -163,7 +164,7 @@ class SetResult:
 
     @property
     def found(self) -> bool:
-        return bool(self.critical["status"] == "ok")
+        return bool(self.critical["status"] == OK)
 
     @property
     def is_one_network(self) -> bool:

@@ -27,6 +27,7 @@ from depsim.tables.columns import (
     DYNAMIC_ESTIMATES,
     ESTIMATES,
     ESTIMATING_KINDS,
+    OK,
     SUSCEPTIBILITIES,
     Row,
     known,
@@ -145,7 +146,7 @@ def table_I(results: list[SweepResult], flat: bool = False) -> Grid:
         solved = {row["sites"]: row for row in matching(theory, key).to_dict("records")}
         ours = [cells.number(solved.get(n, {}).get("r_c", math.nan), ".4f") for n in (1, 2)]
         problems = [
-            f"{n}-site: {row['status']}" for n, row in solved.items() if row["status"] != "ok"
+            f"{n}-site: {row['status']}" for n, row in solved.items() if row["status"] != OK
         ]
         notes += [f"{describe(key)}: {text}" for text in problems]
         estimate, verdict, assumed, sweep, running = [""] * 5
@@ -159,7 +160,7 @@ def table_I(results: list[SweepResult], flat: bool = False) -> Grid:
             notes += _footnotes(found)
         printed = [published(key).get(name, "") for name in ("one_site", "two_site", "r_c")]
         pairs = zip([*ours, estimate], printed, strict=True)
-        ending = ["; ".join(problems) or "ok", verdict, assumed, sweep, running]
+        ending = ["; ".join(problems) or OK, verdict, assumed, sweep, running]
         row = [*cells.parameters(key, keys), *(cell for pair in pairs for cell in pair)]
         rows.append(row + (ending if flat else [verdict]))
     if flat:
@@ -201,7 +202,7 @@ def peaks_of(result: SetResult) -> Grid:
     rows, notes = [], []
     for row in _peaks(result):
         rows.append([row["observable"], *(cells.measured(row, x) for x in ("r_peak", "height"))])
-        notes += [result.labels.prose(row["status"])] * (row["status"] != "ok")
+        notes += [result.labels.prose(row["status"])] * (row["status"] != OK)
     header = ["peak of", f"at {result.labels.word('r')}", "height"]
     return Grid("", header, [row for row in rows if row[1]], list(dict.fromkeys(notes)))
 

@@ -7,7 +7,7 @@ from depsim.config.sweeps import QsSweep
 from depsim.search.rounds import Search
 from depsim.search.spending import core_hours_for
 from depsim.search.strategy import ladder_of
-from depsim.tables.columns import Row
+from depsim.tables.columns import OK, Row
 from depsim.text.notation import with_error
 
 
@@ -21,7 +21,7 @@ def with_ending(row: Row, search: Search, sweep: QsSweep) -> Row:
     row = row | {"search": ending}
     if sweep.is_one_network or not search.status:
         return row
-    if row["status"] != "ok":
+    if row["status"] != OK:
         reason = row["status"].partition(": ")[0]
         remedy = "lower target_error to search on" if ending == "ok" else ending
         status = "; ".join([reason, *_last_estimate(search, sweep), remedy])

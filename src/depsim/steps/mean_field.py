@@ -14,7 +14,7 @@ from depsim.model import SETTING
 from depsim.realization import realize
 from depsim.steps.context import Context
 from depsim.store.paths import inputs_path
-from depsim.tables.columns import Row, known
+from depsim.tables.columns import OK, Row, known
 from depsim.theory import tables as theory
 from depsim.theory.rate_equations import threshold
 
@@ -49,4 +49,4 @@ def _rate_equations(part: MeanFieldSweep, parameters: Row, inputs: Path) -> Iter
         except DepsimError as error:
             yield row | {"status": str(error)}
         else:
-            yield row | {"status": "ok", "r_c": mean(np.array(r_c))}
+            yield row | {"status": OK, "r_c": mean(np.array(r_c))}

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import integrate, optimize, special
 
 from depsim.errors import require
+from depsim.tables.columns import OK
 from depsim.theory.clusters import CLUSTERS, Array, Cluster, Medium
 from depsim.theory.fixed_points import NotConverged, active_state, critical_mode
 
@@ -30,7 +31,7 @@ class State:
     r: float
     P: Array
     excess: Array
-    status: str = "ok"
+    status: str = OK
 
     @property
     def rho_B(self) -> float:
@@ -106,7 +107,7 @@ def critical_density(medium: Medium, r: float, sites: int = 1, cutoff: int | Non
 
     def excess(rho: float) -> float:
         state = critical_point(replace(medium, rho=rho), sites, cutoff)
-        if state.status != "ok":
+        if state.status != OK:
             raise NotConverged(f"at rho = {rho:.4g}: {state.status}")
         return state.r - r
 

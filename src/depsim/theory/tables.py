@@ -4,7 +4,7 @@ import numpy as np
 
 from depsim.errors import DepsimError
 from depsim.model import PARAMETERS
-from depsim.tables.columns import Row
+from depsim.tables.columns import OK, Row
 from depsim.theory.clusters import Medium
 from depsim.theory.mean_field import critical_point
 
@@ -40,7 +40,7 @@ def _minima(rows: list[Row]) -> list[Row]:
     """The lowest r_c along each list of D_B, from a parabola in ln D_B through three rows."""
     lines: dict[tuple[float, ...], list[Row]] = {}
     for row in rows:
-        if row["status"] == "ok" and row["D_B"] > 0:
+        if row["status"] == OK and row["D_B"] > 0:
             others = tuple(row[name] for name in [*PARAMETERS, "sites"] if name != "D_B")
             lines.setdefault(others, []).append(row)
     minima = []

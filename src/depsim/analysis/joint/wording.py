@@ -15,7 +15,7 @@ from depsim.analysis.joint.estimate import JointFit
 from depsim.analysis.joint.forecast import Tangent
 from depsim.analysis.joint.rough_fit import Obstacle
 from depsim.analysis.measured import Measured
-from depsim.tables.columns import EXPONENTS, Row
+from depsim.tables.columns import EXPONENTS, OK, Row
 from depsim.tables.verdicts import WIDENED_NOTE, Verdict
 from depsim.text.notation import with_error
 
@@ -47,7 +47,7 @@ def further_columns(names: list[str]) -> list[str]:
 
 def cells(fit: JointFit, words: Words, by_size: dict[float, Row]) -> Row:
     """`by_size` has the running estimates."""
-    row: Row = {"status": "ok", "verdict": fit.verdict, "log_odds_slow": fit.pair.log_odds}
+    row: Row = {"status": OK, "verdict": fit.verdict, "log_odds_slow": fit.pair.log_odds}
     tangent = Tangent(fit.posterior, 0)
     for name, (value, ordinary) in fit.estimates.items():
         assumed = name in fit.posterior.form.assumed.names

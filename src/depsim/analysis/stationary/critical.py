@@ -41,6 +41,7 @@ from depsim.errors import require
 from depsim.tables.columns import (
     ESTIMATES,
     NO_SCALING_LIMIT,
+    OK,
     Row,
     Tables,
     is_drawn,
@@ -142,7 +143,7 @@ class Analysis:
         self, points: pd.DataFrame, options: Options, realizations: pd.DataFrame | None = None
     ) -> None:
         has_values = points[NAMES].notna().any(axis=1)
-        self.failures = points.loc[~has_values & ~points["status"].isin(["", "ok"]), "status"]
+        self.failures = points.loc[~has_values & ~points["status"].isin(["", OK]), "status"]
         points = points[has_values].reset_index(drop=True) if has_values.any() else points
         points = points if is_drawn(points) else with_scatter_errors(points)
         self.points, self.options, self.control = points, options, options.control.name
@@ -315,7 +316,7 @@ class Analysis:
             {"method": "collapse"} | _ends(narrow.L) | plain,
             {"method": "corrected"} | _ends(wide.L) | wide.corrected(),
         ]
-        return rows, narrow.collapsed(plain) if plain["status"] == "ok" else []
+        return rows, narrow.collapsed(plain) if plain["status"] == OK else []
 
 
 def analyse(
@@ -370,7 +371,7 @@ def _window_row(window: Window) -> Row:
 
 def _joint_rows(fit: JointFit) -> list[Row]:
     return [
-        {"method": method, "status": "ok", "omega": each.omega, "p_value": p_value(*each.misfit)}
+        {"method": method, "status": OK, "omega": each.omega, "p_value": p_value(*each.misfit)}
         | each.misfit._asdict()
         | _ends(each.data.sizes)
         | each.estimates

@@ -11,7 +11,7 @@ from scipy import linalg, optimize
 from depsim.analysis.fitting import POOR_FIT, fit_matrix, misfit, p_value
 from depsim.analysis.measured import Array, Measured, generator
 from depsim.analysis.surface import OVERHANG, Curve, Surface
-from depsim.tables.columns import Row
+from depsim.tables.columns import OK, Row
 
 # --- A second opinion: least squares on rho_B alone, with no priors.
 #
@@ -48,7 +48,7 @@ class ScalingFit:
             return {"status": "a correction to scaling needs four sizes: add one"}
         if self.sizes > 4:
             row = self._solve({"correction": 0.01, "omega": 1.0})
-            if row["status"] == "ok" and 2 * row["omega"].error < row["omega"].value:
+            if row["status"] == OK and 2 * row["omega"].error < row["omega"].value:
                 return row
         return self._solve({"correction": 0.0}) | {"omega": 1.0}
 
@@ -88,7 +88,7 @@ class ScalingFit:
         if not self.r.min() <= r_c.value <= self.r.max():
             return {"status": f"the fit puts {self.control}_c outside the data: widen their range"}
         return {
-            "status": "ok",
+            "status": OK,
             "r_c": r_c,
             "beta_over_nu": p["beta_over_nu"],
             "nu_perp": 1 / p["inverse_nu"],
@@ -118,7 +118,7 @@ def crossings(curves: list[Curve], near: float, control: str) -> list[Row]:
         r = surface.zero(np.array([1.0, -1.0]), low - margin, high + margin)
         row: Row = {"status": f"no crossing within the range of {control}"}
         if low <= r.value <= high and not math.isnan(r.error):
-            row = {"status": "ok", "r": r, "m": surface.values(r)[1]}
+            row = {"status": OK, "r": r, "m": surface.values(r)[1]}
         rows.append({"L_small": small.L, "L": large.L} | row)
     return rows
 
@@ -183,4 +183,4 @@ def _carried(curve: Curve, row: int, r: float) -> tuple[float, float]:
 
 def _row(limit: Measured, at_largest_size: float, L_min: float) -> Row:
     systematic = abs(limit.value - at_largest_size)
-    return {"status": "ok", "rho_B": limit, "rho_B_sys": systematic, "L_min": L_min}
+    return {"status": OK, "rho_B": limit, "rho_B_sys": systematic, "L_min": L_min}

@@ -11,7 +11,7 @@ from depsim.analysis.measured import BOOTSTRAP_SAMPLES, Array, Measured, generat
 from depsim.analysis.shared_noise import covariance_of_means
 from depsim.analysis.stationary.data import by_seed
 from depsim.analysis.surface import smoothed
-from depsim.tables.columns import SUSCEPTIBILITIES, Control, Row, matching, with_errors
+from depsim.tables.columns import OK, SUSCEPTIBILITIES, Control, Row, matching, with_errors
 
 LAYOUT = ["L", "observable", "status", *with_errors("r_peak", "height")]
 # A peak stands so many errors above some row on each side.
@@ -70,7 +70,7 @@ def _peak(points: pd.DataFrame, realizations: pd.DataFrame, name: str, control: 
     place, height = _summit(r[near], y[near], covariance[near, near])
     fall, spacing = y[top] - (y[top - 1] + y[top + 1]) / 2, (r[top + 1] - r[top - 1]) / 2
     return {
-        "status": "ok",
+        "status": OK,
         "r_peak": place.widened(_UNRESOLVED * spacing * min(fall, 1)),
         "height": np.exp(height.widened(_UNRESOLVED * fall**2)),
     }

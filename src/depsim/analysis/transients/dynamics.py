@@ -14,6 +14,7 @@ from depsim.analysis.transients.data import HYPOTHESES, is_brief, joint_data, wa
 from depsim.analysis.transients.histories import POWER_LAWS, History
 from depsim.tables.columns import (
     NO_SCALING_LIMIT,
+    OK,
     Control,
     Row,
     Tables,
@@ -57,7 +58,7 @@ def analyse(batches: pd.DataFrame, kind: str, control: Control | None = None) ->
         largest = [history for history in histories if history.key["L"] == rows["L"].max()]
         words = wording.Words(control.name, "t", lambda _: way_on(largest), wording.unequal(rows))
         found, by_time = _critical(largest, words, names, control.active_below)
-        if found["status"] == "ok":
+        if found["status"] == OK:
             found = _judged(found, largest, words, has_disorder=bool(setting_of(rows)[1]))
         return {
             "critical": [{"L": rows["L"].max()} | _in_time(found)],
@@ -76,7 +77,7 @@ def _critical(
     r = np.array([history.key["r"] for history in histories])
     if len(histories) == 1:
         return wording.no_estimate(wording.reason(Obstacle.ONE_VALUE, words, r[0], r[0]), names), {}
-    usable = [history for history in histories if history.status == "ok"]
+    usable = [history for history in histories if history.status == OK]
     if not usable:
         return wording.no_estimate(histories[0].status, names), {}
     significance = np.array([history.significance for history in usable])

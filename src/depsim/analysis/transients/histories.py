@@ -18,7 +18,7 @@ from depsim.analysis.joint.data import Observable
 from depsim.analysis.measured import Array, Measured, resample, shares
 from depsim.analysis.pooling.curves import SUMS
 from depsim.analysis.pooling.realizations import ONE_REALIZATION
-from depsim.tables.columns import Control, Row, is_drawn, setting_of
+from depsim.tables.columns import OK, Control, Row, is_drawn, setting_of
 
 # --- What a finite lattice or graph does to decay and spreading curves.
 
@@ -163,7 +163,7 @@ class History:
             advice = "raise time" if self.populated.all() else "the runs die too soon: add runs"
             return f"the curve is too short to fit: {advice}"
         if self.bending.error > 0:
-            return "ok"
+            return OK
         if self.is_drawn:
             return ONE_REALIZATION
         return "one batch of realizations gives no error: add seeds or runs"

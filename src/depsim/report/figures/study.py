@@ -31,7 +31,7 @@ from depsim.report.results import (
     leading,
     sets_of,
 )
-from depsim.tables.columns import Row, matching, same_set
+from depsim.tables.columns import OK, Row, matching, same_set
 
 _CLUSTERS = {1: ("one site", "-"), 2: ("two sites", "--")}
 # B particles pile up visibly once they are so many times slower than A.
@@ -59,7 +59,7 @@ def _lines(results: list[SweepResult], along: str) -> list[tuple[Row, pd.DataFra
     rows = clusters(results)
     if rows.empty:
         return []
-    rows = rows[rows["status"] == "ok"].drop_duplicates([*PARAMETERS, "sites"])
+    rows = rows[rows["status"] == OK].drop_duplicates([*PARAMETERS, "sites"])
     fixed = [key for key in PARAMETERS if key != along]
     # A line is what one sweep varies; other sweeps only add to it.
     spans = rows.groupby([*fixed, "sweep"])[along].transform("nunique")
