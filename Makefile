@@ -51,9 +51,9 @@ format: setup
 	$(BIN)/ruff format .
 	$(BIN)/snakefmt Snakefile workflow
 
-# YARDSTICK may name another compiled baseline than benchmarks/site_lists.c.
+# YARDSTICK may name another compiled baseline than benchmarks/peers/site_lists.c.
 YARDSTICK ?= .venv/site_lists
-.venv/site_lists: benchmarks/site_lists.c $(READY)
+.venv/site_lists: benchmarks/peers/site_lists.c $(READY)
 	$(CC) -O3 -march=native $< -o $@
 
 bench: setup $(YARDSTICK)
@@ -64,4 +64,4 @@ bench: setup $(YARDSTICK)
 # All tables and figures of results/reference again, from its points, into results/reanalysed.
 # On busy cores the threads of BLAS wait for each other, which makes the fits several times slower.
 reference: setup
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/reanalyse.py results/reference results/reanalysed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/reference.py reanalyse results/reference results/reanalysed

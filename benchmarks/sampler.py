@@ -1,11 +1,15 @@
-"""The bias and the errors of the default sampler, far in the absorbing phase and among traps.
+"""The bias and the errors of the samplers. Name cases as arguments to run only those.
 
-A pull is (value - truth) / error. The truths are in sampler_truths.csv, from the oracle of
-tests/population.py; one that is missing there is worked out and added. Name cases as arguments to
-run only those.
+The default ones are qs runs far in the absorbing phase and among traps. A pull is (value - truth) /
+error. The truths are in sampler_truths.csv, from the oracle of tests/population.py; one that is
+missing there is worked out and added.
+
+The cases `random` and `poisson` instead measure how far a small ring shifts the curves of decay and
+spreading, long before they reach around it, with that placement of the particles.
 """
 
 import functools
+import itertools
 import sys
 import tempfile
 import time
@@ -17,13 +21,16 @@ import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from common import show
+from common import CRITICAL, CROWDED, VERY_SLOW_B, job, show
 from helpers import ROOT
 from population import as_from_files, in_groups, population, rms_pull, rows_on
 
+from depsim.analysis.pooling.curves import summarise
 from depsim.inputs.files import InputFiles
-from depsim.jobs.job import Job
+from depsim.jobs.job import PLACEMENTS, Job
 from depsim.realization import network_of
+from depsim.runner.compile_cache import started
+from depsim.text.notation import with_error
 
 TRUTHS = Path(__file__).with_name("sampler_truths.csv")
 FILES = InputFiles(Path(tempfile.mkdtemp()))
@@ -112,5 +119,39 @@ def summary(name, **more):
     } | {x: rms_pull(found, truths, x) for x in ("rho_B", "m", "tau")}
 
 
+# --- Decay and spreading on a small ring.
+
+SMALL, LARGE, TIMES = 128, 1024, (10, 100, 1000)
+RATES = CRITICAL | {"(0.5, 0.02)": VERY_SLOW_B, "crowded": CROWDED | {"rho": 6.75}}
+CURVES = {"decay": ["rho_B"], "spreading": ["N_B", "survival", "R2"]}
+# On the large ring. Few spreading runs survive where B is very slow.
+RUNS = {"decay": dict.fromkeys(RATES, 2048), "spreading": dict.fromkeys(RATES, 40_000)}
+RUNS["spreading"]["(0.5, 0.02)"] = 1_000_000
+
+
+def curves(keys, L, runs):
+    one = job(**keys, kernel="lanes", L=L, runs=runs, time=TIMES[-1])
+    found = summarise([(one, [started(one).finish()])], keys["kind"])["curves"]
+    return found.set_index("t").loc[list(TIMES)]
+
+
+def shifts(kind, placement):
+    """Of a curve's logarithm, against a ring that is eight times as long. The unit is sqrt(D t) / L
+    with the larger D: the share of the ring that a particle has explored."""
+    for case in RATES:
+        keys, runs = RATES[case] | {"kind": kind, "placement": placement}, RUNS[kind][case]
+        small, large = curves(keys, SMALL, 4 * runs), curves(keys, LARGE, runs)
+        unit = np.sqrt(max(keys["D_A"], keys["D_B"]) * small.index) * (1 / SMALL - 1 / LARGE)
+        for name in CURVES[kind]:
+            shift = np.log(small[name] / large[name])
+            error = np.hypot(*(each[f"{name}_err"] / each[name] for each in (small, large)))
+            cells = map(with_error, shift / unit, error / unit)
+            yield {"case": case, "curve": name} | dict(zip(TIMES, cells, strict=True))
+
+
 if __name__ == "__main__":
-    show("rms pulls", [summary(name) for name in sys.argv[1:] or CASES])
+    names = sys.argv[1:] or list(CASES)
+    if of_qs := [name for name in names if name not in PLACEMENTS]:
+        show("rms pulls", [summary(name) for name in of_qs])
+    for placement, kind in itertools.product(set(names) & set(PLACEMENTS), CURVES):
+        show(f"{kind}, {placement}: the shift, by time", list(shifts(kind, placement)))

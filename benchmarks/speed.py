@@ -81,7 +81,7 @@ def yardstick_time(program, model):
 
 
 def against_C(options, L=4096):
-    """C is the paper's algorithm, in site_lists.c."""
+    """C is the paper's algorithm, in peers/site_lists.c."""
     for name, keys in CRITICAL.items():
         timers = {"default": Timer(keys | {"L": L}), "slots": Timer(keys | {"L": L}, "slots")}
         timers["C"] = partial(yardstick_time, options.yardstick.resolve(), timers["slots"].model)
@@ -161,15 +161,15 @@ def against_ecell4(options, L=4096):
     runs briefly from a settled state."""
     if not find_spec("ecell4_base"):
         return
-    import mesoscopic
+    from peers import ecell4_solver
 
-    show("ecell4 against the master equation", mesoscopic.check())
+    show("ecell4 against the master equation", ecell4_solver.check())
     for name, keys in CRITICAL.items():
         ours, seeds = Timer(keys | {"L": L}), itertools.count(1)
         config = Timer(keys | {"L": L}, "slots").simulation.history.config
 
         def theirs(model=ours.model, config=config, seeds=seeds, time=30):
-            solver = mesoscopic.simulator(model, config, next(seeds))
+            solver = ecell4_solver.simulator(model, config, next(seeds))
             return 1e9 * cpu_seconds(solver.run, time, False) / (model.sites * time)
 
         times = interleaved({"ours": ours, "theirs": theirs}, 3)
@@ -180,17 +180,19 @@ def against_strengths(options):
     """Gillespie's direct method on a graph of cells, from a settled state of ours."""
     if not find_spec("strengths"):
         return
-    import graph_peer
+    from peers import strengths_solver
 
-    show("STReNGTHS against the master equation", graph_peer.check())
+    show("STReNGTHS against the master equation", strengths_solver.check())
     for L in (100, 1000):
         ours = Timer(EQUAL | HUBS | {"L": L})
         groups, net = ours.simulation.population.groups, network_of(ours.simulation.job)
         first = Replicas(*(x[0] for x in groups[:3]), *groups[3:])
         a, b = columns(first, np.arange(1)).reshape(-1, 2).T.astype(int)
         events = np.mean(net.D_A * a + (net.D_B + net.r + net.lam * a) * b)
-        script = graph_peer.script_of(graph_peer.system_of(net, [a, b]), 1e9, "no_sampling")
-        theirs = partial(graph_peer.nanoseconds, script, 4_000_000 // L)
+        script = strengths_solver.script_of(
+            strengths_solver.system_of(net, [a, b]), 1e9, "no_sampling"
+        )
+        theirs = partial(strengths_solver.nanoseconds, script, 4_000_000 // L)
         times = interleaved({"ours": ours, "theirs": theirs}, 3)
         yield {"nodes": L, "faster by": (events * times["theirs"] / times["ours"]).median()}
 

@@ -7,7 +7,7 @@ will not do either: from a few seeds it is singular, and a fit would lean on its
 So each seed's curve is split into modes, which are orthogonal polynomials in r: its level, its
 slope, and so on. Each mode has one small matrix, between the quantities that were measured. Where
 the modes are seen to move together, the result is then enlarged. All eigenvalues come from
-cross-validation. benchmarks/realizations.py measures how well the errors hold.
+cross-validation. benchmarks/pulls.py measures how well the errors hold.
 """
 
 from collections.abc import Iterator

@@ -27,7 +27,7 @@ from depsim.tables.columns import OK, Control, Row, is_drawn, setting_of
 RIM_SHARE, ALIVE_SHARE = 1e-3, 0.9
 # Long before that, a fixed number of particles shifts the logarithm of a curve: by about this much,
 # times the share of the lattice that a particle has explored. A decay is spared if B is not the
-# slower kind. benchmarks/small_ring.py measures these two and the next.
+# slower kind. benchmarks/sampler.py measures these two and the next.
 SHIFT, SPARED_SHIFT = 2.0, 0.2
 # Poisson numbers shift nothing until a particle has explored this share of a side.
 POISSON_REACH = 0.3

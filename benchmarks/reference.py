@@ -1,6 +1,10 @@
-"""The estimates, figures and report of a results folder again, from its pooled tables alone.
+"""The tables of results/reference.
 
-python benchmarks/reanalyse.py SOURCE TARGET
+python benchmarks/reference.py reanalyse SOURCE TARGET
+    The estimates, figures and report of a results folder again, from its pooled tables alone.
+python benchmarks/reference.py keep SOURCE results/reference
+    Copy what the reference keeps of a finished campaign. The tables and figures that span the
+    sweeps need all campaigns. So go on with `make reference`, and keep results/reanalysed too.
 """
 
 import shutil
@@ -15,6 +19,34 @@ from depsim.config.study import load_sweep
 from depsim.steps.catalogue import COMPARE, KINDS
 from depsim.store.tables import read_tables, write_tables
 
+TABLES = "points mean_field cost critical stability scaling curves exponents slopes"
+FIGURES = "joint_fit fig5_rho_B fig6_tau convergence distribution"
+KEPT = [
+    "table_I*.*",
+    "figures/*.png",
+    "*/config.yaml",
+    *(f"*/{table}.csv" for table in TABLES.split()),
+    "*/batches.parquet",  # a fifth of the CSV file or less
+    "crowded/occupancy.csv",
+    "order_parameter/extrapolated.csv",
+    "decay/figures/*.png",
+    "very_slow_b/figures/convergence.png",
+    "very_slow_b_decay/figures/decay_*.png",
+    "dense/figures/convergence.png",
+    *(
+        f"{regime}/figures/{figure}.png"
+        for regime in ("slow_b", "equal", "fast_b")
+        for figure in FIGURES.split()
+    ),
+]
+
+
+def keep(source, target):
+    for path in (path for pattern in KEPT for path in source.glob(pattern)):
+        copy = target / path.relative_to(source)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, copy)
+
 
 def step(*arguments):
     commands(["step", *map(str, arguments)], standalone_mode=False)
@@ -28,7 +60,7 @@ def csv_tables(folder, names):
     }
 
 
-def main(source, target):
+def reanalyse(source, target):
     sweeps = {path.parent.name: load_sweep(path) for path in sorted(source.glob("*/config.yaml"))}
     configs = {name: target / name / "config.yaml" for name in sweeps}
     for sweep in relations.sources_first(sweeps):
@@ -50,4 +82,5 @@ def main(source, target):
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:]))
+    command, *folders = sys.argv[1:]
+    {"reanalyse": reanalyse, "keep": keep}[command](*map(Path, folders))
