@@ -112,13 +112,15 @@ def test_relax_is_the_least_that_is_discarded(given, expected):
     assert Facts.of(rows).relaxed == pytest.approx(expected, abs=8)
 
 
-def test_a_point_that_would_cost_too_much_has_no_value_until_the_advice_is_followed(monkeypatch):
+@pytest.mark.parametrize("goal", [{"time": 100}, {"precision": 0.1}], ids=str)
+def test_a_point_that_costs_too_much_has_no_value_until_the_advice_is_followed(monkeypatch, goal):
     monkeypatch.setattr(cost, "START_SECONDS", 0)
-    first, runs = runs_of(1, **FAR, time=100)
+    monkeypatch.setattr(cost, "_LEAST_MEASURED", 0)
+    first, runs = runs_of(1, **FAR, **goal)
     found = in_groups(first, runs).iloc[0]
     assert found.filter(regex="^(rho_B|m|tau|chi|S_n)").isna().all()
     assert Facts.of(runs[0]).spent <= 10 * cost.duration(first)
-    time = float(re.search("B dies out too fast.* set time: ([^,]+),", found["status"])[1])
+    time = float(re.search("B dies out too fast.* set time: ([^, ]+)", found["status"])[1])
     found = in_groups(*runs_of(1, **FAR, time=time)).iloc[0]
     assert_agrees(found["rho_B"], found["rho_B_err"], quasi_stationary(first.model).rho_B, 8)
 

@@ -18,7 +18,6 @@ from depsim.jobs.job import (
 )
 from depsim.jobs.lanes import REPLICAS
 from depsim.model import Model
-from depsim.text.spelling import two_digits
 
 START_SECONDS = 2.5
 # A population gives up if a value would cost more than so many times what was planned,
@@ -131,15 +130,6 @@ def _for_precision(job: Job) -> float:
 def longest_duration(job: Job) -> float:
     """That after which a population gives up. The start counts among the planned costs."""
     return _OVERRUN * duration(job) * (1 + START_SECONDS / seconds(job))
-
-
-def goal_that_affords(job: Job, needed: float, seeds: int) -> str:
-    """The line of config that plans for so much. The overrun then remains for the forecast to
-    grow, as that of a too small population does. A precision is that of all `seeds` together."""
-    if job.time < math.inf and not job.precision:
-        return f"time: {two_digits(needed):g}"
-    finer = job.precision * math.sqrt(min(_for_precision(job) / needed, 1) / seeds)
-    return f"precision: {two_digits(100 * finer):g}%" + " and no time" * (job.time < math.inf)
 
 
 def check_feasible(job: Job) -> None:

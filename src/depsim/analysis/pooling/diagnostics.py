@@ -16,6 +16,7 @@ from depsim.jobs.job import Job, SavedList
 from depsim.jobs.quantities import Facts, Outcome, Sums, list_bias, list_is_stale
 from depsim.tables.columns import OK, Row
 from depsim.text import notation
+from depsim.text.spelling import two_digits
 
 # The chance that a sound point fails one of the statistical tests.
 FALSE_ALARM = 5e-4
@@ -25,11 +26,11 @@ MIN_VISITS = 25
 MIN_RELAX, MIN_RELAX_OF_REPLICAS = 5, 3
 
 
-def status(samples: Samples, seeds: int) -> str:
+def status(samples: Samples) -> str:
     """A run that gave up may have seen what the others missed, so one is enough for no value."""
     failed = [x.facts for x in samples.stretches if x.facts.outcome != Outcome.SOUND]
     if failed:
-        return _given_up(samples.job, max(failed, key=lambda facts: facts.needed), seeds)
+        return _given_up(samples.job, max(failed, key=lambda facts: facts.needed))
     model = samples.job.model
     for lists in (each for each in samples.samplers if isinstance(each, ListMemory)):
         remedy = "remove kernel, saved_configs and p_rep, so that a population runs"
@@ -47,7 +48,7 @@ def status(samples: Samples, seeds: int) -> str:
     return OK
 
 
-def _given_up(job: Job, facts: Facts, seeds: int) -> str:
+def _given_up(job: Job, facts: Facts) -> str:
     took = notation.duration(cost.seconds_of(job, facts.needed))
     if facts.outcome == Outcome.NEEDS_MEMORY:
         return (
@@ -58,7 +59,9 @@ def _given_up(job: Job, facts: Facts, seeds: int) -> str:
     cause = "N_B has not relaxed"
     if facts.needed_replicas > facts.replicas:
         cause = f"B dies out too fast for {facts.replicas:,.0f} replicas"
-    goal = cost.goal_that_affords(job, facts.needed, seeds)
+    # A time plans for just so much, and leaves the overrun for the forecast to grow. A precision
+    # that plans for as much could take far longer to reach.
+    goal = f"time: {two_digits(facts.needed):g}" + " and no precision" * bool(job.precision)
     return f"{cause}, and a value needs at least {took} for each seed: set {goal}, or lower L"
 
 

@@ -54,10 +54,7 @@ def summarise(points: Iterable[tuple[Job, list[Columns]]]) -> Tables:
     parts: dict[str, list[tuple[Row, Row]]] = {name: [] for name in _STACKED}
     for job, runs in points:
         if job.model.is_drawn:
-            each = [
-                row_of(Samples(job, [run]), len(runs)) | {"seed": seed}
-                for seed, run in enumerate(runs)
-            ]
+            each = [row_of(Samples(job, [run])) | {"seed": seed} for seed, run in enumerate(runs)]
             samples: Samples = Realizations(job, runs)
             row = _averaged(job, each)
             if row["status"] == OK:
@@ -76,12 +73,11 @@ def summarise(points: Iterable[tuple[Job, list[Columns]]]) -> Tables:
     } | {name: _stacked(found, _STACKED[name]) for name, found in parts.items()}
 
 
-def row_of(samples: Samples, seeds: int = 0) -> Row:
-    """`seeds` are those of the whole point, if this row is of one realization."""
+def row_of(samples: Samples) -> Row:
     job, facts = samples.job, [each.facts for each in samples.stretches]
     row = job.model.keys() | vars(job.method) | {"seeds": samples.seeds, "two_peaks": False}
     row |= {
-        "status": status(samples, seeds or samples.seeds),
+        "status": status(samples),
         "time": samples.total.time,
         "relax": min(each.relaxed for each in facts),
         "replicas": max(each.replicas for each in facts),
