@@ -1,5 +1,6 @@
 """The figures that draw on several sweeps: the paper's 1 to 4 and 7, and the longest wave."""
 
+import math
 import statistics
 from collections.abc import Iterator
 from dataclasses import replace
@@ -40,6 +41,7 @@ _MUCH_SLOWER = 4
 _OCCUPANCIES = {"P_a": "$P(a)$", "P_b_occupied": r"$P(b\,|\,b > 0)$", "P_b": "$P(b)$"}
 _RAREST = 1e-8
 _OF_THE_WAVE = ["xi", "S_n", "R_B"]
+_SIZES_NAMED = 5  # on the axis of a narrow panel
 
 
 def draw(results: list[SweepResult]) -> Iterator[Plot]:
@@ -187,10 +189,13 @@ def clusters_and_waves(results: list[SweepResult]) -> Iterator[Plot]:
     pairs = [("L", "xi"), ("L", "S_n"), ("L", "R_B"), ("R_B", "S_n")]
     figure, axes = panels("", *pairs, rows=2)
     for ax, (x, y) in zip(axes, pairs, strict=True):
-        ax.set(xscale="log" if x == "L" else "linear", yscale="linear" if y == "R_B" else "log")
+        ax.set_yscale("linear" if y == "R_B" else "log")
         for index, each in enumerate(shown[: style.MAX_CURVES]):
             label = heading(each).replace(r", $\lambda", ",\n$\\lambda")
             series(ax, _longest_wave(each), x, y, index, label=label)
+        if x == "L":
+            sizes = sorted({L for each in shown for L in _longest_wave(each)["L"]})
+            style.size_axis(ax, sizes[:: -math.ceil(len(sizes) / _SIZES_NAMED)])
     caption = (
         "Each set at its fitted critical point. xi is the width of the cloud of B, and R_B is 1 if "
         "that is one small cluster. S_n is the strength of the longest wave in the density of all "
