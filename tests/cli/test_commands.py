@@ -7,7 +7,9 @@ from helpers import assert_agrees, depsim, flags, job
 from matplotlib.image import imread
 
 from depsim.analysis.pooling.points import summarise
-from depsim.config.study import load_study
+from depsim.cli import campaign
+from depsim.config.study import load_study, parse_study
+from depsim.runner import survey
 from depsim.runner.progress import progress
 from depsim.runner.run import run_job
 from depsim.steps.context import Context
@@ -116,3 +118,18 @@ def test_progress_never_goes_back_when_a_job_finds_that_it_needs_more(monkeypatc
             show(fraction)
     assert shown == sorted(shown)
     assert (len(shown), shown[1], shown[-1]) == pytest.approx((7, 0.8, 1))
+
+
+@pytest.mark.parametrize(("r", "shown"), [(0.2, ["0", "60", "60", "100"]), ("auto", [])])
+def test_a_sweeps_bar_never_runs_backwards(r, shown, tmp_path, monkeypatch, capsys):
+    sweep = {"name": "one", "D_A": 0.5, "D_B": 0.5, "r": r, "L": [8, 16, 32]}
+    study, shares = parse_study({"results": str(tmp_path), "sweeps": [sweep]}, "x"), [1, 0.4, 0.6]
+    snakemake = SimpleNamespace(returncode=None)
+    snakemake.wait = lambda _: setattr(snakemake, "returncode", None if len(shares) > 1 else 0)
+    monkeypatch.setattr("depsim.search.rounds.known_jobs", lambda *_: [job()])
+    monkeypatch.setattr(survey, "share_done", lambda _: shares.pop())
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    campaign._show_progress(snakemake, study)
+    line = capsys.readouterr().err
+    assert re.findall(r"(\d+)%", line)[:4] == shown
+    assert "0 of 1 runs" in line

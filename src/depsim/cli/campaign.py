@@ -294,7 +294,9 @@ def _show_progress(snakemake: "subprocess.Popen[bytes]", study: "Study") -> None
 
     # In a log, the line would be written anew each time.
     pause = 0 if sys.stderr.isatty() else 30
-    layout = "{percentage:3.0f}% |{bar}| {elapsed} {desc}"
+    # A search does not know how many runs it will ask for, so it has no share that is done.
+    is_known = not any(each.searches for each in study.sweeps)
+    layout = "{percentage:3.0f}% |{bar}| " * is_known + "{elapsed} {desc}"
     with tqdm(total=1.0, bar_format=layout, mininterval=pause, miniters=0, maxinterval=1e9) as bar:
         while True:
             with suppress(subprocess.TimeoutExpired):
@@ -302,10 +304,10 @@ def _show_progress(snakemake: "subprocess.Popen[bytes]", study: "Study") -> None
             jobs = [job for each in study.sweeps for job in known_jobs(study.results, each)]
             found = list(standings(study.results, jobs).values())
             done = sum(each.state is State.DONE for each in found)
-            bar.desc = f"{done} of {len(found)} runs"
+            bar.desc = f"{done} of {len(found)} runs" + " so far" * (not is_known)
             if done == len(found) and snakemake.returncode is None:
                 bar.desc += "; analysing"
-            bar.update((share_done(found) if found else 0) - bar.n)
+            bar.update(max((share_done(found) if found else 0) - bar.n, 0))
             if snakemake.returncode is not None:
                 return
 
