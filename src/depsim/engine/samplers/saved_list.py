@@ -91,7 +91,7 @@ class ListSimulation(StationarySimulation):
     def _check_precision(self) -> None:
         memory = self.job.model.least_correlation_time / self.schedule.tick
         if self.job.precision and is_due(self.blocks, self.age - self.start, memory):
-            seen = Review.of(self.blocks, 0, 1, 1, memory, self.schedule.tick)
+            seen = Review.of(self.blocks, 0, 1, 1, memory, self.schedule.tick, self.age)
             sums = self.blocks.sums.sum(axis=(0, 1))
             variance = sums[blocks.N_B2] * sums[blocks.TIME] / sums[blocks.N_B] ** 2 - 1
             # This is tau_int over tau.
