@@ -87,8 +87,6 @@ def find_bracket(r: Array, significance: Array, active_below: bool = True) -> Br
     return Bracket(math.nan, float(r[clear[0]]), active_below)
 
 
-# --- The paper's estimates: r_c where rho_B(L) is straight on log scales, and power laws there.
-
 # --- r_c as the zero of c2(r) in ln y = c0 + c1 ln L + c2 ln^2 L, where y is rho_B or tau.
 
 # Where rho_B falls with this share of the power L^-dim, N_B hardly grows with L. The phase is then
@@ -252,7 +250,7 @@ class CriticalLine:
         return limit.scaled(math.sqrt(chi2 / dof)) if p_value(chi2, dof) < POOR_FIT else limit
 
 
-# --- The paper's estimates: r_c where rho_B(L) is straight on log scales, and power laws there.
+# --- The range of sizes that the estimates rest on.
 
 Curves = dict[str, list[Curve]]
 

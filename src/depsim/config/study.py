@@ -47,7 +47,7 @@ def _value(match: re.Match[str]) -> str:
     return os.environ[variable]
 
 
-# --- A whole config: its sweeps, what they share, and where their results go.
+# --- The config.
 
 DEFAULT_CONFIG = Path("config/config.yaml")
 MAX_SETS = 1000

@@ -12,7 +12,6 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema
 
 from depsim.text.reading import number_text
 
-# --- The base of every group of keys.
 
 
 class Section(BaseModel):
@@ -139,7 +138,7 @@ def _tidy(value: Decimal) -> Decimal:
     return Decimal(f"{value:.39e}")
 
 
-# --- The types of config values. Each arrives as text, or as a number from `--config` or JSON.
+# --- The types.
 
 MAX_POWER = 6
 # Anything looser is more likely a percentage without its sign.

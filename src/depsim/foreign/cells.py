@@ -159,7 +159,7 @@ def _size(text: str, are_powers: bool, place: str) -> int:
     return int(size)
 
 
-# --- Another program's table, in Parquet or as text: its header, its rows, and what parts them.
+# --- The table.
 
 _LOOKS_NUMERIC = re.compile(
     r"[+\u2212-]?(\d++[.,]?\d*|[.,]\d+)(\([\d.,]+\))?([ed]?[+-]?\d+)?", re.I

@@ -1,4 +1,4 @@
-"""The sizes of the wide layout of `lanes`, as far as planning a job needs them."""
+"""The sizes of the vector kernel's wide layout, as far as planning a job needs them."""
 
 import math
 

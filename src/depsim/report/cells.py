@@ -23,7 +23,7 @@ from depsim.tables.columns import Row
 from depsim.tables.verdicts import Verdict
 from depsim.text.notation import as_spreadsheet_text, value_and_error, with_error, with_errors
 
-# --- Tables of text, and their CSV, Markdown and LaTeX forms. In each, text stays text.
+# --- The tables. In each of their forms, text stays text.
 
 _TEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

@@ -98,7 +98,7 @@ def _listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-# --- The report: one page of HTML that needs no other file. It leads with the answers.
+# --- The page.
 
 _MAX_PLACES, _MAX_ROWS, _MAX_ANSWERS = 6, 60, 24
 

@@ -130,7 +130,7 @@ class Labels:
         return re.sub(r"\w+", lambda word: names.get(word[0], word[0]), text)
 
 
-# --- The tables of the sweeps, as rendering sees them.
+# --- The tables of the sweeps.
 
 DEFAULTS = {"rho": 1, "lambda": 1, "dim": 1}
 SET_KEYS = [*PARAMETERS, *SETTING]

@@ -15,7 +15,7 @@ from depsim.jobs.job import Job
 from depsim.store.files import exists, read_stored, write_text
 from depsim.store.paths import search_round_path
 
-# --- Where the search of one parameter set stands, and the ways in which it ends.
+# --- Where the search of one parameter set stands.
 
 MAX_ROUNDS = 14
 ON_TARGET, PEAK_FOUND = "ok", "ok: the table peaks has the result"
@@ -59,7 +59,7 @@ def out_of_rounds(search: Search) -> Search:
     return replace(search, status=search.status or f"stopped after {MAX_ROUNDS} rounds: raise time")
 
 
-# --- The rounds of a search for r_c, one small JSON file each.
+# --- The files of the rounds.
 
 
 @dataclass(frozen=True)

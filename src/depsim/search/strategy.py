@@ -343,8 +343,7 @@ def _snapped(r: float, width: float, tried: list[float]) -> float:
     return round(float(r), 1 - math.floor(math.log10(width)))
 
 
-# --- A search on one fixed network, which has no critical point: it places the susceptibility's
-# peak.
+# --- One fixed network has no critical point, so its search places the susceptibility's peak.
 #
 # A wide scan grows until the peak is inside it. Values are then added until enough lie on the peak,
 # and after that those get more seeds.

@@ -73,7 +73,7 @@ def _covariance(design: Array) -> Array:
     return np.asarray(inverse @ inverse.T)
 
 
-# --- How much further runs would shrink the total error of r_c, from the linearized joint fit.
+# --- The forecast of the error.
 
 # So many draws stand for the posterior.
 _TANGENTS = 12

@@ -20,8 +20,7 @@ from depsim.analysis.measured import Array
 
 # --- The terms of the scaling form.
 #
-# With the distance d from r_c, w = (L / L_min)^-omega and u = d L^(1/nu) e^(a w), each observable
-# is
+# With the distance d from r_c, w = (L / L_min)^-omega and u = d L^(1/nu) e^(a w), an observable is
 #
 #     y = x ln L + F(u) + d E(u) + f d^2 + w G(u) + w^2 H(u) + J(u) / L + k / L^2.
 #
@@ -82,7 +81,7 @@ def offset_of(size: float) -> Term:
     return Term("offset", lambda x: 1.0 * (x.size == size), range(1), lambda s: s.unit * s.offset)
 
 
-# --- The likelihood of the scaling form for one set of data.
+# --- The likelihood.
 
 # So many draws at a time stay in the processor's cache.
 _AT_ONCE = 32

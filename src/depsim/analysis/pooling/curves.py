@@ -13,7 +13,7 @@ from depsim.jobs.quantities import Columns
 from depsim.spaces.lattice import PROFILES, shells
 from depsim.tables.columns import REALIZATIONS, Row, Tables, keys_first, with_errors
 
-# --- From spreading runs to the mean densities around the origin, over the runs that are alive.
+# --- The mean densities around a spreading's origin, over the runs that are alive.
 
 PROFILE_LAYOUT = [
     "r",
@@ -78,7 +78,7 @@ def _background(job: Job) -> float:
     return (model.particles - (start.infected or 1)) / (model.sites - (start.origin == "empty"))
 
 
-# --- From decay and spreading runs to mean curves.
+# --- The mean curves.
 
 SUMS = ("runs", "alive", "N_B", "x2", "rim")
 _CURVES = {

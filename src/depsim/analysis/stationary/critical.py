@@ -104,7 +104,7 @@ def assumed(options: Options) -> Assumed:
     return Assumed(Assumptions(names, values, errors, correlations), ", ".join(texts), doubts)
 
 
-# --- The finite-size scaling analysis of a table of points, from r_c to the second opinions.
+# --- The analysis.
 
 _FIT = ["chi2", "dof", "p_value"]
 LAYOUTS = {

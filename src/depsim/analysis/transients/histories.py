@@ -82,7 +82,7 @@ def _shift_on_a_graph(point: pd.Series, sums: pd.DataFrame, kind: str) -> Array:
     return np.asarray(shift, float)
 
 
-# --- The mean history of decay or spreading runs at one (r, L), and the power laws in it.
+# --- The mean history.
 
 
 class PowerLaw(NamedTuple):

@@ -1,7 +1,4 @@
-"""What a simulation needs from either layout of 64 replicas, under one set of names.
-
-The packed layout is in `engine.lanes`, and the wide one in `engine.wide`.
-"""
+"""What a simulation needs from either layout of 64 replicas, under one set of names."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -253,7 +253,7 @@ def _total(counts: Counts) -> int:
     return total
 
 
-# --- The tuned kernel: uniformization over slots, with no branch on the outcome of a step.
+# --- The steps.
 
 Cells = NDArray[Any]
 

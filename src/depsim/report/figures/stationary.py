@@ -22,7 +22,6 @@ from depsim.report.figures.style import (
 from depsim.report.results import SetResult
 from depsim.tables.columns import SUSCEPTIBILITIES, known
 
-# --- The structure factors of a quasi-stationary parameter set.
 
 _FACTORS_CAPTION = (
     "Left: the structure factor of B, which is 1 for independent particles and grows towards small "
@@ -48,7 +47,7 @@ def structure_factors(result: SetResult) -> Iterator[Plot]:
     yield style.finished("structure_factors", "The structure factors", _FACTORS_CAPTION, figure)
 
 
-# --- The figure of S_n and R_B against L, which shows whether a crossover has ended.
+# --- S_n and R_B against L, which show whether a crossover has ended.
 
 _MEANINGS = {
     "S_n": "S_n is the strength of the longest wave in the density of all particles, and 1 for "
@@ -178,7 +177,7 @@ def lifetime_law(result: SetResult) -> Iterator[Plot]:
     yield finished("lifetime", "A power of L, or activated?", caption, figure)
 
 
-# --- The figures of one quasi-stationary parameter set.
+# --- The figures that every parameter set has.
 
 # Each observable's exponent, and the power of L that cancels it at r_c.
 _POWERS = {"rho_B": ("beta_over_nu", 1), "tau": ("z", -1)}

@@ -58,8 +58,7 @@ class Notices:
                 self.say(topic, f"None has run for an hour. {jobs} for {entry.reason}{hint}.")
 
 
-# --- Seeing jobs through Slurm, whatever it does: each finishes, or a message says what is in the
-# way.
+# --- The dispatcher.
 
 # While nothing changes, polls and refused submissions are spread out to this many seconds.
 SLOWEST_POLL = 60.0
