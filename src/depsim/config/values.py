@@ -13,7 +13,6 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema
 from depsim.text.reading import number_text
 
 
-
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True)
 

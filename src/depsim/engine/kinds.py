@@ -1,9 +1,9 @@
 """The simulation for each kind of job."""
 
-from depsim.engine.samplers.packed_decay import LaneDecaySimulation
+from depsim.engine.samplers.packed_decay import PackedDecaySimulation
 from depsim.engine.samplers.population import PopulationSimulation
 from depsim.engine.samplers.saved_list import ListSimulation
-from depsim.engine.samplers.transient import DecaySimulation, SpreadingSimulation
+from depsim.engine.samplers.scalar_transient import DecaySimulation, SpreadingSimulation
 from depsim.engine.samplers.wide_transient import WideSimulation
 from depsim.engine.simulation import Simulation
 from depsim.jobs import cost
@@ -19,7 +19,7 @@ _SCALAR: dict[str, type[Simulation]] = {
 SIMULATIONS: dict[str, dict[str, type[Simulation]]] = {
     "slots": _SCALAR,
     "site_lists": _SCALAR,
-    "lanes": {"qs": PopulationSimulation, "decay": LaneDecaySimulation},
+    "lanes": {"qs": PopulationSimulation, "decay": PackedDecaySimulation},
     "wide": {"qs": PopulationSimulation, "decay": WideSimulation, "spreading": WideSimulation},
 }
 

@@ -45,7 +45,7 @@ def standings(results: Path, jobs: list[Job]) -> dict[Job, Standing]:
 
 
 def _family(job: Job) -> tuple[str | float, ...]:
-    """A transient's pace depends on how soon its realizations die, and so on the rates."""
+    """A transient's pace depends on how soon its histories die, and so on the rates."""
     rates = (job.model.D_A, job.model.D_B) if isinstance(job.method, Transient) else ()
     return job.method.kind, *rates
 

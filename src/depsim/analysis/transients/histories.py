@@ -1,6 +1,6 @@
 """The mean history of decay or spreading runs at one (r, L), and the power laws in it.
 
-Errors come from resampling whole batches of realizations, so they respect the correlation between
+Errors come from resampling whole batches of histories, so they respect the correlation between
 the times of a curve.
 """
 
@@ -105,7 +105,7 @@ POWER_LAWS = {
 # In times of the curve, which are ten a decade.
 FIT_TIMES, MIN_TIMES, SLOPE_SPAN = 16, 6, 5
 FIRST_FIT_TIME = 1.0
-# A time counts while so many realizations survive, or all of them.
+# A time counts while so many histories survive, or all of them.
 MIN_SURVIVORS = 10
 
 
@@ -166,7 +166,7 @@ class History:
             return OK
         if self.is_drawn:
             return ONE_REALIZATION
-        return "one batch of realizations gives no error: add seeds or runs"
+        return "one batch of histories gives no error: add seeds or runs"
 
     def _coefficient(self, y: Measured, power: int) -> Measured:
         x = centred_log(self.t[self.window])

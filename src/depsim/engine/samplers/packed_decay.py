@@ -1,6 +1,6 @@
-"""Decay in groups of 64 realizations, one group after the other.
+"""Decay in groups of 64 histories, one group after the other.
 
-The realizations of a group share their clocks, so a batch is made of whole groups. Survivors are
+The histories of a group share their clocks, so a batch is made of whole groups. Survivors are
 parked at their end, as many groups as memory allows, so that a longer job goes on from there; the
 others are repeated from their seed.
 """
@@ -19,7 +19,7 @@ from depsim.engine.kernels.packed.kernel import advance
 from depsim.engine.kernels.packed.replicas import Replicas, count
 from depsim.engine.kernels.packed.tables import Workspace
 from depsim.engine.kernels.rows import INFECTED
-from depsim.engine.samplers.transient import BATCHES, DEAD, curve_rows, runs_by_batch
+from depsim.engine.samplers.curves import BATCHES, DEAD, curve_rows, runs_by_batch
 from depsim.engine.simulation import Arrays, PastTheEnd, Preparer, Simulation
 from depsim.jobs import cost, lanes
 from depsim.jobs.job import Decay, Job, curve_times
@@ -35,7 +35,7 @@ class Parked:
     state: Arrays
 
 
-class LaneDecaySimulation(Simulation):
+class PackedDecaySimulation(Simulation):
     def __init__(self, job: Job, network: Network | None = None, kernel: str = "") -> None:
         super().__init__(job, network, kernel)
         model, method = job.model, job.method
@@ -45,7 +45,7 @@ class LaneDecaySimulation(Simulation):
         ticks = np.ceil(gaps / lanes.deal_time(model)).astype(np.int64)
         self.lengths, self.due = gaps / ticks, np.cumsum(ticks)  # the ticks taken at each time
         self.sizes = runs_by_batch(job, method.runs, cost.groups(job))  # of the groups
-        self.berths = lanes.parked_groups(model)
+        self.most_parked = lanes.parked_groups(model)
         self.recorded = np.zeros(len(self.sizes), np.int32)  # how many times, or DEAD
         self.sums = np.zeros((len(self.times), min(BATCHES, len(self.sizes)), 2))
         self.parked: dict[int, Parked] = {}
@@ -81,7 +81,7 @@ class LaneDecaySimulation(Simulation):
                 self.sums[index, group % BATCHES] += np.count_nonzero(infected), infected.sum()
                 self.recorded[group] += 1
         unfinished = self.recorded[group] < len(self.times)
-        if unfinished or (self.recorded[group] != DEAD and len(self.parked) < self.berths):
+        if unfinished or (self.recorded[group] != DEAD and len(self.parked) < self.most_parked):
             self.parked[group] = Parked(now, bank.state(self.replicas))
         return now - first
 
@@ -122,7 +122,7 @@ class LaneDecaySimulation(Simulation):
 def _run(
     work: Workspace, replicas: Replicas, start: Placement, launch: int, ticks: int, length: float
 ) -> None:
-    """Start `launch` realizations, if any. Take the ticks, unless all die first, and count."""
+    """Start `launch` histories, if any. Take the ticks, unless all die first, and count."""
     if launch:
         layouts.start(replicas, start, launch)
     for tick in range(1, ticks + 1):

@@ -1,10 +1,16 @@
-"""Decay and spreading on the wide layout, in groups of 64 realizations.
+"""Decay and spreading on the wide layout, in groups of 64 histories.
 
-The realizations of a group share their clocks, so a batch is made of whole groups, and batches
-never meet. Most spreading runs die early, and would leave their lanes empty. So their time is cut
+The histories of a group share their clocks, so a batch is made of whole groups, and batches never
+meet. Most histories of a spreading die early, and would leave their lanes empty. So time is cut
 into stages. At the end of a stage the survivors of a group wait, and whenever 64 of one batch are
-waiting they go on as a new group. The last ones go on when no more can come. Nothing is copied or
-weighted: each realization is one history, in whichever lanes it happens to run.
+waiting they go on as a new group. The last ones go on when no more can come. In one batch:
+
+    stage 0              waiting    stage 1              waiting    stage 2
+    group 0: 64 -> 30 |
+    group 1: 64 -> 27 |  85         group 0: 64 -> 33 |
+    group 2: 64 -> 28 |             group 1: 21 -> 12 |  45         group 0: 45 -> ...
+
+Nothing is copied or weighted, whichever lanes a history happens to run in.
 
 Neither the stages nor the streams know of `time`. Groups are parked at its end, as many as memory
 allows, so that a longer job goes on from there. A batch that had more is then repeated.
@@ -30,7 +36,7 @@ from depsim.engine.kernels.wide.kernel import evolve
 from depsim.engine.kernels.wide.replicas import Replicas, count, put
 from depsim.engine.kernels.wide.vector import occupied
 from depsim.engine.kernels.wide.workspace import Workspace
-from depsim.engine.samplers.transient import (
+from depsim.engine.samplers.curves import (
     BATCHES,
     Profiling,
     add_profile,
@@ -45,7 +51,7 @@ from depsim.jobs.lanes import REPLICAS
 from depsim.model import Model
 from depsim.spaces.network import Network
 
-# --- One group of up to 64 realizations of a decay or a spreading: its start, and its course.
+# --- One group of up to 64 histories of a decay or a spreading: its start, and its course.
 
 # The rounds after which SFC64 has mixed a seed, as in its author's own seeding from three words.
 _WARM_UP = 18
@@ -68,7 +74,7 @@ class Leg(NamedTuple):
 
     first: int
     end: int
-    launch: int  # realizations to start first
+    launch: int  # histories to start first
     number: int  # if not negative, the group is new, and gets the streams of this number
 
 
@@ -134,7 +140,7 @@ def _seed(replicas: Replicas, keys: NDArray[np.uint64], number: int) -> None:
 def _launch(replicas: Replicas, start: Placement, wanted: int, origins: NDArray[np.int64]) -> None:
     """Each seed of B has an origin of its own, even on a clean lattice.
 
-    On one site they would recover and infect together, and be worth only a few realizations.
+    On one site they would recover and infect together, and be worth only a few histories.
     """
     config, stream = replicas.scratch, replicas.stream
     for lane in range(wanted):
@@ -209,7 +215,7 @@ def _seen_from(origin: int, site: int, L: int) -> int:
     return seen
 
 
-# --- Decay and spreading on the wide layout, in groups of 64 realizations.
+# --- Which group runs next.
 
 _NEVER = 2**62
 # Young clusters lie apart, to be independent. So many ticks later they are moved to one origin:
@@ -240,7 +246,7 @@ class Batch:
     formed: NDArray[np.int64]  # by stage: how many groups
     groups: list[Group] = field(default_factory=list)
     waiting: dict[int, Waiting] = field(default_factory=dict)  # by the stage that they wait for
-    horizon: int = _NEVER  # the tick at which it dropped a group, and beyond which it cannot go
+    last_tick: int = _NEVER  # the tick at which it dropped a group, and beyond which it cannot go
 
 
 class WideSimulation(Simulation):
@@ -264,7 +270,7 @@ class WideSimulation(Simulation):
 
         self.most_batches = wide.SPREADING_BATCHES if spreads else BATCHES
         self._begin(runs_by_batch(job, method.runs, self.most_batches))
-        self.berths = math.ceil(lanes.parked_groups(model) / 2)  # they are twice as large
+        self.most_parked = math.ceil(lanes.parked_groups(model) / 2)  # they are twice as large
         self.work, self.replicas = (
             LAYOUTS["wide"].build(model, self.network),
             bank.empty(model.sites),
@@ -285,7 +291,7 @@ class WideSimulation(Simulation):
         self._begin(np.append(runs, runs_by_batch(self.job, left, self.most_batches)))
         self.sums[: len(runs)] = sums
         for batch, its_runs in zip(self.batches, runs, strict=False):
-            batch.formed[0], batch.horizon = math.ceil(its_runs / REPLICAS), self.end
+            batch.formed[0], batch.last_tick = math.ceil(its_runs / REPLICAS), self.end
 
     def _new_batch(self) -> Batch:
         return Batch(np.zeros(len(self.stages), np.int64))
@@ -370,9 +376,9 @@ class WideSimulation(Simulation):
             self._drop(batch, group)
         elif group.ticks == self.end:
             parked = sum(len(each.groups) for each in self.batches)
-            if parked > self.berths or self.end < self.schedule.brief:
-                batch.horizon = self.end
-            if batch.horizon == self.end:  # its other parked groups are of no use either
+            if parked > self.most_parked or self.end < self.schedule.brief:
+                batch.last_tick = self.end
+            if batch.last_tick == self.end:  # its other parked groups are of no use either
                 batch.groups = [other for other in batch.groups if other.ticks < self.end]
                 self.loaded = None
         elif group.ticks == stage_end:
@@ -400,7 +406,7 @@ class WideSimulation(Simulation):
 
     @property
     def fraction(self) -> float:
-        left = 0  # ticks of single realizations, if none of them dies
+        left = 0  # ticks of single histories, if none of them dies
         for index, batch in enumerate(self.batches):
             under_way = [(self._unborn(index), 0)]
             under_way += [(group.alive, group.ticks) for group in batch.groups]
@@ -413,7 +419,7 @@ class WideSimulation(Simulation):
         """Keys are `batch/name`, or `batch/name/field` for a group or a queue."""
         state: Arrays = {"sums": self.sums, "runs": self.runs, "profiles": self.profiles}
         for index, batch in enumerate(self.batches):
-            own: Arrays = {"formed": batch.formed, "horizon": np.array(batch.horizon)}
+            own: Arrays = {"formed": batch.formed, "horizon": np.array(batch.last_tick)}
             for stage, queue in batch.waiting.items():
                 own |= {f"waiting.{stage}/{name}": array for name, array in vars(queue).items()}
             for position, group in enumerate(batch.groups):
@@ -433,7 +439,7 @@ class WideSimulation(Simulation):
         profiles = self.schedule.profiling.sums(len(self.runs), state.get("profiles"))
         for index in range(len(self.batches)):
             batch = _batch_from(under(f"{index}/", state))
-            if batch.horizon < self.end:
+            if batch.last_tick < self.end:
                 batch = self._new_batch()
             else:
                 self.sums[index, : sums.shape[1]] = sums[index]
@@ -446,14 +452,14 @@ class WideSimulation(Simulation):
 
 
 def _shifted_back(counts: NDArray[np.integer], origin: int, model: Model) -> NDArray[np.integer]:
-    """The rows of one realization, on a lattice that is shifted so that `origin` is site 0."""
+    """The rows of one history, on a lattice that is shifted so that `origin` is site 0."""
     shape = (model.L,) * model.dim
     back = [-int(x) for x in np.unravel_index(origin, shape)]
     return np.roll(counts.reshape(*shape, 2), back, tuple(range(model.dim))).ravel()
 
 
 def _batch_from(state: Arrays) -> Batch:
-    batch = Batch(state["formed"].copy(), horizon=int(state["horizon"]))
+    batch = Batch(state["formed"].copy(), last_tick=int(state["horizon"]))
     for part in sorted({key.partition("/")[0] for key in state if "/" in key}):
         arrays, (kind, _, number) = under(f"{part}/", state), part.partition(".")
         if kind == "waiting":

@@ -22,7 +22,6 @@ from depsim.report.figures.style import (
 from depsim.report.results import SetResult
 from depsim.tables.columns import SUSCEPTIBILITIES, known
 
-
 _FACTORS_CAPTION = (
     "Left: the structure factor of B, which is 1 for independent particles and grows towards small "
     "k as they cluster. Right: that of all particles. It is 1 if they are independent, above 1 if "
