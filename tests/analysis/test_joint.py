@@ -124,7 +124,7 @@ def test_rows_with_few_events_do_not_lower_tau(events):
 
 
 @pytest.mark.parametrize(("dof", "sign"), [(7, -1), (1000, 1)])
-def test_a_correlation_from_few_pieces_leans_on_the_other_points(dof, sign):
+def test_a_correlation_from_few_stretches_leans_on_the_other_points(dof, sign):
     points = synthetic.points(np.random.default_rng(0)).assign(corr_rho_B_m=-0.8, error_dof=dof)
     points.loc[0, "corr_rho_B_m"] = 0.6
     data = data_of(points)

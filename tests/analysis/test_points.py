@@ -61,7 +61,7 @@ def test_errors_agree_with_the_scatter_of_repeated_points(repeated, seeds):
 
 @pytest.mark.coverage
 def test_errors_of_tau_in_brief_runs_of_a_population():
-    """Pieces miss most of the variance of N_B here, but hardly any of that of tau."""
+    """Stretches miss most of the variance of N_B here, but hardly any of that of tau."""
     first, runs = runs_of(200, L=32, r=0.23, time=20 * 32**2)
     found = pd.DataFrame(point(first, [run]) for run in runs)
     low, high = stats.f.interval(1 - FALSE_ALARM / 2, len(found) - 1, found["error_dof"].sum())

@@ -35,7 +35,7 @@ from depsim.config.study import load_study, parse_study, resolved_yaml
 from depsim.jobs import cost
 from depsim.jobs import job as jobs
 from depsim.jobs.job import successor
-from depsim.jobs.quantities import select, stretches
+from depsim.jobs.quantities import segments, select
 from depsim.realization import network_if_needed
 from depsim.runner.run import run_job
 from depsim.runner.survey import State, standing
@@ -179,7 +179,7 @@ def test_an_old_stationary_run_goes_on_and_keeps_what_it_measured(sweeps, name, 
     old = furthest(job, run_path(RESULTS, job))
     assert 0.4 < standing(RESULTS, job).fraction < 0.8
     run = finished(job)
-    kept, own = map(measured_time, stretches(run.rows))
+    kept, own = map(measured_time, segments(run.rows))
     relaxation = cost.replicas(old.job) * old.job.method.relax
     assert kept == pytest.approx(old.covered - relaxation, rel=0.01)
     # Where B has regions, a sound population may need longer.
@@ -189,14 +189,14 @@ def test_an_old_stationary_run_goes_on_and_keeps_what_it_measured(sweeps, name, 
     if longer > 1:
         stored = read_run(stored_path(RESULTS, seed(sweeps[name], number))).rows
         for quantity in ("N_B", "ab", "absorptions", "a", "extinction", "node_b"):
-            again = select(stretches(run.rows)[0], quantity)
+            again = select(segments(run.rows)[0], quantity)
             np.testing.assert_allclose(again, select(stored, quantity))
 
 
 def test_a_precision_goes_on_from_an_old_run(sweeps):
     job = replace(seed(sweeps["ring"], 0), time=np.inf, precision=0.002)
     run = finished(job)
-    assert measured_time(stretches(run.rows)[0]) == 2e5
+    assert measured_time(segments(run.rows)[0]) == 2e5
     assert_right(job, run.rows)
 
 
@@ -212,7 +212,7 @@ def test_nothing_of_a_biased_checkpoint_is_counted_or_used(sweeps, name, number)
         simulations.minutes(longer, run_path(x, longer)) for x in (RESULTS, Path("empty"))
     )
     assert here == afresh
-    assert len(stretches(finished(job).rows)) == 1
+    assert len(segments(finished(job).rows)) == 1
 
 
 @pytest.mark.parametrize("name", TRANSIENTS[1:])
@@ -250,7 +250,7 @@ def test_a_job_that_was_queued_before_the_upgrade_finishes_its_old_path(sweeps):
     assert_right(job, read_run(path, at_its_path=True).rows)
     longer = replace(job, time=4e5)
     assert run_job(longer, run_path(Path(results), longer))
-    assert len(stretches(read_run(run_path(Path(results), longer)).rows)) == 2
+    assert len(segments(read_run(run_path(Path(results), longer)).rows)) == 2
 
 
 STATIONARY = ["qs", "site_lists", "lanes", "wide"]

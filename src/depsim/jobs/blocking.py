@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 
 from depsim.jobs.quantities import Array
 
-# Pieces of so many correlation times are nearly independent: they show 83% of the variance.
-PIECE_LENGTH = 6
-# So many pieces give an error to 13%.
-ENOUGH_PIECES = 32
+# Stretches of so many correlation times are nearly independent: they show 83% of the variance.
+STRETCH_LENGTH = 6
+# So many stretches give an error to 13%.
+ENOUGH_STRETCHES = 32
 # A history remembers its last restart through its slowest modes, for about so many
 # autocorrelation times. This fits the scatter of many seeds.
 _RESTART_MEMORY = 2
@@ -48,32 +48,32 @@ def slowing(spread: float, window: float) -> float:
     return 1 + window * min(2 * spread**2, 0.5)
 
 
-class Pieces(NamedTuple):
-    """The blocks of some runs, joined in two ways. Each array gives the piece of each block."""
+class Stretches(NamedTuple):
+    """The blocks of some runs, joined in two ways. Each array gives the stretch of each block."""
 
     short: NDArray[np.int64]  # enough of them for an error
     long: NDArray[np.int64]  # nearly independent ones
-    missed: Array  # the variance of the block's whole run, over what its long pieces show
+    missed: Array  # the variance of the block's whole run, over what its long stretches show
 
     @classmethod
-    def of_runs(cls, blocks: list[int], lengths: list[float], slower: list[float]) -> "Pieces":
+    def of_runs(cls, blocks: list[int], lengths: list[float], slower: list[float]) -> "Stretches":
         """Each run has so many `blocks`, lasts so many correlation times, and has its `slowing`."""
         short: list[NDArray[np.int64]] = []
         long: list[NDArray[np.int64]] = []
         missed = []
         for count, length, factor in zip(blocks, lengths, slower, strict=True):
-            few = min(max(int(length / PIECE_LENGTH), 1), count)
-            many = min(max(few, math.ceil(ENOUGH_PIECES / len(blocks))), count)
-            for found, pieces in ((short, many), (long, few)):
+            few = min(max(int(length / STRETCH_LENGTH), 1), count)
+            many = min(max(few, math.ceil(ENOUGH_STRETCHES / len(blocks))), count)
+            for found, stretches in ((short, many), (long, few)):
                 first = found[-1][-1] + 1 if found else 0
-                found.append(first + np.arange(count) * pieces // count)
+                found.append(first + np.arange(count) * stretches // count)
             missed.append(
                 np.full(count, captured(length / factor) / captured(length / factor / few))
             )
         return cls(*map(np.concatenate, (short, long, missed)))
 
     def inflation(self, deviations: Array, time: Array) -> float:
-        """The true error, over the one that the short pieces of the whole population show."""
+        """The true error, over the one that the short stretches of the whole population show."""
         whole = deviations * np.sqrt(self.missed)[:, None]
         long, short = _variance(whole, time, self.long), _variance(deviations, time, self.short)
         return math.sqrt(long / short) if short > 0 else 1.0
@@ -84,18 +84,18 @@ class Pieces(NamedTuple):
         return self.inflation(deviations, time) * math.sqrt(shown / max(count - 1, 1))
 
     def independent_samples(self, time: Array) -> float:
-        """How many equal, independent parts the families in the long pieces are worth."""
-        return float(time.sum() ** 2 / (_by_piece(time, self.long) ** 2).sum())
+        """How many equal, independent parts the families in the long stretches are worth."""
+        return float(time.sum() ** 2 / (_by_stretch(time, self.long) ** 2).sum())
 
 
-def _by_piece(values: Array, piece: NDArray[np.int64]) -> Array:
-    return np.add.reduceat(values, np.flatnonzero(np.diff(piece, prepend=-1)))
+def _by_stretch(values: Array, stretch: NDArray[np.int64]) -> Array:
+    return np.add.reduceat(values, np.flatnonzero(np.diff(stretch, prepend=-1)))
 
 
-def _variance(deviations: Array, time: Array, piece: NDArray[np.int64]) -> float:
-    """If each family in each piece is independent. The mean has taken up a part of the scatter."""
-    left = 1 - (_by_piece(time, piece) ** 2).sum() / time.sum() ** 2
-    return float((_by_piece(deviations, piece) ** 2).sum() / left) if left > 1e-9 else math.nan
+def _variance(deviations: Array, time: Array, stretch: NDArray[np.int64]) -> float:
+    """If each family in each stretch is independent. The mean has taken up some of the scatter."""
+    left = 1 - (_by_stretch(time, stretch) ** 2).sum() / time.sum() ** 2
+    return float((_by_stretch(deviations, stretch) ** 2).sum() / left) if left > 1e-9 else math.nan
 
 
 def seen_memory(deviations: Array, block_length: int, assumed: float, measured: float) -> float:
@@ -108,13 +108,16 @@ def seen_memory(deviations: Array, block_length: int, assumed: float, measured: 
 def correlation_time(deviations: Array, assumed: float, doubt: float) -> float:
     """In blocks: the `assumed` one, unless the data exceed it by `doubt` standard errors.
 
-    It is that of an exponential which correlates neighbouring pieces as the data do. Pieces of
-    every length are tried, since only long ones show a weak, slow mode. A drift counts as one.
+    It is that of an exponential which correlates neighbouring stretches as the data do. All
+    lengths are tried, since only long stretches show a weak, slow mode. A drift counts as one.
     """
     found, length = assumed, 1
     while (count := len(deviations) // length) >= 2:
-        pieces = deviations[: count * length].reshape(count, length, -1).sum(axis=1)
-        products, squares = pieces[1:] * pieces[:-1], (pieces[1:] ** 2 + pieces[:-1] ** 2).sum() / 2
+        stretches = deviations[: count * length].reshape(count, length, -1).sum(axis=1)
+        products, squares = (
+            stretches[1:] * stretches[:-1],
+            (stretches[1:] ** 2 + stretches[:-1] ** 2).sum() / 2,
+        )
         if squares > 0:
             # The second estimate allows for noise that the families share.
             variance = max((products**2).sum(), products.sum(axis=1).var() * (count - 1))

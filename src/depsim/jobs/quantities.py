@@ -126,10 +126,10 @@ def with_unseen_deaths(rows: Columns, interval: float) -> Columns:
     return rows | {"value": np.where(is_death, factor * value, value)}
 
 
-def stretches(rows: Columns) -> list[Columns]:
+def segments(rows: Columns) -> list[Columns]:
     """A run's own blocks, and any that it took over from an older checkpoint.
 
-    Those have negative numbers, and facts of their own. Here each stretch counts from block 0.
+    Those have negative numbers, and facts of their own. Here each segment counts from block 0.
     """
     is_older = rows["block"] < 0
     if not is_older.any():

@@ -9,7 +9,7 @@ from scipy import special
 from depsim.analysis.measured import Array, shares
 from depsim.analysis.pooling.memory import ListMemory
 from depsim.analysis.pooling.samples import Samples
-from depsim.analysis.pooling.stretches import mean_N_B, variance_of_N_B
+from depsim.analysis.pooling.segments import mean_N_B, variance_of_N_B
 from depsim.jobs import cost
 from depsim.jobs.blocking import captured
 from depsim.jobs.job import Job, SavedList
@@ -28,7 +28,7 @@ MIN_RELAX, MIN_RELAX_OF_REPLICAS = 5, 3
 
 def status(samples: Samples) -> str:
     """A run that gave up may have seen what the others missed, so one is enough for no value."""
-    failed = [x.facts for x in samples.stretches if x.facts.outcome != Outcome.SOUND]
+    failed = [x.facts for x in samples.segments if x.facts.outcome != Outcome.SOUND]
     if failed:
         return _given_up(samples.job, max(failed, key=lambda facts: facts.needed))
     model = samples.job.model
@@ -72,10 +72,10 @@ class SeedCheck:
     """
 
     def __init__(self, samples: Samples) -> None:
-        seeds, blocks = samples.from_pieces(mean_N_B, samples.run), samples.measure(mean_N_B)
+        seeds, blocks = samples.from_stretches(mean_N_B, samples.run), samples.measure(mean_N_B)
         self.ratio = float(seeds.error / blocks.error) if blocks.error > 0 else math.nan
         # Analysis of variance: the scatter between seeds, against that within them.
-        between, within = samples.seeds - 1, samples.pieces - samples.seeds
+        between, within = samples.seeds - 1, samples.stretches - samples.seeds
         self.fails = False
         if between and within:
             share = between * self.ratio**2 / (between + within)
@@ -124,10 +124,10 @@ def _threshold(dof: int) -> float:
 
 def _drifts(lists: ListMemory) -> bool:
     """Whether the first quarter of the runs differs from the rest, given the noise in the rest."""
-    piece = lists.cut(8)
-    late = np.concatenate([4 * np.arange(x.block_count) >= x.block_count for x in lists.stretches])
+    stretch = lists.cut(8)
+    late = np.concatenate([4 * np.arange(x.block_count) >= x.block_count for x in lists.segments])
     rest, early = Sums(*lists.blocks[:, late]), Sums(*lists.blocks[:, ~late].sum(axis=1))
-    time, N = (np.bincount(piece[late], sums) for sums in (rest.time, rest.N_B))
+    time, N = (np.bincount(stretch[late], sums) for sums in (rest.time, rest.N_B))
     time, N = time[time > 0], N[time > 0]
     if len(time) < 2:
         return False
@@ -146,11 +146,11 @@ def _breaks_sum_rule(job: Job, lists: ListMemory) -> bool:
         time, growth, N_B, alone = sums
         return np.asarray((growth + model.r * alone / time * N_B) / time)
 
-    # Its memory is short, so that every block can be a piece.
+    # Its memory is short, so that every block can be a stretch.
     value, deviations = shares(imbalance, np.stack([s.time, growth, s.N_B, s.alone]))
     # But each restart takes its N_B from the list, whose mean has a slow noise of its own.
     memories = lists.run_time * facts.replicas / facts.list_memory
-    entries = len(lists.stretches) * facts.list_length * memories / (2 * captured(memories))
+    entries = len(lists.segments) * facts.list_length * memories / (2 * captured(memories))
     of_list = lists.restart_rate * math.sqrt(abs(float(variance_of_N_B(lists.total))) / entries)
     error = math.hypot(np.linalg.norm(deviations), of_list)
     return bool(abs(value) > _threshold(len(s.time) - 1) * error + 1e-12)

@@ -16,14 +16,14 @@ MAX_BINS = 40
 DIP, DIP_ERRORS = 0.1, 4.0
 # Lone excursions make bumps in the tails. Below this share of the highest bin, they are no peaks.
 _LOWEST_PEAK = 0.05
-# A wave must have been measured in so many pieces to have an error.
+# A wave must have been measured in so many stretches to have an error.
 FEWEST_WAVES = 8
 
 
 class Tally(NamedTuple):
     """The rows of one quantity, from all runs."""
 
-    piece: NDArray[np.int64]
+    stretch: NDArray[np.int64]
     n: NDArray[np.int64]
     weight: Array
 
@@ -59,12 +59,12 @@ def structure_factors(samples: Samples) -> Row:
     """S_B = <|b_k|^2> / <N_B> and S_n = <|n_k|^2> / N, at each k that has been measured."""
     model, tallies = samples.job.model, [Tally(*samples.tally(name)) for name in WAVES]
     numbers = np.unique(tallies[0].n)
-    sums = np.zeros((len(WAVES) + 2, len(numbers), samples.pieces))
+    sums = np.zeros((len(WAVES) + 2, len(numbers), samples.stretches))
     for cells, tally in zip(sums, tallies, strict=False):
-        np.add.at(cells, (np.searchsorted(numbers, tally.n), tally.piece), tally.weight)
+        np.add.at(cells, (np.searchsorted(numbers, tally.n), tally.stretch), tally.weight)
     blocks = Sums(*samples.blocks)
-    sums[-2:] = [[np.bincount(samples.piece, each)] for each in (blocks.N_B, blocks.N_B2)]
-    is_measured = np.count_nonzero(sums[0], axis=1) >= min(FEWEST_WAVES, samples.pieces)
+    sums[-2:] = [[np.bincount(samples.stretch, each)] for each in (blocks.N_B, blocks.N_B2)]
+    is_measured = np.count_nonzero(sums[0], axis=1) >= min(FEWEST_WAVES, samples.stretches)
 
     def factors(sums: Array) -> Array:
         count, squares, of_b, of_n, N_B, N_B2 = sums
@@ -78,8 +78,8 @@ def structure_factors(samples: Samples) -> Row:
 
 
 def _distribution(samples: Samples, tally: Tally, size: int, total: float = 1) -> Measured:
-    counts = np.zeros((size, samples.pieces))
-    np.add.at(counts, (tally.n, tally.piece), tally.weight)
+    counts = np.zeros((size, samples.stretches))
+    np.add.at(counts, (tally.n, tally.stretch), tally.weight)
     found = resample(lambda sums: total * sums / sums.sum(axis=0), counts[:, counts.any(axis=0)])
     return found.scaled(samples.inflation())
 
@@ -89,7 +89,7 @@ def _distribution(samples: Samples, tally: Tally, size: int, total: float = 1) -
 
 def by_site(samples: Samples) -> Row:
     """Its mean b, the share of its particles that are B, and its mean a + b."""
-    time, b, a = (_by_piece(samples, f"node_{name}") for name in ("time", "b", "a"))
+    time, b, a = (_by_stretch(samples, f"node_{name}") for name in ("time", "b", "a"))
     time = np.broadcast_to(time, b.shape)
     found = {"site": np.arange(len(b)), "occupancy": (a + b).sum(axis=1) / time.sum(axis=1)}
     for name, whole in [("rho_B", time), ("prevalence", a + b)]:
@@ -100,9 +100,9 @@ def by_site(samples: Samples) -> Row:
     return found
 
 
-def _by_piece(samples: Samples, quantity: str) -> Array:
-    """By site and piece. A stretch of blocks belongs to the piece in which it begins."""
-    piece, site, value = samples.tally(quantity)
-    pieces, column = np.unique(piece, return_inverse=True)
-    cells = np.bincount(site * len(pieces) + column, value)
-    return cells.reshape(-1, len(pieces)).astype(float)
+def _by_stretch(samples: Samples, quantity: str) -> Array:
+    """By site and stretch. Sums over several blocks belong to the stretch in which they begin."""
+    stretch, site, value = samples.tally(quantity)
+    stretches, column = np.unique(stretch, return_inverse=True)
+    cells = np.bincount(site * len(stretches) + column, value)
+    return cells.reshape(-1, len(stretches)).astype(float)

@@ -43,7 +43,7 @@ _STACKED = {
     "structure": ["r", "L", "k", *with_errors("S_B", "S_n")],
     "prevalence": ["r", "L", "site", *with_errors("rho_B", "prevalence"), "occupancy"],
 }
-# With fewer absorptions, pieces can agree by chance more closely than so few events allow.
+# With fewer absorptions, stretches can agree by chance more closely than so few events allow.
 _FEW_EVENTS = 100
 
 
@@ -74,7 +74,7 @@ def summarise(points: Iterable[tuple[Job, list[Columns]]]) -> Tables:
 
 
 def row_of(samples: Samples) -> Row:
-    job, facts = samples.job, [each.facts for each in samples.stretches]
+    job, facts = samples.job, [each.facts for each in samples.segments]
     row = job.model.keys() | vars(job.method) | {"seeds": samples.seeds, "two_peaks": False}
     row |= {
         "status": status(samples),
@@ -127,7 +127,7 @@ def observables(samples: Samples, check: SeedCheck) -> Row:
     return row | {
         "absorptions": samples.total.absorptions,
         "tau_int": samples.autocorrelation_time,
-        "errors_from": "seeds" if samples.pieces == samples.seeds or check.fails else "blocks",
+        "errors_from": "seeds" if samples.stretches == samples.seeds or check.fails else "blocks",
         "error_dof": (samples.seeds if check.fails else round(samples.independent_samples)) - 1,
         "seed_scatter": check.ratio,
     }

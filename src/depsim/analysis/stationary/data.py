@@ -60,8 +60,8 @@ HYPOTHESES = Hypotheses(
         shares={"m": 3.0, "tau": 0.3},
     ),
 )
-# A correlation from a few pieces may even have the wrong sign, so it is averaged with the typical
-# one of the table. That counts as so many degrees of freedom.
+# A correlation from a few stretches may even have the wrong sign, so it is averaged with the
+# typical one of the table. That counts as so many degrees of freedom.
 _TYPICAL_DOF = 20
 
 

@@ -25,7 +25,7 @@ from depsim.engine.samplers.resampling import Population, Sampling, Weighting
 from depsim.engine.samplers.review import FAMILIES, LEAST_BLOCKS, Review
 from depsim.engine.simulation import Arrays, Inheritance, PastTheEnd, Preparer, StationarySimulation
 from depsim.jobs import cost, lanes, wide
-from depsim.jobs.blocking import ENOUGH_PIECES, PIECE_LENGTH
+from depsim.jobs.blocking import ENOUGH_STRETCHES, STRETCH_LENGTH
 from depsim.jobs.job import Job
 from depsim.jobs.lanes import REPLICAS
 from depsim.jobs.quantities import Facts, Outcome, joined, with_unseen_deaths
@@ -319,7 +319,7 @@ class PopulationSimulation(StationarySimulation):
         first = self._first_block(memory) if outcome == Outcome.SOUND else 0
         sizes = self.stage.replicas, self.sampling.stride, memory, self.tick
         seen = Review.of(self.blocks, first, *sizes, self.age)
-        by_family = seen.measured < ENOUGH_PIECES * PIECE_LENGTH * memory
+        by_family = seen.measured < ENOUGH_STRETCHES * STRETCH_LENGTH * memory
         rows = self.blocks.rows(self.sampling.interval, first, by_family)
         facts = Facts(
             replicas=self.stage.replicas,

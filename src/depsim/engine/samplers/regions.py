@@ -23,9 +23,10 @@ _REPLICAS_FOR_REGIONS = 512
 # show, so that time is assumed, up to so many times what would be assumed without regions.
 _LIFETIMES, _ASSUMED_AT_MOST = 3, 8
 # Between regions with nearly the same lifetime they take longer, and the population stays split.
-# Its families then keep their places over many pieces of this share of a lifetime, and their sums
-# scatter by over so many times the variance of independent pieces. A memory of one piece gives 2.7.
-_PIECE_FOR_A_SPLIT, _SCATTER_IF_SPLIT = 0.5, 4
+# Its families then keep their places over many stretches of this share of a lifetime, and their
+# sums scatter by over so many times the variance of independent stretches. A memory of one stretch
+# gives 2.7.
+_STRETCH_FOR_A_SPLIT, _SCATTER_IF_SPLIT = 0.5, 4
 # With fewer families that could be chance.
 _FAMILIES_FOR_A_SPLIT = 6
 # Among n replicas, chance alone would pick a region in about n lifetimes, as in genetic drift. A
@@ -64,8 +65,8 @@ class Regions(NamedTuple):
         memory = min(max(staying, least) if exist else staying, _LIFETIMES * lifetime)
         if found.model.is_drawn:  # realizations differ by more than two such regions do
             return cls(memory, exist)
-        piece = math.ceil(max(_PIECE_FOR_A_SPLIT * lifetime, least) / found.length)
-        if not _families_keep_apart(places, time, piece):
+        stretch = math.ceil(max(_STRETCH_FOR_A_SPLIT * lifetime, least) / found.length)
+        if not _families_keep_apart(places, time, stretch):
             return cls(memory, exist)
         # More B in the same place also raise the Fourier sum. That part is no change of place.
         excess = N_B - time * mean_N_B
@@ -84,11 +85,11 @@ class Regions(NamedTuple):
         return _WAIT_WHILE_SPLIT * replicas / deaths if self.is_split else 0.0
 
 
-def _families_keep_apart(places: list[Array], time: Array, piece: int) -> bool:
-    """`places` are deviations by block and family, and a `piece` has so many blocks."""
+def _families_keep_apart(places: list[Array], time: Array, stretch: int) -> bool:
+    """`places` are deviations by block and family, and a `stretch` has so many blocks."""
     sizes = time.sum(axis=0)
-    pieces = np.add.reduceat(np.hstack(places), np.arange(0, len(time), piece))
-    is_wide = (pieces.sum(axis=0) ** 2).sum() > _SCATTER_IF_SPLIT * (pieces**2).sum()
+    stretches = np.add.reduceat(np.hstack(places), np.arange(0, len(time), stretch))
+    is_wide = (stretches.sum(axis=0) ** 2).sum() > _SCATTER_IF_SPLIT * (stretches**2).sum()
     return bool(is_wide and sizes.sum() ** 2 >= _FAMILIES_FOR_A_SPLIT * (sizes**2).sum())
 
 

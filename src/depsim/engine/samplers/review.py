@@ -94,14 +94,14 @@ class Review(NamedTuple):
             variance = min(variance, window(memory) * rate)
         spread = math.sqrt(max(variance, least))
         slower = blocking.slowing(spread, window(memory, measured) / memory)
-        pieces = blocking.Pieces.of_runs([len(sums)], [measured / memory], [slower])
+        stretches = blocking.Stretches.of_runs([len(sums)], [measured / memory], [slower])
         return cls(
             measured,
             memory,
             death_rate,
             spread,
-            pieces.independent_samples(time),
-            pieces.error(deviations, time),
+            stretches.independent_samples(time),
+            stretches.error(deviations, time),
             regions.growth(replicas, age * death_rate),
             regions.longest_wait(replicas, death_rate),
         )

@@ -10,8 +10,8 @@ from depsim.jobs.quantities import WAVES, Array, Columns, Facts, Sums, select
 Observable = Callable[[Sums], Array]
 
 
-class Stretch(NamedTuple):
-    """A run is one stretch, or two if it went on from the checkpoint of an older engine."""
+class Segment(NamedTuple):
+    """A run is one segment, or two if it went on from the checkpoint of an older engine."""
 
     run: int
     rows: Columns
@@ -19,7 +19,7 @@ class Stretch(NamedTuple):
     blocks: Array  # by field of Sums, and block
 
     @classmethod
-    def of(cls, run: int, rows: Columns, r: float) -> "Stretch":
+    def of(cls, run: int, rows: Columns, r: float) -> "Segment":
         return cls(run, rows, Facts.of(rows), _block_sums(rows, r))
 
     @property
