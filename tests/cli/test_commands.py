@@ -106,7 +106,7 @@ def test_following_the_advice_of_a_status_gives_a_value(tmp_path, monkeypatch, g
         assert points["rho_B"].notna().item() == (points["status"].item() == "ok")
         return points["status"].item()
 
-    advice = re.search(r"set (\w+: [^,]+),", status(goal))[1]
+    advice = re.search(r"set (time: [^, ]+)", status(goal))[1]
     assert status(re.sub(r"^[^,]+", advice, goal)) == "ok"
 
 
