@@ -15,17 +15,12 @@ import multiprocessing
 import sys
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-
-import known_answers
-import synthetic
-from known_answers import rms
-from realizations import Drawn, linear_pulls, spreading_batches, spreading_pulls
+from oracles import known_answers, synthetic
+from oracles.known_answers import rms
+from oracles.realizations import Drawn, linear_pulls, spreading_batches, spreading_pulls
 
 NAMES = list(synthetic.TRUTH)
 ORDINARY = [f"ordinary {name}" for name in NAMES]

@@ -1,7 +1,7 @@
 """The bias and the errors of the samplers. Name cases as arguments to run only those.
 
 The default ones are qs runs far in the absorbing phase and among traps. A pull is (value - truth) /
-error. The truths are in sampler_truths.csv, from the oracle of tests/population.py; one that is
+error. The truths are in sampler_truths.csv, from the oracle of oracles/population.py; one that is
 missing there is worked out and added.
 
 The cases `random` and `poisson` instead measure how far a small ring shifts the curves of decay and
@@ -18,12 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-
 from common import CRITICAL, CROWDED, VERY_SLOW_B, job, show
-from helpers import ROOT
-from population import as_from_files, in_groups, population, rms_pull, rows_on
+from oracles.population import as_from_files, in_groups, population, rms_pull, rows_on
 
 from depsim.analysis.pooling.curves import summarise
 from depsim.inputs.files import InputFiles
@@ -34,7 +30,7 @@ from depsim.text.notation import with_error
 
 TRUTHS = Path(__file__).with_name("sampler_truths.csv")
 FILES = InputFiles(Path(tempfile.mkdtemp()))
-TOWNS = {"graph": FILES.graph(ROOT / "config" / "towns.txt"), "L": 150, "r": 1}
+TOWNS = {"graph": FILES.graph(Path(__file__).parents[1] / "config" / "towns.txt"), "L": 150, "r": 1}
 RING, HUBS = {"L": 48}, {"graph": "barabasi_albert-m_2", "L": 200}
 STRONG = {"D_B": 0.1, "disorder": "r-values_1_30", "r": 0.14}
 WEAK = {"disorder": "r-uniform_0.5_1.5", "r": 0.21, "L": 128}

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-import synthetic
 from helpers import assert_agrees, job
+from oracles import synthetic
 from scipy.sparse.linalg import expm_multiply
 from threadpoolctl import threadpool_info, threadpool_limits
 

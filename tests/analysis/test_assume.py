@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-import synthetic
 from helpers import assert_agrees, depsim, job_counts, snakemake, study
-from synthetic import TRUTH
+from oracles import synthetic
+from oracles.synthetic import TRUTH
 
 from depsim import api
 from depsim.analysis.stationary.critical import assumed

@@ -3,13 +3,12 @@
 A pull is (estimate - truth) / error. The bounds on its rms are those that the manual promises.
 """
 
-import known_answers
 import numpy as np
 import pandas as pd
 import pytest
-import synthetic
 from helpers import FALSE_ALARM, assert_agrees
-from known_answers import (
+from oracles import known_answers, synthetic
+from oracles.known_answers import (
     CONTACT,
     EQUAL_RATES,
     assert_calibrated,

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-import synthetic
-from helpers import assert_agrees
-from known_answers import FOLDER
-from synthetic import TRUTH
+from helpers import FIXTURES, assert_agrees
+from oracles import synthetic
+from oracles.synthetic import TRUTH
 
 from depsim.analysis import paper as paper_method
 from depsim.analysis.stationary.critical import analyse
@@ -173,7 +172,7 @@ def test_a_wide_scan_of_an_order_parameter_that_is_flat_on_most_of_it():
 
 def test_rows_deep_in_a_phase_do_not_pass_for_critical():
     """Our own runs at equal rates and r = 0.1921, with lambda from 0.23 to 1.2."""
-    table = pd.read_csv(FOLDER.with_name("wide_scan_of_lambda.csv"))
+    table = pd.read_csv(FIXTURES / "wide_scan_of_lambda.csv")
     row = critical(table, control=Control("lambda"))
     assert_true(row, ["lambda_c", "z", "nu_perp"], {"lambda_c": 1, "z": 2, "nu_perp": 2})
 
@@ -286,7 +285,7 @@ def test_a_table_that_lies_wholly_on_one_side_says_which_way_to_go(side, advice,
 @pytest.mark.slow
 def test_sizes_that_end_before_r_c_do_not_hide_that_the_response_grows():
     """Our own brief search. Two of its sizes have no row near r_c."""
-    table = pd.read_csv(FOLDER.with_name("ragged_grid.csv"))
+    table = pd.read_csv(FIXTURES / "ragged_grid.csv")
     row, on_a_grid = critical(table), critical(table[~table["r"].isin([0.425, 0.469])])
     assert_true(row, ["r_c"], on_a_grid)
     assert row["r_c_err"] < 0.2 * row["r_c"]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import FALSE_ALARM, FIXTURES, assert_agrees, job, runs_of
-from known_answers import assert_calibrated
+from oracles.known_answers import assert_calibrated
 from scipy import stats
 
 from depsim.analysis.pooling import curves

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-import synthetic
 from helpers import assert_agrees
+from oracles import synthetic
 from scipy import sparse, special, stats
 
 from depsim.analysis.joint import form, sequential_monte_carlo

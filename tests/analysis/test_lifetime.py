@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import FIXTURES, assert_agrees
-from realizations import Drawn
-from synthetic import TRUTH
+from oracles.realizations import Drawn
+from oracles.synthetic import TRUTH
 
 from depsim import api
 from depsim.report import summaries

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_agrees, depsim
-from known_answers import assert_calibrated
+from oracles.known_answers import assert_calibrated
+from oracles.synthetic import PARAMETERS
 from scipy import optimize
-from synthetic import PARAMETERS
 
 from depsim.analysis.stationary.peaks import peaks
 from depsim.config.study import load_study

@@ -6,8 +6,8 @@ import pytest
 from helpers import assert_agrees
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from known_answers import assert_calibrated, rms
-from realizations import (
+from oracles.known_answers import assert_calibrated, rms
+from oracles.realizations import (
     DISORDER,
     Drawn,
     decay_tables,
@@ -15,7 +15,7 @@ from realizations import (
     spreading_batches,
     spreading_pulls,
 )
-from synthetic import TRUTH
+from oracles.synthetic import TRUTH
 
 from depsim import api
 from depsim.analysis.grouping import flattened

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-import synthetic
 from helpers import FALSE_ALARM, FIXTURES, assert_agrees, depsim
+from oracles import synthetic
 from scipy import stats
 
 from depsim.analysis.stationary import structure

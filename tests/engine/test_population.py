@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import FALSE_ALARM, ROOT, assert_agrees, assert_same_rows, job
-from known_answers import rms
-from population import STRETCHES, as_from_files, in_groups, population, pull, rows_on
+from oracles.known_answers import rms
+from oracles.population import STRETCHES, as_from_files, in_groups, population, pull, rows_on
 from scipy import stats
 from test_network_kernels import TAILED, on
 

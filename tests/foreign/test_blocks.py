@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-import synthetic
 from helpers import assert_agrees, depsim
 from hypothesis import given
 from hypothesis import strategies as st
+from oracles import synthetic
 
 from depsim.errors import DepsimError
 from depsim.foreign.points import read_points

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-import synthetic
 from helpers import assert_agrees, depsim
 from hypothesis import given
 from hypothesis import strategies as st
+from oracles import synthetic
 
 from depsim import api
 from depsim.analysis.stationary.data import merge_repeats, with_scatter_errors

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FIXTURES, ROOT, depsim
+from helpers import ROOT, depsim
+from oracles import known_answers
 
 from depsim import api
 from depsim.errors import DepsimError
@@ -86,7 +87,7 @@ def test_a_cumulant_is_not_doubted(noise, correction):
 
 
 def test_no_simulated_moment_ratio_is_doubted():
-    paths = [*ROOT.glob("results/reference/*/points.csv"), FIXTURES / "contact_process/points.csv"]
+    paths = [*ROOT.glob("results/reference/*/points.csv"), known_answers.FOLDER / "points.csv"]
     assert len(paths) > 5
     for path in paths:
         assert not doubt_about_m(pd.read_csv(path).drop(columns="rho_B"), "r"), path

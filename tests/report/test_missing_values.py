@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-import synthetic
+from oracles import synthetic
 
 from depsim.analysis.stationary.critical import analyse
 from depsim.analysis.stationary.peaks import peaks

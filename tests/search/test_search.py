@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import searching
-import synthetic
 from helpers import FIXTURES, assert_agrees, depsim
-from known_answers import summary
+from oracles import synthetic
+from oracles.known_answers import summary
 
 from depsim import api
 from depsim.analysis.joint import posterior

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_agrees
-from realizations import Drawn
+from oracles.realizations import Drawn
 
 from depsim.config.study import parse_study
 from depsim.search.rounds import MAX_ROUNDS, OUT_OF_BUDGET, PEAK_FOUND, Round, Search, jobs_of_set

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-import synthetic
 from helpers import depsim, study
+from oracles import synthetic
 
 from depsim.config.study import load_study, resolved_yaml
 from depsim.errors import DepsimError

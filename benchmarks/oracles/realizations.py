@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from helpers import job, runs_of
 from scipy import linalg
-from synthetic import PARAMETERS, TRUTH, levelling
 
 from depsim.analysis.grouping import flattened, table
 from depsim.analysis.pooling import curves, realizations
@@ -14,7 +12,9 @@ from depsim.analysis.shared_noise import covariance_of_means
 from depsim.analysis.stationary.critical import analyse_one
 from depsim.analysis.transients.data import joint_data
 from depsim.analysis.transients.histories import History
-from depsim.jobs.job import curve_times
+from depsim.jobs.job import Job, curve_times
+from depsim.runner.compile_cache import started
+from oracles.synthetic import PARAMETERS, TRUTH, levelling
 
 # At unequal rates nothing would be settled without S_n.
 EQUAL_RATES = PARAMETERS | {"D_B": PARAMETERS["D_A"]}
@@ -95,7 +95,8 @@ def decay_tables(random, seeds=16, shift=1e-3, thermal=0.003, setting=None, corr
         own = (1 + shifts * t**0.5 + 20 * amplitudes) * np.exp(wander)
         N_B = 1e8 * t**-0.4 * np.exp((0.3 - r) * t**0.5 + correction * (t / 3) ** -0.5) * own
         runs = [{"t": t, "runs": 0 * t + 1, "alive": 0 * t + 1, "N_B": each} for each in N_B]
-        points.append((job(kind="decay", r=r, time=1e4, L=10**6, **setting), runs))
+        keys = {"kind": "decay", "D_A": 0.5, "D_B": 0.25, "r": r, "L": 10**6, "time": 1e4}
+        points.append((Job.from_keys(keys | setting | {"seed": 0}), runs))
     return curves.summarise(points, "decay")
 
 
@@ -131,8 +132,11 @@ def linear_pulls(case, campaigns, random):
 
 def spreading_batches(seeds, rates, **keys):
     """Of real runs at equal rates. Each batch is one realization."""
-    usual = {"kind": "spreading", "D_B": 0.5, "time": 50, "placement": "poisson"}
-    points = [runs_of(seeds, **usual, **keys, r=r) for r in rates]
+    usual = {"kind": "spreading", "D_A": 0.5, "D_B": 0.5, "time": 50, "placement": "poisson"}
+    points = []
+    for r in rates:
+        jobs = [Job.from_keys(usual | keys | {"r": r, "seed": seed}) for seed in range(seeds)]
+        points.append((jobs[0], [started(job).finish() for job in jobs]))
     return curves.summarise(points, "spreading")["batches"]
 
 

@@ -7,7 +7,6 @@ falls as 1 / replicas. It shares only the kernel with the product's sampler.
 
 import numpy as np
 import pandas as pd
-from known_answers import rms
 from scipy import stats
 
 from depsim.analysis.pooling.points import summarise
@@ -20,6 +19,7 @@ from depsim.engine.kinds import simulation_for
 from depsim.jobs import lanes
 from depsim.runner.compile_cache import prepare
 from depsim.spaces import disorder
+from oracles.known_answers import rms
 
 STRETCHES = 12
 

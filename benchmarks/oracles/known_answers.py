@@ -9,10 +9,10 @@ import pandas as pd
 from depsim.analysis.grouping import flattened
 from depsim.analysis.stationary.critical import analyse_one
 
-FOLDER = Path(__file__).parent / "fixtures" / "contact_process"
+FOLDER = Path(__file__).parent / "contact_process"
 # The accepted values, from series expansions and much larger simulations.
 CONTACT = {"r_c": 3.29785, "beta_over_nu": 0.25207, "z": 1.58075, "nu_perp": 1.09685, "m": 1.1736}
-REFERENCE = Path(__file__).parents[1] / "results" / "reference"
+REFERENCE = Path(__file__).parents[2] / "results" / "reference"
 # At equal rates field theory gives these to all orders.
 EQUAL_RATES = {"z": 2, "nu_perp": 2}
 

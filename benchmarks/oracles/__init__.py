@@ -1,0 +1,1 @@
+"""Known answers, against which the benchmarks and the tests measure the product."""
