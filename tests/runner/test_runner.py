@@ -9,6 +9,7 @@ import random
 import resource
 import signal
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from threading import Event
@@ -266,6 +267,15 @@ def test_a_terminal_gets_a_bar(output, launch):
     os.close(leader)
     assert process.wait() == 0
     assert b"100.0% |" in shown
+
+
+def test_a_notebook_and_the_command_line_share_their_compiled_code():
+    code = "from depsim.runner.compile_cache import _key; print(_key(len, ()))"
+
+    def key(**variables):
+        return subprocess.check_output([sys.executable, "-c", code], env=os.environ | variables)
+
+    assert key(NUMBA_NUM_THREADS="1") == key() != key(NUMBA_OPT="1")
 
 
 @pytest.mark.slow

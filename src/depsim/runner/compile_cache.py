@@ -101,12 +101,14 @@ def _seal(folder: Path) -> str:
 def _key(function: Any, signature: tuple[Any, ...]) -> str:
     sources = sorted(Path(depsim.engine.__file__).parent.rglob("*.py"))
     sources.append(Path(depsim.jobs.lanes.__file__))  # its constants are compiled in
+    # The command line sets the number of threads, which a notebook does not. No kernel uses it.
+    settings = sorted({x for x in os.environ if x.startswith("NUMBA_")} - {"NUMBA_NUM_THREADS"})
     facts = [
         # numba itself checks the path and the time stamp of the function's file.
         [(str(path), path.stat().st_mtime, path.read_bytes()) for path in sources],
         (function.__module__, function.__name__, str(signature)),
         (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
         (llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()),
-        sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_")),
+        [(name, os.environ[name]) for name in settings],
     ]
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
