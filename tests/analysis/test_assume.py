@@ -26,6 +26,7 @@ def free():
     return critical().iloc[0]
 
 
+@pytest.mark.slow
 def test_the_error_of_an_assumption_reaches_r_c(free):
     """If the posterior is Gaussian, a measurement of z moves r_c along their line of regression."""
     z, error = free["z"], free["z_err_ordinary"]
@@ -55,6 +56,7 @@ def test_each_further_true_assumption_widens_no_error(free):
     assert row["r_c_err"] < free["r_c_err"] / 2
 
 
+@pytest.mark.slow
 def test_borrowed_exponents_keep_their_covariance_and_their_verdict(free):
     prior = assumed(
         Options(assume=dict.fromkeys(EXPONENTS, "x"), exponent_sources={"x": dict(free)})

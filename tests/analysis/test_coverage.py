@@ -62,6 +62,7 @@ def test_the_contact_process_up_to_each_size(L_max):
 
 
 @pytest.mark.parametrize("sweep", ["equal", "equal_search"])
+@pytest.mark.slow
 def test_small_rings_cover_the_exact_exponents_of_equal_rates(sweep):
     row = summary(reference_points(sweep, L_max=256))
     assert_agrees([row[n] for n in EQUAL_RATES], [row[f"{n}_err"] for n in EQUAL_RATES], 2)

@@ -68,11 +68,13 @@ def test_the_papers_statistical_errors_cover_the_truth_without_corrections():
         assert_agrees(share, np.sqrt(0.68 * 0.32 / len(found)), 0.68)
 
 
+@pytest.mark.slow
 def test_it_repeats_exactly_in_any_order_of_the_rows():
     table = points()
     pd.testing.assert_series_equal(critical(table), critical(table[::-1]), check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_correction_to_scaling_is_seen_and_fitted(quick_fits):
     tables = analyse(points(noise=0.0002, sizes=(50, 100, *synthetic.SIZES), correction=3))
     row = tables["critical"].iloc[0]
@@ -83,6 +85,7 @@ def test_a_correction_to_scaling_is_seen_and_fitted(quick_fits):
     assert_true(corrected, ["r_c", "beta_over_nu", "omega"], TRUTH | {"omega": 1})
 
 
+@pytest.mark.slow
 def test_the_collapse_rejects_data_that_do_not_scale(quick_fits):
     table = points()
     table["rho_B"] *= 1 + 10 * (table["r"] - TRUTH["r_c"]) * (table["L"] == 1000)
@@ -116,6 +119,7 @@ def test_one_odd_size_is_named_and_covered():
         assert abs(row[name] - 0.2) < 2 * row[f"{name}_err"]
 
 
+@pytest.mark.slow
 def test_slow_corrections_leave_the_running_estimates():
     case = synthetic.Case(
         size=-0.5, omega=0.15, reach="together", **synthetic.PRECISE | {"noise": 1e-4}
@@ -210,6 +214,7 @@ def test_an_estimate_names_only_the_sizes_that_it_rests_on(quick_fits):
     assert (row["z_sizes"], row["sizes_curvature"]) == ("200 500 1000 2000", row["sizes"])
 
 
+@pytest.mark.slow
 def test_there_is_an_estimate_where_curvature_brackets_nothing():
     row = critical(points(rates=(0.3105, 0.3115, 0.3125, 0.3128), noise=0.004))
     assert np.isnan(row["r_c_curvature"])
@@ -226,6 +231,7 @@ def test_assumed_exponents_are_kept_labelled_and_checked(quick_fits):
     assert "the data alone give" in critical(points(), assume={"nu_perp": 1})["warnings"]
 
 
+@pytest.mark.slow
 def test_the_warnings_of_the_points_used_reach_the_estimate(quick_fits):
     table = points(sizes=(100, *synthetic.SIZES))
     table["warnings"] = table["L"].map({100: "left out", 4000: "too short: raise time"})
@@ -291,6 +297,7 @@ def test_sizes_that_end_before_r_c_do_not_hide_that_the_response_grows():
     assert row["r_c_err"] < 0.2 * row["r_c"]
 
 
+@pytest.mark.slow
 def test_missing_observables_leave_the_others(quick_fits):
     row = critical(points().drop(columns=["tau", "tau_err", "m", "m_err"]))
     assert_true(row, ["r_c", "beta_over_nu", "nu_perp"])
@@ -300,6 +307,7 @@ def test_missing_observables_leave_the_others(quick_fits):
     assert row[["z", "beta_over_nu"]].isna().all()
 
 
+@pytest.mark.slow
 def test_extrapolation_only_where_the_data_support_it():
     table = points(rates=[0.1, 0.2, *synthetic.RATES], noise=0.001)
     deep = table["r"] < 0.25

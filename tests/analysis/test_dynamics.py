@@ -135,6 +135,7 @@ def test_a_brief_spreading_gives_running_estimates_only():
 
 
 @pytest.mark.parametrize("L", [60, 400])
+@pytest.mark.slow
 def test_where_the_ring_ends_the_curves_the_advice_helps_when_followed(L, quick_fits):
     def result(L):
         keys = {"kind": "spreading", "L": L, "t": np.array(curve_times(1e5))}

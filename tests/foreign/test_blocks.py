@@ -113,6 +113,7 @@ def test_a_size_that_is_not_told_is_not_guessed(tmp_path, text, sizes, message):
         read(tmp_path, text, sizes=sizes)
 
 
+@pytest.mark.slow
 def test_the_flag_runs_through_several_files(tmp_path):
     table = synthetic.points(np.random.default_rng(0))
     texts = [

@@ -163,6 +163,7 @@ def test_one_file_for_each_size_with_no_header_and_an_absorbed_row(tmp_path, nam
     assert "were absorbed, and are left out (5 points)" in shown
 
 
+@pytest.mark.slow
 def test_a_cumulant_without_errors_under_the_files_own_names(tmp_path):
     table = synthetic.points(
         np.random.default_rng(0), rates=np.linspace(0.305, 0.32, 16), noise=1e-3

@@ -93,6 +93,7 @@ def test_a_signal_saves_and_stops(output, name, launch):
     assert not activity(output)[0]
 
 
+@pytest.mark.slow
 def test_a_second_writer_waits_and_takes_over_from_a_dead_one(output, expected, launch):
     first = launch(LONG, output, "--checkpoint-seconds", "0")
     wait_for(output.with_suffix(".checkpoint").exists)

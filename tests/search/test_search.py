@@ -105,6 +105,7 @@ def store(results, sweep, number, state, jobs):
 
 
 @pytest.mark.parametrize("rho", [0.8, 3, 8])
+@pytest.mark.slow
 def test_reaches_the_target_wherever_r_c_lies_below_mean_field(rho):
     state, jobs = run(target_error=0.003, rho=rho)
     assert state.status == "ok"
@@ -119,6 +120,7 @@ def test_without_a_goal_it_ends_at_one_percent():
     assert_agrees(state.r_c, state.r_c_err, R_C)
 
 
+@pytest.mark.slow
 def test_finds_a_critical_density():
     state, jobs = run(r=0.3, rho="auto", target_error=0.01)
     assert (state.status, state.r_c_err <= 0.01) == ("ok", True)
@@ -132,7 +134,7 @@ def test_sizes_below_L_min_are_neither_run_nor_fitted():
     assert {job.model.L for job in jobs} - set(SCOUT_SIZES[1]) == {200, 400, 800}
 
 
-@pytest.mark.parametrize("hours", [0.1, 1.0])
+@pytest.mark.parametrize("hours", [0.1, pytest.param(1.0, marks=pytest.mark.slow)])
 def test_keeps_to_a_budget(hours):
     state, jobs = run(core_hours=hours)
     spent = seconds(jobs) / 3600
@@ -141,6 +143,7 @@ def test_keeps_to_a_budget(hours):
     assert hours < 1 or spent > 0.7 * hours
 
 
+@pytest.mark.slow
 def test_also_if_its_populations_overrun_their_plan():
     *_, (state, jobs) = rounds(sweep_of(core_hours=0.3), overrun=2)
     assert (state.status, state.r_c is None) == (OUT_OF_BUDGET, False)
@@ -156,6 +159,7 @@ def ended(sweep, state, **cells):
     ("keys", "gain"),
     [({"core_hours": 0.1}, "to add L ="), ({"core_hours": 0.05, "L": [20, 50, 120]}, "an error")],
 )
+@pytest.mark.slow
 def test_a_spent_budget_names_one_that_does_what_it_promises(keys, gain):
     sweep = sweep_of(**keys)
     *_, (before, _), (state, jobs) = rounds(sweep)
@@ -198,6 +202,7 @@ def test_a_search_that_found_its_peak_is_plainly_ok():
     assert ended(sweep, Search(0.3, status=PEAK_FOUND, r_c_err=0.001))["search"] == "ok"
 
 
+@pytest.mark.slow
 def test_spends_better_than_on_all_points_alike(monkeypatch):
     """At equal cost, and on data without noise, which alone would move an error by a fifth."""
     jobs = [job for job in run(core_hours=1.0)[1] if job.model.L % 50 == 0]
@@ -215,6 +220,7 @@ def test_spends_better_than_on_all_points_alike(monkeypatch):
     assert sum(error(jobs, seed) - error(evenly, seed) for seed in range(3)) < 0
 
 
+@pytest.mark.slow
 def test_a_hopeless_target_ends():
     state, _ = run(target_error=1e-9, L=[50, 200, 800])
     assert state.status in (OUT_OF_SEEDS, OUT_OF_SIZES)

@@ -49,6 +49,7 @@ def site(tmp_path):
             os.killpg(int(submitted.read_text().split()[0]), signal.SIGKILL)
 
 
+@pytest.mark.slow
 def test_a_job_that_is_killed_at_its_limit_is_resumed(site):
     folder, queue, environment = site("pbs", SWEEP.format("s", 100, 1, 1e8))
     edit_profile(folder, "generic", runtime="0:04:00", retries=0)
@@ -85,6 +86,7 @@ def test_success_needs_a_sound_run_file_and_retries_have_an_end(site):
     assert not run.exists()
 
 
+@pytest.mark.slow
 def test_faults_of_the_file_system_on_the_submitting_machine_end_nothing(site):
     folder, queue, environment = site("pbs", SWEEP.format("s", 12, 2, 1000))
     edit_profile(folder, "generic", jobs=1, retries=0)

@@ -120,6 +120,7 @@ def test_runs_load_in_a_notebook(finished):
     assert "numba" in rows.attrs["provenance"]["versions"]
 
 
+@pytest.mark.slow
 def test_the_workflow_and_the_api_agree(finished):
     folder = finished / RESULTS / "ring"
     stored = pd.read_parquet(folder / "critical.parquet")
@@ -175,6 +176,7 @@ def test_nothing_of_the_users_is_lost(tmp_path):
     assert "config/config.yaml was not written" in snakemake(folder, "-n", check=False).stdout
 
 
+@pytest.mark.slow
 def test_a_home_that_cannot_be_written_and_a_user_without_a_name(tmp_path, monkeypatch):
     """As in a container. This home is a file, so that not even root can write in it."""
     (tmp_path / "home").touch()
