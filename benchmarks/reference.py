@@ -33,6 +33,8 @@ KEPT = [
     "very_slow_b/figures/convergence.png",
     "very_slow_b_decay/figures/decay_*.png",
     "dense/figures/convergence.png",
+    "*_space/figures/structure.png",
+    "square_*/figures/distribution.png",
     *(
         f"{regime}/figures/{figure}.png"
         for regime in ("slow_b", "equal", "fast_b")
