@@ -37,10 +37,11 @@ def test_analyse_replaces_its_own_files_and_none_of_the_users(table, tmp_path):
         assert depsim("analyse", table, "--output", tmp_path / "ours").exit_code == 0
     names = {path.name for path in (tmp_path / "ours").glob("[!.]*.*")}
     figures = {name for name in names if name.endswith((".png", ".pdf"))}
-    assert {"critical.csv", "scaling.parquet", "report.html", "fig5_rho_B.pdf"} <= names
+    assert {"critical.csv", "stability.parquet", "report.html", "fig5_rho_B.pdf"} <= names
     assert not [name for name in names if "yours" in name]
+    assert "scaling.csv" not in names  # it has no rows, so an outdated one would be removed
 
-    folder = tmp_path / "mine"
+    folder, names = tmp_path / "mine", names | {"scaling.csv"}
     planted = {folder / name: plant(folder / name) for name in names}
     refusal = depsim("analyse", table, "--output", folder)
     assert refusal.exit_code == 1

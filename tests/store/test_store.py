@@ -23,6 +23,7 @@ from depsim.store.datasets import mend_datasets
 from depsim.store.header import FORMAT, Header
 from depsim.store.paths import checkpoint_path, dataset_path, job_at, run_path
 from depsim.store.runs import read_run
+from depsim.store.tables import read_table, write_tables
 
 RUN, CHECKPOINT = (FIXTURES / "format_2" / f"list.{end}" for end in ("parquet", "checkpoint"))
 rates = st.floats(0, 1e6, allow_subnormal=False).filter(lambda x: x == 0 or x > 1e-30)
@@ -160,3 +161,12 @@ def test_a_seed_counts_once_with_its_longest_run_that_still_exists(tmp_path):
     assert times() == {4e4}
     moved = shutil.move(tmp_path / "runs", tmp_path / "elsewhere")
     assert set(pd.read_parquet(moved / "datasets" / "qs")["time"]) == {4e4}
+
+
+def test_a_table_that_loses_or_gains_its_rows_leaves_no_outdated_file(tmp_path):
+    full = pd.DataFrame({"L": [8], "r_peak": [0.5]})
+    for table, files in [(full, 2), (full[:0], 0), (full, 2)]:
+        write_tables(tmp_path, {"peaks": table})
+        pd.testing.assert_frame_equal(read_table(tmp_path, "peaks"), table)
+        assert len(list(tmp_path.glob("peaks.*"))) == files
+    assert len(list(tmp_path.rglob("*.parquet"))) == 1

@@ -112,6 +112,24 @@ def test_results_reach_the_papers_tables_and_figures(finished):
         assert {path.name[3] for path in results.rglob(f"fig?_*.{form}")} == set("1234567")
 
 
+def test_no_table_of_a_sweep_is_empty_and_a_notebook_still_gets_its_columns(finished):
+    results = finished / RESULTS
+    written = list(results.glob("*/*.csv"))
+    assert results / "ring" / "scaling.csv" in written
+    assert not [path for path in written if pd.read_csv(path).empty]
+    assert {path.with_suffix(".parquet") for path in written} == set(results.glob("*/*.parquet"))
+    lacking = api.load_table("ring", "prevalence", results)
+    assert (len(lacking), "node" in lacking) == (0, True)
+
+
+@pytest.mark.parametrize("name", ["scaling.csv", "scaling.parquet"])
+def test_a_deleted_table_is_made_again(moved, name):
+    (moved / RESULTS / "ring" / name).unlink()
+    assert set(job_counts(snakemake(moved, "-n").stdout)) == {
+        *("critical", "compare", "figures", "report")
+    }
+
+
 def test_runs_load_in_a_notebook(finished):
     runs = api.list_runs(finished / RESULTS).query("kind == 'qs' and L == 6 and r == 0.22")
     rows = api.load_run(runs["path"].item())

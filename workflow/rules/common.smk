@@ -6,7 +6,7 @@ from depsim.jobs.job import ENGINE_VERSION
 from depsim.steps.catalogue import ALONE, KINDS, STEPS
 from depsim.store.datasets import mend_datasets
 from depsim.store.migration import stored_path
-from depsim.store.paths import REPORT_FIGURES, run_path, search_round_path
+from depsim.store.paths import OPTIONAL_TABLES, REPORT_FIGURES, run_path, search_round_path
 from depsim.workflow import simulations, wiring
 
 RESULTS, SWEEPS, STUDY, SHARED = wiring.configure(workflow)
@@ -31,7 +31,8 @@ wildcard_constraints:
 
 
 def tables(step, folder=FOLDER):
-    return [f"{folder}/{name}.{form}" for name in step.tables for form in ("csv", "parquet")]
+    names = [name for name in step.tables if name not in OPTIONAL_TABLES]
+    return [f"{folder}/{name}.{form}" for name in names for form in ("csv", "parquet")]
 
 
 def resolved(wildcards):

@@ -4,10 +4,27 @@ from glob import escape
 from pathlib import Path
 
 from depsim.jobs.job import Job
-from depsim.store.files import files_in
+from depsim.store.files import exists, files_in
 
 # Beside each folder of figures: copies of them for `snakemake --report`.
 REPORT_FIGURES = ".depsim/figures"
+# A sweep has these tables only if they have rows, so no rule can name them as its output.
+OPTIONAL_TABLES = (
+    *("histograms", "occupancy", "structure", "realizations", "prevalence", "profiles"),
+    *("extrapolated", "curvature", "scaling", "stability", "collapse", "crossings", "residuals"),
+    *("peaks", "exponents", "slopes", "minimum"),
+)
+
+
+def table_path(folder: Path, name: str) -> Path:
+    """The Parquet file to read. It may not exist."""
+    shown, hidden = folder / f"{name}.parquet", empty_table_path(folder, name)
+    return hidden if exists(hidden) and not exists(shown) else shown
+
+
+def empty_table_path(folder: Path, name: str) -> Path:
+    """An optional table without rows leaves its columns here, for programs that read it."""
+    return folder / ".depsim" / "empty" / f"{name}.parquet"
 
 
 def run_path(results: Path, job: Job) -> Path:

@@ -6,14 +6,22 @@ import pandas as pd
 
 from depsim.errors import require
 from depsim.store.files import replacing, write_text
+from depsim.store.paths import OPTIONAL_TABLES, empty_table_path, table_path
 from depsim.text.notation import as_spreadsheet_text
 
 
 def write_tables(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
     for name, table in tables.items():
-        write_text(folder / f"{name}.csv", _as_csv(table))
-        with replacing(folder / f"{name}.parquet") as file:
+        text, binary = folder / f"{name}.csv", folder / f"{name}.parquet"
+        if table.empty and name in OPTIONAL_TABLES:
+            written, outdated = empty_table_path(folder, name), [text, binary]
+        else:
+            written, outdated = binary, [empty_table_path(folder, name)]
+            write_text(text, _as_csv(table))
+        with replacing(written) as file:
             table.to_parquet(file, index=False)
+        for path in outdated:
+            path.unlink(missing_ok=True)
 
 
 def _as_csv(table: pd.DataFrame) -> str:
@@ -24,12 +32,12 @@ def _as_csv(table: pd.DataFrame) -> str:
 
 
 def read_table(folder: Path, name: str) -> pd.DataFrame:
-    path = folder / f"{name}.parquet"
+    path = table_path(folder, name)
     require(path.exists(), f"{path} does not exist; has the workflow finished this sweep?")
     return pd.read_parquet(path)
 
 
 def read_tables(folder: Path, names: list[str]) -> dict[str, pd.DataFrame]:
     """Those that exist: an earlier release wrote fewer."""
-    paths = {name: folder / f"{name}.parquet" for name in names}
+    paths = {name: table_path(folder, name) for name in names}
     return {name: pd.read_parquet(path) for name, path in paths.items() if path.exists()}

@@ -15,10 +15,10 @@ from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
 from depsim.errors import DepsimError
 from depsim.jobs.job import Job
-from depsim.steps.catalogue import COMPARE, KINDS
+from depsim.steps.catalogue import COMPARE, KINDS, STEPS
 from depsim.steps.stamps import is_current
 from depsim.store.files import exists, read_stored, write_text
-from depsim.store.paths import search_round_path
+from depsim.store.paths import empty_table_path, search_round_path
 from depsim.workflow import generic, patches
 from depsim.workflow.slurm import executor, profile
 
@@ -181,13 +181,23 @@ class Outdated:
         def inputs(wildcards: Any) -> list[str]:
             sweep = wildcards.sweep
             texts = [self.texts[each] for each in [sweep, *compared_with(self.sweeps, sweep, name)]]
-            return self._unless(is_current(self.results / sweep, name, texts))
+            folder = self.results / sweep
+            return self._unless(is_current(folder, name, texts) and _has_tables(folder, name))
 
         return inputs
 
     def report(self, wildcards: Any) -> list[str]:
         texts = [*self.texts.values(), *(read_stored(path).decode() for path in self.others)]
         return self._unless(is_current(self.results, "report", texts))
+
+
+def _has_tables(folder: Path, step: str) -> bool:
+    """Snakemake misses only the tables that are a rule's output."""
+    return all(
+        exists(empty_table_path(folder, name))
+        or all(exists(folder / f"{name}.{form}") for form in ("csv", "parquet"))
+        for name in (STEPS[step].tables if step in STEPS else ())
+    )
 
 
 def compared_with(sweeps: dict[str, "Sweep"], sweep: str, step: str) -> list[str]:
