@@ -99,7 +99,7 @@ sweeps:
     initial: {infected: 1}
     seeds: 1
     runs: 64
-    time: 2e4
+    time: 6e4
 
   - <<: *start
     name: square_from_few
