@@ -115,6 +115,7 @@ def test_one_odd_size_is_named_and_covered():
     rho_B = L**-0.25 * np.exp(-x - 0.1 * x**2) * np.where(L == 128, 1.01, 1)
     row = critical(pd.DataFrame({"r": r, "L": L, "rho_B": rho_B, "rho_B_err": 2e-4}))
     assert (row["verdict"], "L = 128" in row["warnings"]) == ("poor fit", True)
+    assert row["loose_fit"] == 1
     for name in ("r_c", "r_c_curvature"):
         assert abs(row[name] - 0.2) < 2 * row[f"{name}_err"]
 

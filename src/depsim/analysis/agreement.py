@@ -4,7 +4,7 @@ import pandas as pd
 
 from depsim.analysis.measured import Measured, disagree
 from depsim.tables.columns import OK, Control, Row, same_set
-from depsim.tables.verdicts import DISAGREEMENT_NOTE, Verdict, capped, precedence, standing
+from depsim.tables.verdicts import Verdict, capped, precedence, standing
 from depsim.text.notation import with_error
 
 
@@ -50,10 +50,10 @@ def _judged(row: Row, rivals: list[Row], control: Control) -> Row:
             for x in conflicts
             if x is not row
         ]
-        why = f"{DISAGREEMENT_NOTE} {control.critical}: {', and '.join(found)}"
+        why = f"the sweeps disagree about {control.critical}: {', and '.join(found)}"
         if row["verdict"] != Verdict.UNCONVERGED:
             row = row | {"advice": "Extend the sweeps that disagree, in size or in time."}
-        row = capped(row, Verdict.DISPUTED, why)
+        row = capped(row, Verdict.DISPUTED, why) | {"disagreement": why}
     for each in most_extensive:
         outranks = each["kind"] == row["kind"] and precedence(each) < precedence(row)
         if outranks and each["verdict"] == Verdict.UNCONVERGED and not row.get("assumed"):

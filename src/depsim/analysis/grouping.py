@@ -12,10 +12,11 @@ from depsim.tables.columns import Control, Row, Tables, set_keys
 Layout = list[str]
 _WHOLE = {"dim", "L", "L_min", "L_max", "L_small", "dof", "seeds", "runs", "sites", "n", "jobs"}
 _WHOLE |= {"done", "batch", "saved_configs", "absorptions", "a_c", "b_c", "error_dof"}
-_WHOLE |= {"seed", "site", "degree", "replicas", "survivors"}
+_WHOLE |= {"seed", "site", "degree", "replicas", "survivors", "loose_fit"}
 _TEXT = {"status", "warnings", "method", "errors_from", "advice", "assumed", "observable"}
 _TEXT |= {"observables", "status_curvature", "sizes_curvature", "warnings_curvature"}
 _TEXT |= {"contradicted_curvature", "placement", "node", "tau_scaling", "S_n_finding", *SETTING}
+_TEXT |= {"left_out", "disagreement"}
 
 
 def flattened(row: Row) -> Row:

@@ -25,7 +25,7 @@ from depsim.report.results import (
 )
 from depsim.report.summaries import published
 from depsim.tables.columns import DYNAMIC_ESTIMATES, ESTIMATES, OK, is_drawn, known
-from depsim.tables.verdicts import DEMANDING_ODDS, OMEGA, OMEGA_IN_TIME, WIDENED_NOTE
+from depsim.tables.verdicts import DEMANDING_ODDS, OMEGA, OMEGA_IN_TIME
 
 # --- The method behind one result, as a paragraph for a paper.
 
@@ -79,7 +79,7 @@ def method_paragraph(result: SetResult) -> str:
         )
     if row.get("assumed"):
         sentences.append(f"We assume {row['assumed']}.")
-    if WIDENED_NOTE in row["warnings"]:
+    if row.get("loose_fit") == 1:
         sentences.append("The fit is poor, so we also fit a factor on the errors and size offsets.")
     if finding := row.get("S_n_finding"):
         sentences.append(finding)

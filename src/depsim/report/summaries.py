@@ -35,7 +35,7 @@ from depsim.tables.columns import (
     same_set,
     set_keys,
 )
-from depsim.tables.verdicts import DISAGREEMENT_NOTE, LEFT_OUT_NOTE, Verdict
+from depsim.tables.verdicts import Verdict
 from depsim.text.notation import value_and_error
 
 # --- Values from Maia and Dickman, "Diffusive epidemic process: theory and simulation".
@@ -107,7 +107,7 @@ def _footnotes(result: SetResult) -> list[str]:
     """Only what a reader of the table must know. The rest is in the details."""
     texts = [] if result.found else [result.text("status")]
     texts += [f"assumes {result.text('assumed')}"] * bool(result.found and result.text("assumed"))
-    texts += [text for text in result.text("warnings").split("; ") if DISAGREEMENT_NOTE in text]
+    texts += filter(None, [result.text("disagreement")])
     return [f"{describe(result.parameters) or result.sweep}: {text}." for text in texts]
 
 
@@ -126,7 +126,7 @@ def answers(results: list[SweepResult]) -> Grid:
         if each.found:
             notes.append(f"{cells.where(each)}: {each.text('advice')}")
         notes += [f"{each.sweep}, {note}" for note in _footnotes(each)]
-        missing = [text for text in each.text("warnings").split("; ") if LEFT_OUT_NOTE in text]
+        missing = each.text("left_out").split("; ")
         bracket = "" if each.found else cells.bracket(each)
         notes += [f"{cells.where(each)}: {text}." for text in [bracket, *missing] if text]
     for each in (x for result in results for x in result.sets() if x.is_one_network):

@@ -12,9 +12,6 @@ DEMANDING_ODDS = 20
 OMEGA, OMEGA_IN_TIME = (0.1, 0.4, 2.0), (0.05, 0.2, 1.0)
 # Two estimates disagree beyond so many combined total errors. Sound ones do so once in 80 times.
 DISAGREEMENT = 2.5
-# Words of the warnings that tables and the report pick out.
-DISAGREEMENT_NOTE, WIDENED_NOTE = "the sweeps disagree about", "the errors are widened"
-LEFT_OUT_NOTE = "left out"
 
 
 class Verdict(StrEnum):

@@ -16,7 +16,7 @@ from depsim.analysis.joint.forecast import Tangent
 from depsim.analysis.joint.rough_fit import Obstacle
 from depsim.analysis.measured import Measured
 from depsim.tables.columns import EXPONENTS, OK, Row
-from depsim.tables.verdicts import WIDENED_NOTE, Verdict
+from depsim.tables.verdicts import Verdict
 from depsim.text.notation import with_error
 
 # What follows the name of an estimate in its further columns.
@@ -42,7 +42,8 @@ def unequal(points: pd.DataFrame) -> bool:
 
 def further_columns(names: list[str]) -> list[str]:
     """Those that `cells` fills for these estimates, beside x, x_err, x_sys and x_verdict."""
-    return [*(f"{name}_{ending}" for name in names for ending in ENDINGS), "log_odds_slow"]
+    of_each = [f"{name}_{ending}" for name in names for ending in ENDINGS]
+    return [*of_each, "log_odds_slow", "loose_fit"]
 
 
 def cells(fit: JointFit, words: Words, by_size: dict[float, Row]) -> Row:
@@ -62,6 +63,7 @@ def cells(fit: JointFit, words: Words, by_size: dict[float, Row]) -> Row:
             one, other = (row[name].bootstrap - row[name].value for name in pair)
             row[column] = one @ other / np.linalg.norm(one) / np.linalg.norm(other)
     row |= fit.misfit._asdict() | {"p_value": p_value(*fit.misfit)}
+    row["loose_fit"] = int(fit.posterior.form.loose)
     return row | {"advice": _advice(fit, words, row["r_c_sys"])}
 
 
@@ -107,9 +109,9 @@ def warnings(fit: JointFit, words: Words) -> list[str]:
     ]
     if fit.odd_size is not None:
         odd = f"{words.size} = {fit.odd_size:g}"
-        notes.append(f"{odd} is out of line with the others, so {WIDENED_NOTE}")
+        notes.append(f"{odd} is out of line with the others, so the errors are widened")
     elif fit.posterior.form.loose:
-        notes.append(f"the data do not collapse within their errors, so {WIDENED_NOTE}")
+        notes.append("the data do not collapse within their errors, so the errors are widened")
     return notes
 
 

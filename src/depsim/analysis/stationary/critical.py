@@ -51,7 +51,7 @@ from depsim.tables.columns import (
     with_errors,
 )
 from depsim.tables.options import Given, Options
-from depsim.tables.verdicts import LEFT_OUT_NOTE, Verdict, capped
+from depsim.tables.verdicts import Verdict, capped
 from depsim.text.notation import with_error
 
 # --- From what the user assumes or borrows to the fit's prior.
@@ -119,6 +119,7 @@ LAYOUTS = {
         *[*wording.further_columns(ESTIMATES), *wording.CORRELATIONS, "contradicted_curvature"],
         *["tau_scaling", "log_odds_activated", *with_errors("psi")],
         *[*with_errors("S_n_drift"), "S_n_trend", "S_n_finding", *with_errors("xi_exponent")],
+        *["left_out", "disagreement"],
     ],
     "extrapolated": ["r", "status", *with_errors("rho_B"), "rho_B_sys", "L_min"],
     "curvature": ["r", *with_errors("c2", "c2_tau")],
@@ -204,15 +205,17 @@ class Analysis:
             "sizes_curvature": _listed(self.paper.sizes),
             "warnings_curvature": "; ".join(self.paper.warnings),
             "assumed": self.assumed.text,
+            "left_out": "; ".join(self._left_out()),
         }
         if is_one_network(self.points):
             return wording.no_estimate(NO_SCALING_LIMIT, ESTIMATES) | {"advice": ""}
         if isinstance(self.joint, Obstacle):
-            row["warnings"] = "; ".join(self._left_out())
+            row["warnings"] = row["left_out"]
             return row | wording.no_estimate(self._reason(self.joint), ESTIMATES)
         data = self.joint.posterior.data
-        notes = [*wording.warnings(self.joint, self.words), *self._point_warnings(self.joint)]
-        notes += self._left_out()
+        fitted = set(zip(data.r, data.size, strict=True))
+        used = self.points[[(r, L) in fitted for r, L in self.points[["r", "L"]].to_numpy()]]
+        notes = [*wording.warnings(self.joint, self.words), *_warnings_of(used), *self._left_out()]
         row |= {f"{name}_verdict": Verdict.NONE for name in ESTIMATES}
         row |= wording.cells(self.joint, self.words, self.running)
         for index, observable in enumerate(data.observables):
@@ -228,7 +231,7 @@ class Analysis:
         }
         if self.doubts_tau:
             row = lifetime.judged(row, self.lifetime)
-        row = judged(row, is_drawn(self.points), self.knows_sharing)
+        row = judged(row, used, self.knows_sharing)
         row = structure.judged(row, self.structure, self.words, bool(setting_of(self.points)[0]))
         for source, verdict in self.assumed.doubts.items():
             if verdict is Verdict.NONE:
@@ -261,22 +264,11 @@ class Analysis:
             return bracket.status(self.control)
         return wording.reason(obstacle, self.words, self.data.r.min(), self.data.r.max())
 
-    def _left_out(self) -> list[str]:
-        counts = self.failures.value_counts(sort=False).items()
-        return [f"{status} ({_points(count)} {LEFT_OUT_NOTE})" for status, count in counts]
-
-    def _point_warnings(self, fit: JointFit) -> Iterator[str]:
-        """Each distinct warning of the points in the fit, with the sizes that have it."""
+    def _left_out(self) -> Iterator[str]:
+        for status, count in self.failures.value_counts(sort=False).items():
+            yield f"{status} ({_points(count)} left out)"
         if absorbed := int((self.points["rho_B"] == 0).sum()):
             yield f"rows with rho_B = 0 were absorbed, and are left out ({_points(absorbed)})"
-        used = set(zip(fit.posterior.data.r, fit.posterior.data.size, strict=True))
-        places: dict[str, list[float]] = {}
-        for r, L, texts in self.points[["r", "L", "warnings"]].itertuples(index=False):
-            if (r, L) in used and texts:
-                for text in texts.split("; "):
-                    places.setdefault(text, []).append(L)
-        for text, sizes in places.items():
-            yield f"{text} ({_points(len(sizes))} at L = {_listed(sizes, ', ')})"
 
     def tables(self) -> dict[str, list[Row]]:
         row = self.summary()
@@ -344,6 +336,16 @@ def _of_set(points: pd.DataFrame, options: Options, realizations: pd.DataFrame |
     if realizations is not None and len(points):
         realizations = matching(options.control.exchanged(realizations), points.iloc[0].to_dict())
     return Analysis(points, options, realizations)
+
+
+def _warnings_of(points: pd.DataFrame) -> Iterator[str]:
+    """Each distinct one, with the sizes that have it."""
+    places: dict[str, list[float]] = {}
+    for L, texts in points[["L", "warnings"]].itertuples(index=False):
+        for text in filter(None, texts.split("; ")):
+            places.setdefault(text, []).append(L)
+    for text, sizes in places.items():
+        yield f"{text} ({_points(len(sizes))} at L = {_listed(sizes, ', ')})"
 
 
 def _next_size(largest: float) -> str:

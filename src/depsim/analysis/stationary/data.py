@@ -13,7 +13,7 @@ from depsim.analysis.joint.data import FINEST, MAX_CORRELATION, Data, Observable
 from depsim.analysis.joint.priors import Corrections, EitherSign, Hypotheses, LogUniform
 from depsim.analysis.measured import Array
 from depsim.analysis.pooling.realizations import log_lifetimes
-from depsim.analysis.shared_noise import FEW_REALIZATIONS, covariance_of_means
+from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS, covariance_of_means
 from depsim.analysis.surface import SCALE, Curve
 from depsim.errors import DepsimError
 from depsim.model import PARAMETERS
@@ -22,6 +22,7 @@ from depsim.tables.columns import (
     OBSERVED,
     REALIZATIONS,
     Row,
+    is_drawn,
     keys_first,
     set_keys,
     with_errors,
@@ -191,12 +192,12 @@ def shared_covariance(
     return sparse.csr_array(matrix)
 
 
-def judged(row: Row, is_drawn: bool, knows_sharing: bool) -> Row:
-    """A row of `critical`, with what its runs and realizations allow."""
-    if FEW_REALIZATIONS in row["warnings"]:
+def judged(row: Row, used: pd.DataFrame, knows_sharing: bool) -> Row:
+    """A row of `critical`, with what the realizations of its fitted points allow."""
+    if is_drawn(used) and used["error_dof"].min() + 1 < ENOUGH_REALIZATIONS:
         advice = "Raise seeds." if row["verdict"] is Verdict.SETTLED else row["advice"]
         row = capped(row, Verdict.UNTESTED, "") | {"advice": advice}
-    is_cautious = is_drawn and not knows_sharing
+    is_cautious = is_drawn(used) and not knows_sharing
     note = "without the table of realizations, the errors are cautious" if is_cautious else ""
     return capped(row, Verdict.SETTLED, note)
 

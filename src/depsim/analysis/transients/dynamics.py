@@ -40,7 +40,7 @@ def analyse(batches: pd.DataFrame, kind: str, control: Control | None = None) ->
             *["status", "advice", "warnings", "r_low", "r_high", *with_errors(*derived)],
             *(f"{name}_{end}" for end in ("sys", "verdict") for name in names),
             *["chi2", "dof", "p_value"],
-            *[*wording.further_columns(names)],
+            *[*wording.further_columns(names), "disagreement"],
         ],
         "exponents": [
             *["r", "L", "status", *with_errors(*exponents, "bending")],
