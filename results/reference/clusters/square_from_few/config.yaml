@@ -9,7 +9,7 @@ sweeps:
   r: [0.5, 0.52, 0.535]
   L: [128]
   seeds: 1
-  time: 20000.0
+  time: 60000.0
   kernel: auto
   runs: 64
   initial: {infected: 0.002, placement: poisson}
