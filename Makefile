@@ -63,5 +63,7 @@ bench: setup $(YARDSTICK)
 
 # All tables and figures of results/reference again, from its points, into results/reanalysed.
 # On busy cores the threads of BLAS wait for each other, which makes the fits several times slower.
+REANALYSE := OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/reference.py reanalyse
 reference: setup
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/reference.py reanalyse results/reference results/reanalysed
+	$(REANALYSE) results/reference results/reanalysed
+	$(REANALYSE) results/reference/clusters results/reanalysed/clusters

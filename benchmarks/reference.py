@@ -5,6 +5,7 @@ python benchmarks/reference.py reanalyse SOURCE TARGET
 python benchmarks/reference.py keep SOURCE results/reference
     Copy what the reference keeps of a finished campaign. The tables and figures that span the
     sweeps need all campaigns. So go on with `make reference`, and keep results/reanalysed too.
+    config/clusters.yaml has a folder of its own, results/reference/clusters.
 """
 
 import shutil

@@ -1,4 +1,4 @@
-# Clusters and density waves at unequal rates, in about 3 core-hours:
+# Clusters and density waves at unequal rates, in about 2.2 core-hours of an AMD EPYC:
 #   snakemake --cores 2 --configfile config/clusters.yaml
 # The grids follow pilot runs of our own, on rings up to 256 and squares up to 64.
 #
