@@ -198,6 +198,7 @@ class Analysis:
 
     def summary(self) -> Row:
         """The row of `critical`, without the second opinions."""
+        left_out = list(self._left_out())
         row: Row = {"r_low": self.paper.bracket.low, "r_high": self.paper.bracket.high}
         row |= {f"{name}_curvature": value for name, value in self.paper.estimates.items()}
         row |= {
@@ -205,7 +206,7 @@ class Analysis:
             "sizes_curvature": _listed(self.paper.sizes),
             "warnings_curvature": "; ".join(self.paper.warnings),
             "assumed": self.assumed.text,
-            "left_out": "; ".join(self._left_out()),
+            "left_out": "; ".join(left_out),
         }
         if is_one_network(self.points):
             return wording.no_estimate(NO_SCALING_LIMIT, ESTIMATES) | {"advice": ""}
@@ -215,7 +216,7 @@ class Analysis:
         data = self.joint.posterior.data
         fitted = set(zip(data.r, data.size, strict=True))
         used = self.points[[(r, L) in fitted for r, L in self.points[["r", "L"]].to_numpy()]]
-        notes = [*wording.warnings(self.joint, self.words), *_warnings_of(used), *self._left_out()]
+        notes = [*wording.warnings(self.joint, self.words), *_warnings_of(used), *left_out]
         row |= {f"{name}_verdict": Verdict.NONE for name in ESTIMATES}
         row |= wording.cells(self.joint, self.words, self.running)
         for index, observable in enumerate(data.observables):
