@@ -28,7 +28,7 @@ STRETCHES = 12
 def _follow(work, groups, start, interval, N_B, found):
     """By sample: the mean N_B and N_B^2 of the living, and the rate of death."""
     for index in range(len(N_B) // 64):
-        layouts.start(group(groups, index), start, 64)
+        layouts.start(group(groups, index), start)
     for sample in range(len(found)):
         for index in range(len(N_B) // 64):
             own = group(groups, index)

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.sparse.linalg import expm_multiply
 from test_network_kernels import SEEDS, curves, on, runs_on, star
 
-from depsim.engine.kinds import SIMULATIONS
+from depsim.engine.kernels.layouts import LAYOUTS
 from depsim.errors import DepsimError
 from depsim.theory.exact import MasterEquation
 
@@ -57,8 +57,7 @@ def test_all_kernels_match_the_mixture_of_master_equations(keys, is_graph):
     else:
         network, shares = job(**keys).model.lattice_network(), np.full(3, 1 / 3)
     exact = expected(job(**keys), network, shares)
-    able = [kernel for kernel, kinds in SIMULATIONS.items() if keys["kind"] in kinds]
-    for kernel in ["wide"] if is_graph else able:
+    for kernel in ["wide"] if is_graph else LAYOUTS:
         runs = runs_on(network, **keys, layout=kernel)
         found = [curves(rows, ["alive", "N_B"], TIMES) for rows in runs]
         assert_agrees(np.mean(found, axis=0), stats.sem(found), exact, SEEDS)

@@ -16,12 +16,12 @@ from helpers import (
     runs_of,
 )
 from scipy import stats
-from test_network_kernels import RING, TAILED, WITH_DISORDER, begun, on, runs_on
+from test_network_kernels import RING, TAILED, WITH_DISORDER, on, runs_on
 
 from depsim import api
 from depsim.analysis.pooling.curves import summarise
+from depsim.jobs import cost
 from depsim.jobs import job as jobs
-from depsim.jobs import lanes
 from depsim.report.figures import transients
 from depsim.report.results import SweepResult
 from depsim.runner.compile_cache import started
@@ -120,8 +120,7 @@ def test_stops_and_extensions_give_the_same_profiles(kernel, has_room, monkeypat
     expected = rows_of(job(**USUAL, kernel=kernel, time=1000))
     assert np.nansum(expected["B_by_shell"][expected["t"] == 1000]) > 0
     if not has_room:
-        monkeypatch.setattr(jobs, "STORED_SITES", 3 * 12)
-        monkeypatch.setattr(lanes, "parked_groups", lambda model: 6)
+        monkeypatch.setattr(cost, "PARKED_GROUPS", 6)
     state = None
     for time, ticks in [(5, 2**40), (30, 50), (30, 2**40), (1e4, 0), (200, 300), (1000, 0)]:
         simulation = started(job(**USUAL, kernel=kernel, time=time))
@@ -148,15 +147,6 @@ def test_a_checkpoint_without_profiles_goes_on_without_them(name, tmp_path):
     longer = started(replace(today, time=10 * today.time))
     longer.restore(read_checkpoint(tmp_path / "run.checkpoint")[1])
     assert not set(PROFILES) & set(longer.finish())
-
-
-def test_batches_taken_over_from_another_kernel_leave_a_run_without_profiles():
-    keys = USUAL | WITH_DISORDER | {"time": 10}
-    donor, heir, resumed = (begun(RING, **keys) for _ in range(3))
-    assert set(PROFILES) < set(donor.finish())
-    heir.inherit(donor.runs[:1], donor.sums[:1])
-    resumed.restore(heir.state())
-    assert not set(PROFILES) & {*heir.finish(), *resumed.finish()}
 
 
 def test_run_files_with_and_without_profiles_are_one_data_set(tmp_path):

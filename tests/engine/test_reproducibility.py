@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 from depsim.engine.blocks import MAX_BLOCKS
 from depsim.engine.simulation import PastTheEnd
-from depsim.jobs import job as jobs
-from depsim.jobs import lanes
+from depsim.jobs import cost
 from depsim.jobs.quantities import select
 from depsim.runner.compile_cache import started
 
@@ -19,8 +18,8 @@ TRANSIENTS = [
     SCALAR_DECAY,
     PACKED_DECAY,
     {"kind": "spreading", "runs": 40, "r": 0.1, "dim": 2, "L": 4, "kernel": "slots"},
-    {"kind": "spreading", "runs": 3000, "r": 0.1, "kernel": "wide"},
     {"kind": "decay", "runs": 150, "r": 0.15, "kernel": "wide"},
+    {"kind": "spreading", "runs": 3000, "r": 0.1, "kernel": "wide"},
 ]
 LISTS = [{"relax": 100, "kernel": "slots"}, {"relax": 100, "kernel": "site_lists"}]
 POPULATIONS = [
@@ -77,20 +76,17 @@ def test_time_caps_a_precision():
     assert select(rows_of(job(L=4, time=1e8, precision=0.01)), "N_B")[2].sum() < 1e6
 
 
-def test_survivors_that_found_no_berth_are_repeated(monkeypatch):
-    expected = rows_of(job(**SCALAR_DECAY, time=500))
-    monkeypatch.setattr(jobs, "STORED_SITES", 3 * 12)
-    short = started(job(**SCALAR_DECAY, time=50))
-    assert short.finish()["alive"][-32:].sum() > 3
-    assert_same_rows(continued(short, job(**SCALAR_DECAY, time=500)).finish(), expected)
-
-
-def test_groups_of_lanes_that_found_no_berth_are_repeated(monkeypatch):
-    expected = rows_of(job(**PACKED_DECAY, time=500))
-    monkeypatch.setattr(lanes, "parked_groups", lambda model: 1)
-    short = started(job(**PACKED_DECAY, time=50))
-    assert short.finish()["alive"][-3:].all()
-    assert_same_rows(continued(short, job(**PACKED_DECAY, time=500)).finish(), expected)
+@pytest.mark.parametrize("keys", TRANSIENTS[:-1], ids=str)  # test_wide.py has the one with stages
+@pytest.mark.parametrize(("limit", "room"), [("PARKED_GROUPS", 2), ("PARKED_BYTES", 1)])
+def test_survivors_that_found_no_room_are_repeated(keys, limit, room, monkeypatch):
+    expected = rows_of(job(**keys, time=500))
+    monkeypatch.setattr(cost, limit, room)
+    short = started(job(**keys, time=50))
+    short.finish()
+    longer = continued(short, job(**keys, time=500))
+    is_kept = longer.sums.any(axis=(1, 2))
+    assert 0 < is_kept.sum() < len(is_kept)
+    assert_same_rows(longer.finish(), expected)
 
 
 @pytest.mark.parametrize("keys", TRANSIENTS + LISTS[:1], ids=str)

@@ -6,7 +6,7 @@ from scipy import stats
 from test_network_kernels import TAILED, on, runs_on
 
 from depsim.analysis.pooling.curves import MAX_BATCHES, summarise
-from depsim.engine.kinds import SIMULATIONS
+from depsim.engine.kernels.layouts import LAYOUTS
 from depsim.jobs.wide import SPREADING_BATCHES
 from depsim.runner.compile_cache import started
 from depsim.theory.exact import evolution
@@ -16,7 +16,7 @@ def curves(seeds=1, **keys):
     return summarise([runs_of(seeds, **keys)], keys["kind"])["curves"]
 
 
-@pytest.mark.parametrize("kernel", SIMULATIONS)
+@pytest.mark.parametrize("kernel", LAYOUTS)
 @pytest.mark.parametrize(
     "keys",
     [
@@ -34,9 +34,8 @@ def curves(seeds=1, **keys):
 def test_matches_the_master_equation(kernel, keys):
     keys = {"r": 0.4, "D_B": 0.8, "time": 20, "runs": 8192, "placement": "random"} | keys
     keys["kernel"] = kernel
-    layout = kernel if keys["kind"] in SIMULATIONS[kernel] else ""
     seeds = MAX_BATCHES // SPREADING_BATCHES  # so that every kernel has all batches
-    found, method = curves(seeds, layout=layout, **keys), job(**keys).method
+    found, method = curves(seeds, layout=kernel, **keys), job(**keys).method
     found = found[found["t"] >= 0.3]
     expected = evolution(job(**keys).model, list(found["t"]), method)
     names = [name for name in ("rho_B", "survival", "N_B", "R2") if name in found]

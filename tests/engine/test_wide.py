@@ -26,7 +26,7 @@ from depsim.engine.kernels.jit import jit
 from depsim.engine.kernels.wide import dealing, kernel, workspace
 from depsim.engine.kernels.wide import replicas as bank
 from depsim.errors import DepsimError
-from depsim.jobs import cost, lanes, wide
+from depsim.jobs import cost, wide
 from depsim.jobs.job import Job
 from depsim.jobs.lanes import REPLICAS
 from depsim.model import Model
@@ -273,7 +273,7 @@ def test_spreading_keeps_its_lanes_full_although_most_runs_die():
 def test_batches_whose_survivors_found_no_berth_are_repeated(first_time, monkeypatch):
     keys = {"kind": "spreading", "runs": 2000, "r": 0.1, "kernel": "wide"}
     expected = rows_of(job(**keys, time=500))
-    monkeypatch.setattr(lanes, "parked_groups", lambda model: 12)
+    monkeypatch.setattr(cost, "PARKED_GROUPS", 12)
     short, longer = started(job(**keys, time=first_time)), started(job(**keys, time=500))
     short.finish()
     longer.restore(short.state())

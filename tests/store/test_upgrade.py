@@ -23,6 +23,7 @@ from helpers import (
     depsim,
     flags,
     job_counts,
+    rows_of,
     snakemake,
     study,
 )
@@ -32,18 +33,21 @@ from depsim.analysis.pooling import curves, points
 from depsim.analysis.pooling.samples import Samples
 from depsim.config.reading import parse_yaml
 from depsim.config.study import load_study, parse_study, resolved_yaml
+from depsim.engine.kernels.random import streams
 from depsim.jobs import cost
 from depsim.jobs import job as jobs
 from depsim.jobs.job import successor
 from depsim.jobs.quantities import segments, select
 from depsim.realization import network_if_needed
+from depsim.runner.compile_cache import started
 from depsim.runner.run import run_job
 from depsim.runner.survey import State, standing
 from depsim.search.rounds import known_jobs, latest_round
+from depsim.spaces.lattice import PROFILES
 from depsim.steps.context import Context
 from depsim.steps.search_round import plan_round
 from depsim.store.checkpoints import furthest, read_checkpoint
-from depsim.store.migration import goes_on, old_checkpoints, stored_path
+from depsim.store.migration import goes_on, old_checkpoints, stored_path, transient_state
 from depsim.store.paths import inputs_path, run_path
 from depsim.store.runs import read_run
 from depsim.theory.exact import evolution, quasi_stationary
@@ -225,6 +229,7 @@ def test_the_vector_kernel_finishes_a_scalar_transient_on_a_network(sweeps, name
     kept = {tuple(rows["N_B"][rows["batch"] == batch]) for batch in rows["batch"][first]}
     # One batch may hold the run that was under way.
     assert len({tuple(batch) for batch in sums[..., 1].T} - kept) <= 1
+    assert not set(PROFILES) & set(rows)
     if job.method.placement != "poisson":
         assert_right(job, rows)
 
@@ -275,9 +280,29 @@ def test_simulate_finishes_a_checkpoint_of_each_release_and_kernel(name, tmp_pat
         sums = read_checkpoint(OLD / f"{name}.checkpoint")[1]["sums"][..., 1].ravel()
         np.testing.assert_array_equal(run.rows["N_B"][sums > 0], sums[sums > 0])
         assert (run.rows["N_B"] > 0).sum() > (sums > 0).sum()
+        assert (
+            np.diff(run.rows["alive"].reshape(-1, run.rows["batch"].max() + 1), axis=0) <= 0
+        ).all()
     else:
         # A survivor that was not parked is repeated from its stream, and must then live as before.
         assert_same_rows(run.rows, stored.rows)
+
+
+@pytest.mark.parametrize("name", ["decay", "spreading"])
+@pytest.mark.parametrize("lost", [0, 1])
+def test_an_old_scalar_transient_is_extended_bit_for_bit_and_keeps_its_sums(name, lost):
+    """A survivor that had found no berth is repeated, and must not be counted twice."""
+    header, state = read_checkpoint(OLD / f"{name}.checkpoint")
+    assert state["berth"][0] >= 0
+    state["berth"][:lost] = -1
+    longer = replace(header.job, time=3 * header.job.time)
+    simulation = started(longer)
+    simulation.restore(transient_state(longer, "slots", state, streams))
+    assert simulation.sums.sum() == state["sums"].sum() > 0
+    simulation.advance(7)
+    again = started(longer)
+    again.restore(simulation.state())
+    assert_same_rows(again.finish(), rows_of(longer))
 
 
 def test_an_old_packed_decay_goes_on_only_if_it_has_kept_its_survivors():

@@ -20,6 +20,10 @@ from depsim.jobs.lanes import REPLICAS
 from depsim.model import Model
 
 START_SECONDS = 2.5
+# A transient's histories are summed in independent batches, which keep the correlation in time.
+BATCHES = 32
+# A transient keeps its survivors for a longer job: up to so many bytes, in so many groups.
+PARKED_BYTES, PARKED_GROUPS = 64e6, 2048
 # A population gives up if a value would cost more than so many times what was planned,
 _OVERRUN = 10
 # or if its replicas could take more than so many bytes.
@@ -81,6 +85,26 @@ def least_batches(job: Job) -> int:
     Where each seed draws its network, the seeds give the errors, and batches only the noise within.
     """
     return 1 if job.kernel != "auto" else 2 if job.model.is_drawn else wide.SPREADING_BATCHES
+
+
+def runs_by_batch(job: Job, runs: int, kernel: str) -> list[int]:
+    """Full groups of a vector kernel go to the batches in turn, unless that fills too few."""
+    batches = BATCHES if kernel in SCALAR_KERNELS else least_batches(job)
+    if kernel in SCALAR_KERNELS or runs < REPLICAS * batches:
+        found = [runs // batches + (batch < runs % batches) for batch in range(batches)]
+    else:
+        batches = wide.SPREADING_BATCHES if isinstance(job.method, Spreading) else BATCHES
+        rounds, rest = divmod(runs, batches * REPLICAS)
+        last = [min(max(rest - REPLICAS * batch, 0), REPLICAS) for batch in range(batches)]
+        found = [rounds * REPLICAS + more for more in last]
+    return [size for size in found if size]
+
+
+def tick(model: Model, kernel: str) -> float:
+    """The longest time for which a transient evolves at once. Checkpoints count in it."""
+    if kernel in SCALAR_KERNELS:
+        return model.tick
+    return wide.deal_time(model) if kernel == "wide" else lanes.deal_time(model)
 
 
 def groups(job: Job) -> int:
@@ -213,7 +237,7 @@ def seconds(job: Job) -> float:
 
 def _stored_configs(job: Job) -> int:
     if isinstance(job.method, Transient):
-        return job.method.stored_configs(job.model)
+        return min(job.method.runs, max(int(PARKED_BYTES / 8 / job.model.sites), 1))
     return job.method.saved_configs if isinstance(job.method, SavedList) else 0
 
 
@@ -221,8 +245,11 @@ def memory_mb(job: Job) -> int:
     model, method, kernel = job.model, job.method, kernel_for(job)
     # A stored configuration is 8 bytes a site, and as much again while a checkpoint is read.
     stored = 12.0 * model.sites * _stored_configs(job)
-    runs = 200 * method.runs if isinstance(method, Transient) and kernel != "wide" else 0
-    if kernel == "wide":
+    if isinstance(method, Transient) and kernel in SCALAR_KERNELS:
+        # The group at work, its copy for a checkpoint, and a stream for each history.
+        at_work = min(lanes.scalar_lanes(model.sites), math.ceil(method.runs / BATCHES))
+        stored += 16 * model.sites * at_work + 200 * method.runs
+    elif kernel == "wide":
         # Rows, and once more for a checkpoint; slots and links; and sites beyond their bytes.
         stored += (4 * REPLICAS + 150) * model.sites + 160 * model.space.links
         stored += 24 * REPLICAS * wide.share_spilled(model) * model.sites
@@ -237,7 +264,7 @@ def memory_mb(job: Job) -> int:
     if not model.is_plain:
         stored += _BYTES_OF_A_LINK * model.space.links + 50 * model.sites + 60 * model.particles
         stored += _BYTES_OF_A_NODE_ROW * _node_rows(job)
-    return math.ceil(350 + (70 * model.sites + 30 * model.particles + stored + runs) / 1e6)
+    return math.ceil(350 + (70 * model.sites + 30 * model.particles + stored) / 1e6)
 
 
 def _node_rows(job: Job) -> int:
@@ -255,7 +282,7 @@ def disk_mb(job: Job) -> float:
     if replicas(job) > 1:
         kept = 1
         if isinstance(job.method, Transient):
-            kept = min(groups(job), lanes.parked_groups(model))
+            kept = min(groups(job), PARKED_GROUPS, math.ceil(PARKED_BYTES / REPLICAS / model.sites))
         rows = 0.4 * REPLICAS * kept * model.sites * max(model.rho, 1) ** 0.3
         stored, histograms = stored + rows, 4 * histograms
     return (histograms + stored + 2 * _node_rows(job)) / 1e6

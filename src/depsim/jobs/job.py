@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, ClassVar
 
 from depsim.errors import DepsimError, require
@@ -20,8 +21,8 @@ DEFAULT_PRECISION = 0.005
 PLACEMENTS = ("random", "even", "poisson")
 # Whether healthy particles may start on the site of a spreading's seed.
 ORIGINS = ("ordinary", "empty")
-# The sites that a job may spend, by default, on stored configurations: 64 MB.
-STORED_SITES = 8_000_000
+# The sites that the list may spend, by default, on its configurations: 64 MB.
+_LIST_SITES = 8_000_000
 FIRST_CURVE_TIME = 0.1
 # The list's defaults: its length; and in mixing times, its relaxation and its memory.
 _LIST_LENGTH, _LIST_RELAX, _LIST_MEMORY = 400, 20, 1000
@@ -72,7 +73,7 @@ class SavedList(QuasiStationary):
     @classmethod
     def for_model(cls, model: Model, **given: Any) -> "SavedList":
         """Fill in the defaults. They scale with L and ignore `time`, so a run can be extended."""
-        length = min(_LIST_LENGTH, max(10, STORED_SITES // model.sites))
+        length = min(_LIST_LENGTH, max(10, _LIST_SITES // model.sites))
         saved = given.setdefault("saved_configs", length)
         given.setdefault("relax", two_digits(_LIST_RELAX * model.mixing_time))
         given.setdefault("p_rep", two_digits(saved / (_LIST_MEMORY * model.mixing_time)))
@@ -98,9 +99,6 @@ class Transient:
         require(self.runs >= 1, f"runs must be at least 1; got {self.runs}")
         require(time < math.inf, "time is missing: decay and spreading need to know when to end")
         require(time >= FIRST_CURVE_TIME, f"time must be at least {FIRST_CURVE_TIME}; got {time}")
-
-    def stored_configs(self, model: Model) -> int:
-        return min(self.runs, max(1, STORED_SITES // model.sites))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -258,6 +256,11 @@ def curve_times(time: float) -> list[float]:
     """The times 10^(k/10) at which a transient is recorded."""
     first, last = round(10 * math.log10(FIRST_CURVE_TIME)), math.floor(10 * math.log10(time) + 1e-9)
     return [10 ** (k / 10) for k in range(first, last + 1)]
+
+
+def ticks_between(times: list[float], tick: float) -> list[int]:
+    """From t = 0 or the time before, to each time: how many equal steps of at most one `tick`."""
+    return [math.ceil((later - t) / tick) for t, later in pairwise([0.0, *times])]
 
 
 def _given(method: Method) -> dict[str, Any]:

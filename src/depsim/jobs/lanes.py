@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from depsim.model import Model
 
 REPLICAS = 64
-# What the packed layout runs.
+# What the packed layout is chosen for. It cannot gather the survivors of a spreading.
 KINDS = ("qs", "decay")
 # A byte holds a site of up to so many particles, and has room for the one hop that overfills it.
 FULL = 14
@@ -78,13 +78,13 @@ def interval(model: Model) -> float:
 
 
 def deal_time(model: Model) -> float:
-    """The tick of a decay, after which slots are dealt anew. Checkpoints count in it."""
+    """In a decay, slots are dealt anew after this time."""
     return model.tick / 2
 
 
-def parked_groups(model: Model) -> int:
-    """How many groups of decay runs a checkpoint keeps at their end: 64 MB, in few files."""
-    return min(max(1_000_000 // model.sites, 1), 256)
+def scalar_lanes(sites: int) -> int:
+    """The histories in a group of a scalar kernel: up to 64 MB. Checkpoints count in it."""
+    return min(max(8_000_000 // sites, 1), REPLICAS)
 
 
 @lru_cache(maxsize=1024)

@@ -9,8 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from depsim.engine.kernels.random import streams
 from depsim.engine.kinds import simulation_for
-from depsim.engine.samplers.wide_transient import WideSimulation
 from depsim.engine.simulation import (
     Arrays,
     Inheritance,
@@ -210,29 +210,29 @@ def resume(job: Job, output: Path) -> Resumed:
 
 
 def _taken_up(job: Job, network: Network | None, header: Header, state: Arrays) -> Resumed | None:
-    origin, simulated = header.name if header.job.engine == 1 else header.origin, job
+    origin, kernel = header.name if header.job.engine == 1 else header.origin, header.kernel
     if origin:
         old = Job.from_name(origin)
         if not migration.goes_on(job, old, state):
             return None
-        if job.method.kind == "qs" or migration.is_of_a_lost_kernel(old):
+        if job.method.kind == "qs":
             return Resumed(_heir(job, network, old, state), header.cpu_seconds)
-        simulated = replace(old, time=job.time)
-    simulation = simulation_for(simulated, network, header.kernel)
-    simulation.restore(state)
+        if migration.is_of_a_lost_kernel(old):
+            origin = kernel = ""
+        else:
+            job = replace(old, time=job.time)
+    simulation = simulation_for(job, network, kernel)
+    simulation.restore(migration.transient_state(job, kernel, state, streams))
     return Resumed(simulation, header.cpu_seconds, origin)
 
 
 def _heir(job: Job, network: Network | None, old: Job, state: Arrays) -> Simulation:
-    """A simulation that starts with what it can use of a sampler or a kernel that is gone."""
+    """A quasi-stationary run that starts with what it can use of a sampler that is gone."""
     simulation = simulation_for(job, network)
-    if isinstance(simulation, StationarySimulation):
-        simulation.inherit(Inheritance(*migration.inheritance(old, state)))
-        if old.time > job.time and simulation.inherited_time > job.time:
-            raise PastTheEnd
-    else:
-        assert isinstance(simulation, WideSimulation)
-        simulation.inherit(*migration.finished_batches(state))
+    assert isinstance(simulation, StationarySimulation)
+    simulation.inherit(Inheritance(*migration.inheritance(old, state)))
+    if old.time > job.time and simulation.inherited_time > job.time:
+        raise PastTheEnd
     return simulation
 
 

@@ -5,14 +5,26 @@ with a list: in one history, or in 64 replicas that shared it. Their transients 
 """
 
 import math
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from depsim.errors import DepsimError
 from depsim.jobs import cost, lanes
-from depsim.jobs.job import LIST_KEYS, SCALAR_KERNELS, Job, QuasiStationary, SavedList, curve_times
+from depsim.jobs.job import (
+    FIRST_CURVE_TIME,
+    LIST_KEYS,
+    SCALAR_KERNELS,
+    Job,
+    QuasiStationary,
+    SavedList,
+    curve_times,
+    ticks_between,
+)
 from depsim.model import Model
 from depsim.store.files import exists, files_below
 from depsim.store.paths import job_at, results_of, run_path
@@ -34,6 +46,8 @@ _STRONG_DISORDER, _DESERTED = 1.5, 0.25
 _QUANTITIES, _MAX_BLOCKS = ("N_B", "absorptions", "ab", "a", "b", "replica"), 32
 # Fewer blocks give no error, and are not worth keeping.
 _FEWEST_BLOCKS = 8
+# In the place of the number of times that a history has recorded.
+_DEAD = 2**30
 
 
 def descends(job: Job, old: Job) -> bool:
@@ -170,7 +184,7 @@ def goes_on(job: Job, old: Job, state: "Columns") -> bool:
         return times == len(state["sums"])
     # Survivors that were not kept are repeated from their seed. The packed layout has changed
     # since, so they would get another history, while the groups that had died would stay dead.
-    recorded = state["recorded"].tolist() if old.kernel == "lanes" else []
+    recorded = state["recorded"].tolist() if old.kernel == "lanes" and "recorded" in state else []
     return all(f"ticks.{group}" in state for group, k in enumerate(recorded) if 0 < k < times)
 
 
@@ -240,15 +254,103 @@ def _measured(old: Job, state: "Columns") -> "Columns":
     return rows if is_scalar or not len(block) else with_unseen_deaths(rows, interval)
 
 
-def finished_batches(state: "Columns") -> tuple[Any, Any]:
-    """The runs and the sums of the batches of a scalar transient that hold no run in progress.
+# --- Transients of the scalar and the packed kernel, whose checkpoints listed single histories or
+# single groups. Today's list batches of groups, as engine/samplers/transient.py describes.
 
-    On graphs and with disorder the scalar kernel is gone, and the vector one takes these over.
-    """
+
+def transient_state(
+    job: Job, kernel: str, state: "Columns", streams: Callable[[str, int], Any]
+) -> "Columns":
+    """Today's state of a `job` that goes on with `kernel`. `streams` is the engine's function."""
+    if "recorded" not in state:
+        return state
+    sums = state["sums"].transpose(1, 0, 2)
+    if not job.model.is_plain:
+        return _finished_batches(job, state["recorded"], sums)
+    # The ticks from t = 0 until so many times of the curve are recorded.
+    times = curve_times(FIRST_CURVE_TIME * 10 ** (len(state["sums"]) / 10))
+    ticks = [0, *accumulate(ticks_between(times, cost.tick(job.model, kernel)))]
+    found = {"sums": sums} | ({"profiles": state["profiles"]} if "profiles" in state else {})
+    seeds = streams(job.history, len(state["recorded"]))
+    for batch in range(len(sums)):
+        if kernel in SCALAR_KERNELS:
+            own = _scalar_batch(job, state, batch, ticks, seeds)
+        else:
+            own = _packed_batch(state, batch, ticks)
+        found |= {f"{batch}/{name}": array for name, array in own.items()}
+    return found
+
+
+def _finished_batches(job: Job, recorded: Any, sums: Any) -> "Columns":
+    """On graphs and with disorder the scalar kernel is gone. The vector one takes over the batches
+    that hold no run in progress, and adds new ones for the other runs. A longer job repeats all."""
     import numpy as np
 
-    recorded, sums = state["recorded"], state["sums"].transpose(1, 0, 2)
-    batch, is_done = np.arange(len(recorded)) % len(sums), recorded >= len(state["sums"])
-    runs = np.bincount(batch, is_done).astype(np.int64)
-    is_whole = (runs > 0) & (np.bincount(batch, ~is_done & (recorded > 0)) == 0)
-    return runs[is_whole], sums[is_whole]
+    batch, is_done = np.arange(len(recorded)) % len(sums), recorded >= sums.shape[1]
+    done = np.bincount(batch, is_done).astype(np.int64)
+    is_whole = (done > 0) & (np.bincount(batch, ~is_done & (recorded > 0)) == 0)
+    kept = done[is_whole].tolist()
+    new = cost.runs_by_batch(job, len(recorded) - sum(kept), "wide")
+    end = sum(ticks_between(curve_times(job.time), cost.tick(job.model, "wide")))
+    found = {"runs": kept + new, "sums": np.pad(sums[is_whole], [(0, len(new)), (0, 0), (0, 0)])}
+    for index, runs in enumerate(kept):
+        found |= {f"{index}/formed": [math.ceil(runs / lanes.REPLICAS)], f"{index}/horizon": end}
+    found |= {f"{len(kept) + index}/formed": [0] for index in range(len(new))}
+    return {name: np.array(values) for name, values in found.items()}
+
+
+def _scalar_batch(
+    job: Job, state: "Columns", batch: int, ticks: list[int], seeds: Any
+) -> "Columns":
+    """A history was parked in a berth, or else is repeated from its stream without being counted
+    again. Those that have come equally far make a group."""
+    import numpy as np
+
+    recorded, berth, width = state["recorded"], state["berth"], lanes.scalar_lanes(job.model.sites)
+    runs = np.arange(batch, len(recorded), cost.BATCHES)
+    formed = math.ceil(np.count_nonzero((recorded[runs] > 0) | (berth[runs] >= 0)) / width)
+    found, alike = {"formed": np.array([formed])}, defaultdict(list)
+    times = len(curve_times(job.time))
+    for run in (run for run in runs[: formed * width] if recorded[run] != _DEAD):
+        time, further = state["clocks"][berth[run]] if berth[run] >= 0 else (0, 0)
+        now, counted = ticks[time] + further, ticks[recorded[run]]
+        if recorded[run] >= times and now < counted:  # only a longer job needs it
+            found["horizon"] = np.array(counted)
+        else:
+            alike[now, counted].append(run)
+    parts = [(key, x[i : i + width]) for key, x in alike.items() for i in range(0, len(x), width)]
+    for position, ((now, counted), members) in enumerate(parts):
+        berths = berth[members if now else []]
+        arrays = {"is": [0, -1, now, len(members), counted], "configs": state["configs"][berths]}
+        arrays["streams"] = state["streams"][berths] if now else seeds[members]
+        found |= _as_group(position, arrays)
+    return found
+
+
+def _packed_batch(state: "Columns", batch: int, ticks: list[int]) -> "Columns":
+    """Today's streams are others. So if any group was not parked, a longer job repeats all."""
+    import numpy as np
+
+    recorded = state["recorded"].tolist()
+    lost = [
+        k for group, k in enumerate(recorded) if 0 < k < _DEAD and f"ticks.{group}" not in state
+    ]
+    found = {"horizon": np.array(ticks[min(lost)])} if lost else {}
+    own = range(batch, len(recorded), cost.BATCHES)
+    begun = [group for group in own if recorded[group] or f"ticks.{group}" in state]
+    for number, group in enumerate(begun):
+        arrays = {key.partition(".")[0]: x for key, x in state.items() if key.endswith(f".{group}")}
+        if arrays:
+            alive = (arrays["rows"] % 16).any(axis=0) | arrays["outside"]
+            arrays["is"] = np.array(
+                [0, number, arrays.pop("ticks"), alive.sum(), ticks[recorded[group]]]
+            )
+            found |= _as_group(number, arrays)
+    return found | {"formed": np.array([len(begun)])}
+
+
+def _as_group(position: int, arrays: dict[str, Any]) -> "Columns":
+    import numpy as np
+
+    arrays = arrays | {"origins": np.zeros(lanes.REPLICAS, np.int64)}
+    return {f"group.{position}/{name}": np.asarray(array) for name, array in arrays.items()}

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from depsim.engine.kernels.jit import leaf, tight
 from depsim.engine.kernels.random import Stream, below, poisson, uniform
-from depsim.engine.kernels.scalar import Config
 from depsim.jobs.job import Job, Start
 from depsim.model import round_half_up
 from depsim.spaces.network import Network, healthy_shares
+
+# a and b, the numbers of A and B particles on each site, as two rows.
+Config = NDArray[np.int32]
 
 
 class Placement(NamedTuple):

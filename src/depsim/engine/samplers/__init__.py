@@ -1,1 +1,1 @@
-"""What is done with the dynamics: quasi-stationary sampling, decay and spreading."""
+"""The samplers, which turn a kernel's histories into the rows of a run."""

@@ -6,27 +6,25 @@ Many histories are each recorded at the times 10^(k/10) until they die.
 from typing import NamedTuple
 
 import numpy as np
+from numba import uint64
 from numpy.typing import NDArray
 
-from depsim.engine.kernels.jit import tight
-from depsim.engine.kernels.scalar import Config
+from depsim.engine.kernels.initial import Config
+from depsim.engine.kernels.jit import jit, leaf, lowest_bit, tight
+from depsim.engine.kernels.layouts import Replicas, infected_at, infected_lanes
 from depsim.engine.simulation import Arrays
-from depsim.jobs import cost
 from depsim.jobs.job import Job, Spreading, curve_times
-from depsim.jobs.lanes import REPLICAS
+from depsim.jobs.quantities import Array
 from depsim.model import Model
 from depsim.spaces.lattice import PROFILES, distances, shells
 
-# Histories are summed in independent batches, which keep the correlation between times.
-BATCHES = 32
-DEAD = 2**30
 # A site is on the rim if it lies this fraction of L from the origin, along any axis.
 RIM = 0.4
 # A decay has only the first two, and so has a spreading on a graph.
 COLUMNS = ("alive", "N_B", "x2", "rim")
 
 
-def spreading_weights(model: Model) -> NDArray[np.float64]:
+def spreading_weights(model: Model) -> Array:
     """What a B particle adds to x2 and to rim, by its offset from the origin. A graph has none."""
     if model.space.is_graph:
         return np.zeros((0, 0))
@@ -35,19 +33,33 @@ def spreading_weights(model: Model) -> NDArray[np.float64]:
     return np.array([(x**2).sum(axis=0), on_rim], np.float64)
 
 
-def runs_by_batch(job: Job, runs: int, batches: int) -> NDArray[np.int64]:
-    """For the vector kernel. Full groups go to the batches in turn, unless that fills too few."""
-    if runs < REPLICAS * (least := cost.least_batches(job)):
-        found = runs // least + (np.arange(least) < runs % least)
-    else:
-        rounds, rest = divmod(runs, batches * REPLICAS)
-        found = rounds * REPLICAS + np.clip(rest - REPLICAS * np.arange(batches), 0, REPLICAS)
-    return np.asarray(found[found > 0])
+@jit
+def add_weights(
+    sums: Array, weights: Array, replicas: Replicas, origins: NDArray[np.int64], L: int
+) -> None:
+    """Add what the B particles of all lanes weigh, each seen from the origin of its own lane."""
+    words = np.empty(weights.shape[1], np.uint64)
+    infected_lanes(replicas, words)
+    for site, lanes in enumerate(words):
+        while lanes:
+            lane = lowest_bit(lanes)
+            lanes &= lanes - uint64(1)
+            b, seen = infected_at(replicas, site, lane), _seen_from(origins[lane], site, L)
+            for column in range(len(sums)):
+                sums[column] += b * weights[column, seen]
 
 
-def curve_rows(
-    times: NDArray[np.float64], runs: NDArray[np.int64], sums: NDArray[np.float64]
-) -> Arrays:
+@leaf
+def _seen_from(origin: int, site: int, L: int) -> int:
+    """Where the site lands if the lattice is shifted so that `origin` lands on site 0."""
+    seen, stride = 0, 1
+    while origin:
+        seen += (site - origin) % L * stride
+        origin, site, stride = origin // L, site // L, stride * L
+    return seen + site * stride
+
+
+def curve_rows(times: Array, runs: NDArray[np.int64], sums: Array) -> Arrays:
     """The run file's columns, from each batch's `runs`, and `sums` by time, batch and column."""
     time, batch = np.indices(sums.shape[:2]).reshape(2, -1)
     labels: Arrays = {"t": times[time], "batch": batch.astype(np.int32), "runs": runs[batch]}
@@ -85,7 +97,7 @@ class Profiling(NamedTuple):
         has_profiles = "profiles" in state and state["profiles"].shape[-1] > 0
         return self if has_profiles else self.never(len(self.decade))
 
-    def sums(self, batches: int, stored: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
+    def sums(self, batches: int, stored: Array | None = None) -> Array:
         """By batch, decade, species and shell: zeros, but for the decades that are `stored`."""
         count = int(self.shell.max()) + 1 if len(self.shell) else 0
         sums = np.zeros((batches, self.decade.max() + 1, 2, count))
@@ -93,7 +105,7 @@ class Profiling(NamedTuple):
             sums[:, : stored.shape[1]] = stored[:, : sums.shape[1]]
         return sums
 
-    def columns(self, sums: NDArray[np.float64]) -> Arrays:
+    def columns(self, sums: Array) -> Arrays:
         """Of the run file, whose rows are by time and batch. Between the decades they are NaN."""
         if not sums.size:
             return {}
@@ -104,12 +116,20 @@ class Profiling(NamedTuple):
 
 
 @tight
-def add_profile(sums: NDArray[np.float64], shell: NDArray[np.uint16], config: Config) -> None:
-    """Add a configuration whose origin is site 0 to `sums`, by species and shell."""
-    a = b = 0
-    for site in range(len(shell)):
-        a, b = a + config[0, site], b + config[1, site]
-        if site + 1 == len(shell) or shell[site + 1] != shell[site]:
-            sums[0, shell[site]] += a
-            sums[1, shell[site]] += b
-            a = b = 0
+def add_profile(
+    sums: Array, shell: NDArray[np.uint16], config: Config, origin: int, L: int
+) -> None:
+    """Add a configuration to `sums`, by species and by the shell around its `origin`."""
+    a = b = current = 0  # the particles since the shell last changed, and that shell
+    for line in range(0, len(shell), L):
+        seen = _seen_from(origin, line, L)
+        end = seen - seen % L + L
+        for site in range(line, line + L):
+            if shell[uint64(seen)] != current:
+                sums[0, current] += a
+                sums[1, current] += b
+                a, b, current = 0, 0, int(shell[uint64(seen)])
+            a, b = a + config[0, uint64(site)], b + config[1, uint64(site)]
+            seen += 1 - L * (seen + 1 == end)
+    sums[0, current] += a
+    sums[1, current] += b

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from depsim.engine.kernels import layouts
 from depsim.engine.kernels.initial import Placement, place, placement
 from depsim.engine.kernels.jit import tight
-from depsim.engine.kernels.layouts import Replicas, Workspace, deal, evolve, get, put
+from depsim.engine.kernels.layouts import VectorReplicas, Workspace, deal, evolve, get, put
 from depsim.engine.kernels.random import below
 from depsim.engine.simulation import Preparer
 from depsim.jobs import wide
@@ -39,7 +39,7 @@ def history(
 @tight
 def _film(
     work: Workspace,
-    replicas: Replicas,
+    replicas: VectorReplicas,
     plan: Placement,
     anywhere: bool,
     deal_time: float,

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from depsim.engine import blocks
 from depsim.engine.blocks import Block, wave_numbers
 from depsim.engine.kernels import layouts
+from depsim.engine.kernels.initial import Config
 from depsim.engine.kernels.jit import leaf, tight
-from depsim.engine.kernels.scalar import Config
 from depsim.jobs.quantities import Array
 from depsim.model import Model
 

@@ -24,7 +24,7 @@ from depsim.engine.samplers.measuring import Census
 from depsim.engine.samplers.resampling import Population, Sampling, Weighting
 from depsim.engine.samplers.review import FAMILIES, LEAST_BLOCKS, Review
 from depsim.engine.simulation import Arrays, Inheritance, PastTheEnd, Preparer, StationarySimulation
-from depsim.jobs import cost, lanes, wide
+from depsim.jobs import cost, lanes
 from depsim.jobs.blocking import ENOUGH_STRETCHES, STRETCH_LENGTH
 from depsim.jobs.job import Job
 from depsim.jobs.lanes import REPLICAS
@@ -72,8 +72,9 @@ class PopulationSimulation(StationarySimulation):
     def __init__(self, job: Job, network: Network | None = None, kernel: str = "") -> None:
         super().__init__(job, network, kernel)
         model, interval = job.model, lanes.interval(job.model)
-        # The packed layout deals whenever it evolves, and once for each sample is enough.
-        deal_time = wide.deal_time(model) if self.kernel_name == "wide" else interval
+        self.layout = layouts.LAYOUTS[self.kernel_name]
+        # If the kernel deals whenever it evolves, once for each sample is enough.
+        deal_time = cost.tick(model, self.kernel_name) if self.layout.needs_deals else interval
         stride = math.ceil(deal_time / interval)
         rates = np.zeros((0, 2))
         if self.network and (model.disorder or model.is_from_file):
@@ -89,7 +90,6 @@ class PopulationSimulation(StationarySimulation):
             rates,
         )
         self.tick = stride * interval
-        self.layout = layouts.LAYOUTS[self.kernel_name]
         self.work = self.layout.build(model, self.network)
         self.limit = cost.longest_duration(job) / self.tick
         self.relax = math.ceil(cost.relax(job) / self.tick)

@@ -23,7 +23,7 @@ from depsim.engine.kernels import layouts
 from depsim.engine.kernels.initial import Placement
 from depsim.engine.kernels.jit import leaf, tight
 from depsim.engine.kernels.layouts import (
-    Replicas,
+    VectorReplicas,
     Workspace,
     clone,
     count,
@@ -48,14 +48,14 @@ _MAX_LOG_WEIGHT = 50.0
 
 
 class Population(NamedTuple):
-    groups: Replicas
+    groups: VectorReplicas
     family: NDArray[np.int32]  # by replica
     living: NDArray[np.int32]  # a workspace: the replicas that survived this step
     notes: Array  # the logarithm of the survival up to some earlier samples, the oldest first
     now: Array
 
     @classmethod
-    def of(cls, groups: Replicas) -> "Population":
+    def of(cls, groups: VectorReplicas) -> "Population":
         family, living = np.zeros((2, len(groups.sums) * REPLICAS), np.int32)
         return cls(groups, family, living, np.zeros((_MAX_NOTES, 2)), np.array([0.0, 0.0, 1.0]))
 
@@ -116,16 +116,16 @@ def run(
 
 
 @tight
-def begin_with(groups: Replicas, configs: NDArray[np.int32]) -> None:
+def begin_with(groups: VectorReplicas, configs: NDArray[np.int32]) -> None:
     """Fill the first group."""
     for lane in range(REPLICAS):
         layouts.put(group(groups, 0), lane, configs[lane % len(configs)])
 
 
 @tight
-def _start(groups: Replicas, start: Placement) -> None:
+def _start(groups: VectorReplicas, start: Placement) -> None:
     for index in range(len(groups.sums)):
-        layouts.start(group(groups, index), start, REPLICAS)
+        layouts.start(group(groups, index), start)
         count(group(groups, index))
 
 

@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 
 from depsim.engine import blocks
 from depsim.engine.blocks import Block, Blocks
-from depsim.engine.kernels.initial import Placement, copy, place, placement
+from depsim.engine.kernels.initial import Config, Placement, copy, place, placement
 from depsim.engine.kernels.jit import jit, leaf
 from depsim.engine.kernels.random import Stream, below, exponential, streams
-from depsim.engine.kernels.scalar import Config, Kernel, advance, build
+from depsim.engine.kernels.scalar import BUILD, Kernel, advance
 from depsim.engine.samplers.measuring import Census, add_occupancy, add_sample, add_waves
 from depsim.engine.samplers.review import Review, is_due
 from depsim.engine.simulation import Arrays, Inheritance, PastTheEnd, Preparer, StationarySimulation
@@ -50,7 +50,7 @@ class ListSimulation(StationarySimulation):
     def __init__(self, job: Job, network: Network | None = None, kernel: str = "") -> None:
         super().__init__(job, network, kernel)
         model, method = job.model, self.method
-        self.kernel = build(self.kernel_name, model)
+        self.kernel = BUILD[self.kernel_name](model)
         census = Census.of(model, model.tick, 1)
         self.schedule = Schedule(model.tick, float(method.p_rep), placement(job), census)
         # In ticks: the age of the history, and where its blocks begin.

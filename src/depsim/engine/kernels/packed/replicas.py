@@ -3,15 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 from numpy.typing import NDArray
 
-from depsim.engine.kernels.initial import copy
+from depsim.engine.kernels.initial import Config, copy
 from depsim.engine.kernels.jit import leaf, tight
 from depsim.engine.kernels.packed.vector import add_up
 from depsim.engine.kernels.random import Stream
 from depsim.engine.kernels.rows import GENERATORS, INFECTED, PAIRS, aligned
-from depsim.engine.kernels.scalar import Config
 from depsim.engine.simulation import Arrays
 from depsim.jobs.lanes import FULL, REPLICAS
 
@@ -65,6 +64,10 @@ def restore(replicas: Replicas, stored: Arrays) -> None:
 _STORED = ("rows", "outside", "stream", "generators")
 
 
+def clear(replicas: Replicas) -> None:
+    replicas.rows[:], replicas.outside[:] = 0, False
+
+
 @tight
 def put(replicas: Replicas, lane: int, config: Config) -> None:
     """Make `config` the state of one replica: in its bytes if it fits them, else outside."""
@@ -112,6 +115,21 @@ def add_site(replicas: Replicas, site: int, counts: NDArray[np.int32]) -> None:
         if replicas.outside[lane]:
             for species in range(2):
                 counts[species, lane] += replicas.wide[lane, species, site]
+
+
+@tight
+def infected_lanes(replicas: Replicas, words: NDArray[np.uint64]) -> None:
+    words[:] = 0
+    for site in range(len(words)):
+        for lane in range(REPLICAS):
+            words[site] |= uint64(infected_at(replicas, site, lane) > 0) << uint64(lane)
+
+
+@leaf
+def infected_at(replicas: Replicas, site: int, lane: int) -> int:
+    if replicas.outside[lane]:
+        return int64(replicas.wide[lane, 1, site])
+    return int64(replicas.rows[site, lane] & 15)
 
 
 @tight

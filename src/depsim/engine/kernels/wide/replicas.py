@@ -12,11 +12,11 @@ from numba import int64, uint64
 from numpy.typing import NDArray
 
 from depsim.engine.blocks import EXTINCTION, INFECTION, RECOVERY, Block
+from depsim.engine.kernels.initial import Config
 from depsim.engine.kernels.jit import leaf, tight
 from depsim.engine.kernels.random import Stream
 from depsim.engine.kernels.rows import GENERATORS, INFECTED, PAIRS, aligned
-from depsim.engine.kernels.scalar import Config
-from depsim.engine.kernels.wide.vector import MAX_SUMMED, add_up, largest
+from depsim.engine.kernels.wide.vector import MAX_SUMMED, add_up, largest, occupied
 from depsim.engine.simulation import Arrays
 from depsim.jobs.lanes import REPLICAS
 from depsim.jobs.quantities import Array
@@ -77,26 +77,22 @@ def clear(replicas: Replicas) -> None:
     replicas.rows[:-1], replicas.spilled[:] = 0, False
 
 
-def living(replicas: Replicas) -> NDArray[np.int64]:
-    """The lanes that hold a B."""
-    large = replicas.large[1::2][replicas.spilled]
-    return np.flatnonzero(replicas.rows[1:-2:2].max(axis=0) | large.any(axis=0))
-
-
-def columns(replicas: Replicas, lanes: NDArray[np.int64]) -> NDArray[np.integer]:
-    """Those replicas, by row, in the smallest type that holds them."""
+def survivors(replicas: Replicas) -> tuple[NDArray[np.int64], NDArray[np.integer]]:
+    """The lanes that hold a B, and their columns of the rows in the smallest type that fits."""
+    large_b = replicas.large[1::2][replicas.spilled]
+    lanes = np.flatnonzero(replicas.rows[1:-2:2].max(axis=0) | large_b.any(axis=0))
     counts = replicas.rows[: len(replicas.large)].take(lanes, axis=1)
     if not replicas.spilled.any():
-        return counts
+        return lanes, counts
     spilled = np.repeat(replicas.spilled, 2)
     large = replicas.large[spilled][:, lanes]
     wider = counts.astype(np.min_scalar_type(large.max(initial=255)))
     wider[spilled] = large
-    return wider
+    return lanes, wider
 
 
-def set_columns(replicas: Replicas, counts: NDArray[np.integer]) -> None:
-    """The inverse of `columns`, into the first lanes of replicas that are clear."""
+def fill(replicas: Replicas, counts: NDArray[np.integer]) -> None:
+    """The inverse of `survivors`, into the first lanes of replicas that are clear."""
     rows = replicas.rows[: len(counts)]
     rows[:, : counts.shape[1]] = counts
     if counts.max() > replicas.full:
@@ -215,6 +211,20 @@ def add_site(replicas: Replicas, site: int, counts: NDArray[np.int32]) -> None:
             counts[species, lane] += replicas.rows[row, lane]
         for lane in range(REPLICAS if replicas.spilled[site] else 0):
             counts[species, lane] += replicas.large[row, lane]
+
+
+@tight
+def infected_lanes(replicas: Replicas, words: NDArray[np.uint64]) -> None:
+    for site in range(len(words)):
+        in_bytes = occupied(replicas.rows, 2 * site + 1)
+        words[site] = ~uint64(0) if replicas.spilled[site] else in_bytes
+
+
+@leaf
+def infected_at(replicas: Replicas, site: int, lane: int) -> int:
+    if replicas.spilled[site]:
+        return int64(replicas.large[2 * site + 1, lane])
+    return int64(replicas.rows[2 * site + 1, lane])
 
 
 @tight
