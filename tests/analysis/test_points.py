@@ -100,7 +100,7 @@ def test_seeds_that_differ_more_than_their_blocks_give_the_errors():
         for n in (20, 21, 22, 23)
     ]
     found = point(job(L=100), runs)
-    assert (found["errors_from"], "seeds differ" in found["warnings"]) == ("seeds", True)
+    assert (found["errors_from"], "[seeds-differ]" in found["warnings"]) == ("seeds", True)
     assert found["rho_B_err"] == pytest.approx(np.std([20, 21, 22, 23], ddof=1) / 200, rel=0.15)
 
 

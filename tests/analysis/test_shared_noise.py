@@ -97,7 +97,7 @@ def test_one_seed_gives_no_error_and_a_few_settle_nothing(quick_fits):
     assert Drawn(seeds=1).summary(random)["status"] == realizations.ONE_REALIZATION
     row = Drawn(shift=0.005, thermal=0.002, seeds=4).summary(random)
     assert row["verdict"] == row["r_c_verdict"] == "untested"
-    assert "fewer than 8 realizations" in row["warnings"]
+    assert "[few-realizations]" in row["warnings"]
     assert_agrees(row["r_c"], row["r_c_err"], TRUTH["r_c"])
 
 

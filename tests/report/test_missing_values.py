@@ -51,7 +51,7 @@ def test_points_without_values_change_no_estimate_and_are_named(quick_fits):
     for name, expected in without.items():
         found = result.tables[name]
         pd.testing.assert_frame_equal(
-            *(x.drop(columns=["warnings", "left_out"], errors="ignore") for x in (found, expected))
+            *(x.drop(columns="warnings", errors="ignore") for x in (found, expected))
         )
     for shown in (html, summaries.answers([result]).markdown()):
         assert f"{WHY} (6 points left out)" in shown

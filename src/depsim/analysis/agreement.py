@@ -5,6 +5,7 @@ import pandas as pd
 from depsim.analysis.measured import Measured, disagree
 from depsim.tables.columns import OK, Control, Row, same_set
 from depsim.tables.verdicts import Verdict, capped, precedence, standing
+from depsim.tables.warnings import Code
 from depsim.text.notation import with_error
 
 
@@ -53,12 +54,13 @@ def _judged(row: Row, rivals: list[Row], control: Control) -> Row:
         why = f"the sweeps disagree about {control.critical}: {', and '.join(found)}"
         if row["verdict"] != Verdict.UNCONVERGED:
             row = row | {"advice": "Extend the sweeps that disagree, in size or in time."}
-        row = capped(row, Verdict.DISPUTED, why) | {"disagreement": why}
+        row = capped(row, Verdict.DISPUTED, Code.DISPUTED.warning(why))
     for each in most_extensive:
         outranks = each["kind"] == row["kind"] and precedence(each) < precedence(row)
         if outranks and each["verdict"] == Verdict.UNCONVERGED and not row.get("assumed"):
             why = f"{each['sweep']} has more data, and they have not converged"
-            row = capped(row, Verdict.UNCONVERGED, why) | {"advice": f"See {each['sweep']}."}
+            row = capped(row, Verdict.UNCONVERGED, Code.OUTRANKED.warning(why))
+            row["advice"] = f"See {each['sweep']}."
     return row
 
 

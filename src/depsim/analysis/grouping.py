@@ -16,7 +16,6 @@ _WHOLE |= {"seed", "site", "degree", "replicas", "survivors", "loose_fit"}
 _TEXT = {"status", "warnings", "method", "errors_from", "advice", "assumed", "observable"}
 _TEXT |= {"observables", "status_curvature", "sizes_curvature", "warnings_curvature"}
 _TEXT |= {"contradicted_curvature", "placement", "node", "tau_scaling", "S_n_finding", *SETTING}
-_TEXT |= {"left_out", "disagreement"}
 
 
 def flattened(row: Row) -> Row:

@@ -15,6 +15,7 @@ from depsim.analysis.fitting import POOR_FIT, Misfit, centred_log, fit_matrix, m
 from depsim.analysis.measured import Array, Measured
 from depsim.analysis.surface import Curve, Surface
 from depsim.tables.columns import OK
+from depsim.tables.warnings import Code
 
 # --- Where curves on log scales turn from bending up, which is active, to bending down.
 
@@ -321,8 +322,10 @@ def choose(every: list[Window]) -> Window:
         factor = math.sqrt(best.misfit.chi2 / best.misfit.dof)
         note = f"rho_B is no power law within its errors, so all errors are scaled by {factor:.1f}"
         scaled = {name: value.scaled(factor) for name, value in best.estimates.items()}
-        return replace(best, estimates=scaled, warnings=[*best.warnings, note])
+        return replace(
+            best, estimates=scaled, warnings=[*best.warnings, Code.POOR_FIT.warning(note)]
+        )
     if located:
-        note = "three sizes cannot test the power law"
+        note = Code.TOO_FEW_DATA.warning("three sizes cannot test the power law")
         return replace(located[0], warnings=[*located[0].warnings, note])
     return every[0]

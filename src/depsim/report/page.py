@@ -24,6 +24,7 @@ from depsim.report.results import (
     readable,
 )
 from depsim.report.summaries import published
+from depsim.tables import warnings
 from depsim.tables.columns import DYNAMIC_ESTIMATES, ESTIMATES, OK, is_drawn, known
 from depsim.tables.verdicts import DEMANDING_ODDS, OMEGA, OMEGA_IN_TIME
 
@@ -179,7 +180,7 @@ def page(
     answers = [_answer(each, pictures.get(each.sweep, [])) for each in answered]
     shown = [answer.picture for answer in answers]
     sweeps = [
-        {"result": result, "warnings": list(warnings(result)), "details": list(_details(result))}
+        {"result": result, "warnings": list(problems(result)), "details": list(_details(result))}
         for result in results
     ]
     return environment.get_template("report.html.j2").render(
@@ -240,7 +241,7 @@ def _answer(result: SetResult, pictures: list[Picture]) -> Answer:
     return Answer(heading, result.sweep, verdict, advice, grid, paragraph, picture)
 
 
-def warnings(result: SweepResult) -> Iterator[str]:
+def problems(result: SweepResult) -> Iterator[str]:
     """Each distinct problem of a sweep's points and searches once, with the places that have it."""
     places: dict[str, list[str]] = {}
     for name, columns in [
@@ -256,12 +257,12 @@ def warnings(result: SweepResult) -> Iterator[str]:
                 f"{key} = {readable(key, cell)}"
                 for key, cell in known(row, [*varied, "r", "L"]).items()
             )
-            for text in "; ".join(row.get(column, "") for column in columns).split("; "):
-                if text not in ("", OK):
+            for text in warnings.split(warnings.joined(map(row.get, columns))):
+                if text != OK:
                     places.setdefault(text, []).append(where)
     for text, found in places.items():
         more = f"; and {len(found) - _MAX_PLACES} more" if len(found) > _MAX_PLACES else ""
-        yield f"{text} ({'; '.join(found[:_MAX_PLACES])}{more})" if any(found) else text
+        yield warnings.amended(text, "; ".join(found[:_MAX_PLACES]) + more) if any(found) else text
 
 
 def _details(result: SweepResult) -> Iterator[Grid]:

@@ -23,6 +23,7 @@ from depsim.report.results import (
     sets_of,
     written,
 )
+from depsim.tables import warnings
 from depsim.tables.columns import (
     DYNAMIC_ESTIMATES,
     ESTIMATES,
@@ -36,6 +37,7 @@ from depsim.tables.columns import (
     set_keys,
 )
 from depsim.tables.verdicts import Verdict
+from depsim.tables.warnings import Code
 from depsim.text.notation import value_and_error
 
 # --- Values from Maia and Dickman, "Diffusive epidemic process: theory and simulation".
@@ -107,7 +109,7 @@ def _footnotes(result: SetResult) -> list[str]:
     """Only what a reader of the table must know. The rest is in the details."""
     texts = [] if result.found else [result.text("status")]
     texts += [f"assumes {result.text('assumed')}"] * bool(result.found and result.text("assumed"))
-    texts += filter(None, [result.text("disagreement")])
+    texts += Code.DISPUTED.texts_in(result.text("warnings"))
     return [f"{describe(result.parameters) or result.sweep}: {text}." for text in texts]
 
 
@@ -126,7 +128,7 @@ def answers(results: list[SweepResult]) -> Grid:
         if each.found:
             notes.append(f"{cells.where(each)}: {each.text('advice')}")
         notes += [f"{each.sweep}, {note}" for note in _footnotes(each)]
-        missing = each.text("left_out").split("; ")
+        missing = Code.LEFT_OUT.texts_in(each.text("warnings"))
         bracket = "" if each.found else cells.bracket(each)
         notes += [f"{cells.where(each)}: {text}." for text in [bracket, *missing] if text]
     for each in (x for result in results for x in result.sets() if x.is_one_network):
@@ -334,15 +336,12 @@ def in_time(results: list[SweepResult]) -> Grid:
 
 def remarks(result: SetResult) -> list[str]:
     """All that must be said beside a result's numbers."""
+    own = warnings.split(result.text("warnings"))
     if not result.found:
-        texts = [result.text("status"), cells.bracket(result), *result.text("warnings").split("; ")]
-        return [text for text in texts if text]
-    texts = [f"assumes {result.text('assumed')}"] if result.text("assumed") else []
-    texts += result.text("warnings").split("; ")
-    texts += [
-        f"the paper's method: {t}" for t in result.text("warnings_curvature").split("; ") if t
-    ]
-    return [text for text in texts if text]
+        return [text for text in [result.text("status"), cells.bracket(result), *own] if text]
+    assumed = [f"assumes {result.text('assumed')}"] if result.text("assumed") else []
+    papers = warnings.split(result.text("warnings_curvature"))
+    return [*assumed, *own, *(f"the paper's method: {text}" for text in papers)]
 
 
 # The columns of table_II.csv for each estimate, by their ending.

@@ -16,7 +16,9 @@ from depsim.search.endings import with_ending
 from depsim.search.rounds import Search, latest_round
 from depsim.steps.context import Context, rows_of
 from depsim.store.tables import read_table
+from depsim.tables import warnings
 from depsim.tables.columns import Tables, has_setting, is_drawn, with_setting
+from depsim.tables.warnings import Code
 
 _MAX_NOTES = 5
 
@@ -78,7 +80,7 @@ def _for_every_set(found: pd.DataFrame, context: Context) -> pd.DataFrame:
     rows = rows.fillna(texts | {name: str(text) for name, text in missing.items()})
     notes = map(merged_densities, _part_of_each_set(context.sweep))
     rows["warnings"] = [
-        "; ".join(filter(None, [text, *more[:_MAX_NOTES]]))
+        warnings.joined([text, *map(Code.MERGED_POINTS.warning, more[:_MAX_NOTES])])
         for text, more in zip(rows["warnings"], notes, strict=True)
     ]
     return rows

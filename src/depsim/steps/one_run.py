@@ -6,6 +6,7 @@ from depsim.analysis.pooling import curves, points
 from depsim.analysis.pooling.samples import Samples
 from depsim.store.migration import with_facts
 from depsim.store.runs import read_run
+from depsim.tables import warnings
 from depsim.tables.columns import OK, Row
 from depsim.text.notation import with_error
 
@@ -28,8 +29,8 @@ def result_of(path: Path) -> str:
     if row["status"] != OK:
         return f"No value: {row['status']}."
     bound = [f"tau > {row['tau_lower']:.2g}"] if "tau_lower" in row else []
-    warnings = [f"Warning: {text}." for text in row["warnings"].split("; ") if text]
-    return "\n".join([*_lines(row, kind), *bound, *warnings])
+    doubts = [f"Warning: {text}" for text in warnings.split(row["warnings"])]
+    return "\n".join([*_lines(row, kind), *bound, *doubts])
 
 
 def _lines(row: Row, kind: str) -> list[str]:

@@ -1,1 +1,1 @@
-"""What analysis and report agree on: columns, options and verdicts."""
+"""What analysis and report agree on: columns, options, verdicts and warnings."""

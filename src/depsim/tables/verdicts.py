@@ -2,6 +2,7 @@
 
 from enum import StrEnum
 
+from depsim.tables import warnings
 from depsim.tables.columns import Row
 
 # The data demand slow corrections to scaling once they favour them by these odds. Kass and Raftery
@@ -34,7 +35,7 @@ def capped(row: Row, best: Verdict, why: str) -> Row:
     """A row of `critical` in which no measured estimate has a better verdict, and that says why."""
     better = list(Verdict)[Verdict.SETTLED.rank : best.rank]
     lowered = {name: best for name in row if name.endswith("verdict") and row[name] in better}
-    return row | lowered | {"warnings": "; ".join(filter(None, [row.get("warnings"), why]))}
+    return row | lowered | {"warnings": warnings.joined([row.get("warnings"), why])}
 
 
 def standing(row: Row) -> tuple[bool, float, bool]:

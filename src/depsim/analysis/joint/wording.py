@@ -17,6 +17,7 @@ from depsim.analysis.joint.rough_fit import Obstacle
 from depsim.analysis.measured import Measured
 from depsim.tables.columns import EXPONENTS, OK, Row
 from depsim.tables.verdicts import Verdict
+from depsim.tables.warnings import Code
 from depsim.text.notation import with_error
 
 # What follows the name of an estimate in its further columns.
@@ -103,16 +104,16 @@ def reason(obstacle: Obstacle, words: Words, low: float, high: float) -> str:
 
 
 def warnings(fit: JointFit, words: Words) -> list[str]:
-    notes = [
-        f"{name} is assumed, but the data alone give {with_error(free.value, free.error)}"
-        for name, free in fit.disputed.items()
-    ]
-    if fit.odd_size is not None:
-        odd = f"{words.size} = {fit.odd_size:g}"
-        notes.append(f"{odd} is out of line with the others, so the errors are widened")
-    elif fit.posterior.form.loose:
-        notes.append("the data do not collapse within their errors, so the errors are widened")
-    return notes
+    found = []
+    for name, free in fit.disputed.items():
+        text = f"{name} is assumed, but the data alone give {with_error(free.value, free.error)}"
+        found.append(Code.ASSUMPTION.warning(text))
+    if fit.posterior.form.loose:
+        fault = "the data do not collapse within their errors"
+        if fit.odd_size is not None:
+            fault = f"{words.size} = {fit.odd_size:g} is out of line with the others"
+        found.append(Code.POOR_FIT.warning(f"{fault}, so the errors are widened"))
+    return found
 
 
 def if_unconverged(words: Words, largest: float) -> str:

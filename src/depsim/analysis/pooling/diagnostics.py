@@ -15,6 +15,7 @@ from depsim.jobs.blocking import captured
 from depsim.jobs.job import Job, SavedList
 from depsim.jobs.quantities import Facts, Outcome, Sums, list_bias, list_is_stale
 from depsim.tables.columns import OK, Row
+from depsim.tables.warnings import Code
 from depsim.text import notation
 from depsim.text.spelling import two_digits
 
@@ -87,15 +88,19 @@ class SeedCheck:
 def diagnose(samples: Samples, seeds: SeedCheck, row: Row) -> Iterator[str]:
     longer = _how_to_run_longer(samples.job)
     for lists in (each for each in samples.samplers if isinstance(each, ListMemory)):
-        yield from _faults_of_the_list(samples.job, lists, row)
+        yield from map(Code.BIASED_LIST.warning, _faults_of_the_list(samples.job, lists, row))
     if seeds.fails:
-        yield f"seeds differ more than their blocks allow, so they give the errors: {longer}"
+        yield Code.SEEDS_DIFFER.warning(
+            f"seeds differ more than their blocks allow, so they give the errors: {longer}"
+        )
     if not row["absorptions"]:
-        yield f"no absorption was seen, so tau has only the bound tau_lower: {longer}"
+        yield Code.NO_DEATHS.warning(
+            f"no absorption was seen, so tau has only the bound tau_lower: {longer}"
+        )
     elif row["absorptions"] < MIN_VISITS:
-        yield f"tau rests on too few visits: {longer}"
+        yield Code.FEW_DEATHS.warning(f"tau rests on too few visits: {longer}")
     if row["two_peaks"]:
-        yield "P(N_B) has two peaks: see whether the dip deepens with L"
+        yield Code.TWO_PEAKS.warning("P(N_B) has two peaks: see whether the dip deepens with L")
 
 
 def _how_to_run_longer(job: Job) -> str:

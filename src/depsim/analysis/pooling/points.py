@@ -21,6 +21,7 @@ from depsim.analysis.pooling.observables import OBSERVABLES, Formula
 from depsim.analysis.pooling.samples import Realizations, Samples
 from depsim.jobs.job import Job
 from depsim.jobs.quantities import Columns, Sums
+from depsim.tables import warnings
 from depsim.tables.columns import CORRELATIONS, OK, Row, Tables, with_errors
 
 _OBSERVED = ["rho_B", "m", "tau", "Q_A", "tau_count"]
@@ -89,7 +90,7 @@ def row_of(samples: Samples) -> Row:
     check = SeedCheck(samples)
     row |= observables(samples, check)
     row["two_peaks"] = not job.model.is_drawn and has_two_peaks(density_histogram(samples)["P"])
-    return flattened(row | {"warnings": "; ".join(diagnose(samples, check, row))})
+    return flattened(row | {"warnings": warnings.joined(diagnose(samples, check, row))})
 
 
 def _averaged(job: Job, each: list[Row]) -> Row:

@@ -12,7 +12,9 @@ import pandas as pd
 
 from depsim.analysis.measured import Array, Measured, resample
 from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS, FEW_REALIZATIONS
+from depsim.tables import warnings
 from depsim.tables.columns import CORRELATIONS, REALIZATIONS, Row, with_errors
+from depsim.tables.warnings import Code
 
 ONE_REALIZATION = "one realization gives no error: raise seeds"
 # The columns that a table of points gains.
@@ -100,12 +102,12 @@ def averaged(rows: pd.DataFrame, names: list[str]) -> Row:
         "errors_from": REALIZATIONS,
         "error_dof": count - 1,
         "seed_scatter": mean(values["rho_B"]).error / own if own > 0 else math.nan,
-        "warnings": "; ".join(_warnings(rows)),
+        "warnings": warnings.joined(_warnings(rows)),
     }
 
 
 def _warnings(rows: pd.DataFrame) -> Iterator[str]:
     if len(rows) < ENOUGH_REALIZATIONS:
-        yield FEW_REALIZATIONS if len(rows) > 1 else ONE_REALIZATION
-    counts = Counter(text for texts in rows["warnings"] for text in texts.split("; ") if text)
+        yield Code.FEW_REALIZATIONS.warning(FEW_REALIZATIONS if len(rows) > 1 else ONE_REALIZATION)
+    counts = Counter(text for texts in rows["warnings"] for text in warnings.split(texts))
     yield from (text for text, count in counts.items() if count > _FEW * len(rows))

@@ -38,6 +38,7 @@ from depsim.analysis.stationary.data import (
 from depsim.analysis.stationary.lifetime import Law
 from depsim.analysis.surface import curves_of
 from depsim.errors import require
+from depsim.tables import warnings
 from depsim.tables.columns import (
     ESTIMATES,
     NO_SCALING_LIMIT,
@@ -52,6 +53,7 @@ from depsim.tables.columns import (
 )
 from depsim.tables.options import Given, Options
 from depsim.tables.verdicts import Verdict, capped
+from depsim.tables.warnings import Code
 from depsim.text.notation import with_error
 
 # --- From what the user assumes or borrows to the fit's prior.
@@ -119,7 +121,6 @@ LAYOUTS = {
         *[*wording.further_columns(ESTIMATES), *wording.CORRELATIONS, "contradicted_curvature"],
         *["tau_scaling", "log_odds_activated", *with_errors("psi")],
         *[*with_errors("S_n_drift"), "S_n_trend", "S_n_finding", *with_errors("xi_exponent")],
-        *["left_out", "disagreement"],
     ],
     "extrapolated": ["r", "status", *with_errors("rho_B"), "rho_B_sys", "L_min"],
     "curvature": ["r", *with_errors("c2", "c2_tau")],
@@ -198,20 +199,19 @@ class Analysis:
 
     def summary(self) -> Row:
         """The row of `critical`, without the second opinions."""
-        left_out = list(self._left_out())
+        left_out = list(map(Code.LEFT_OUT.warning, self._left_out()))
         row: Row = {"r_low": self.paper.bracket.low, "r_high": self.paper.bracket.high}
         row |= {f"{name}_curvature": value for name, value in self.paper.estimates.items()}
         row |= {
             "status_curvature": self.paper.status if self.curves["rho_B"] else "",
             "sizes_curvature": _listed(self.paper.sizes),
-            "warnings_curvature": "; ".join(self.paper.warnings),
+            "warnings_curvature": warnings.joined(self.paper.warnings),
             "assumed": self.assumed.text,
-            "left_out": "; ".join(left_out),
         }
         if is_one_network(self.points):
             return wording.no_estimate(NO_SCALING_LIMIT, ESTIMATES) | {"advice": ""}
         if isinstance(self.joint, Obstacle):
-            row["warnings"] = row["left_out"]
+            row["warnings"] = warnings.joined(left_out)
             return row | wording.no_estimate(self._reason(self.joint), ESTIMATES)
         data = self.joint.posterior.data
         fitted = set(zip(data.r, data.size, strict=True))
@@ -227,7 +227,7 @@ class Analysis:
             "sizes": _listed(data.sizes),
             "observables": " ".join(observable.name for observable in data.observables),
             "omega": self.joint.posterior.omega,
-            "warnings": "; ".join(notes),
+            "warnings": warnings.joined(notes),
             "contradicted_curvature": " ".join(self._contradicted(self.joint)),
         }
         if self.doubts_tau:
@@ -236,9 +236,11 @@ class Analysis:
         row = structure.judged(row, self.structure, self.words, bool(setting_of(self.points)[0]))
         for source, verdict in self.assumed.doubts.items():
             if verdict is Verdict.NONE:
-                row = capped(row, Verdict.SETTLED, f"{source} has no exponents to borrow")
+                why = f"{source} has no exponents to borrow"
+                row = capped(row, Verdict.SETTLED, Code.ASSUMPTION.warning(why))
             else:
-                row = capped(row, verdict, f"it borrows from {source}, which is {verdict}")
+                why = f"it borrows from {source}, which is {verdict}"
+                row = capped(row, verdict, Code.ASSUMPTION.warning(why))
                 row["advice"] = f"Settle {source} first, or borrow from another sweep."
         return row
 
@@ -343,10 +345,10 @@ def _warnings_of(points: pd.DataFrame) -> Iterator[str]:
     """Each distinct one, with the sizes that have it."""
     places: dict[str, list[float]] = {}
     for L, texts in points[["L", "warnings"]].itertuples(index=False):
-        for text in filter(None, texts.split("; ")):
+        for text in warnings.split(texts):
             places.setdefault(text, []).append(L)
     for text, sizes in places.items():
-        yield f"{text} ({_points(len(sizes))} at L = {_listed(sizes, ', ')})"
+        yield warnings.amended(text, f"{_points(len(sizes))} at L = {_listed(sizes, ', ')}")
 
 
 def _next_size(largest: float) -> str:

@@ -17,6 +17,7 @@ from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS, covariance_of_mean
 from depsim.analysis.surface import SCALE, Curve
 from depsim.errors import DepsimError
 from depsim.model import PARAMETERS
+from depsim.tables import warnings
 from depsim.tables.columns import (
     CORRELATIONS,
     OBSERVED,
@@ -28,6 +29,7 @@ from depsim.tables.columns import (
     with_errors,
 )
 from depsim.tables.verdicts import OMEGA, Verdict, capped
+from depsim.tables.warnings import Code
 
 OBSERVABLES = (
     Observable("rho_B", "beta_over_nu", -1, SCALE["rho_B"], limits=(0, math.inf)),
@@ -197,9 +199,10 @@ def judged(row: Row, used: pd.DataFrame, knows_sharing: bool) -> Row:
     if is_drawn(used) and used["error_dof"].min() + 1 < ENOUGH_REALIZATIONS:
         advice = "Raise seeds." if row["verdict"] is Verdict.SETTLED else row["advice"]
         row = capped(row, Verdict.UNTESTED, "") | {"advice": advice}
-    is_cautious = is_drawn(used) and not knows_sharing
-    note = "without the table of realizations, the errors are cautious" if is_cautious else ""
-    return capped(row, Verdict.SETTLED, note)
+    if is_drawn(used) and not knows_sharing:
+        note = "without the table of realizations, the errors are cautious"
+        row = capped(row, Verdict.SETTLED, Code.GUESSED_ERRORS.warning(note))
+    return row
 
 
 def with_covariance(curves: Curves, matrix: sparse.csr_array) -> Curves:
@@ -242,8 +245,13 @@ def with_scatter_errors(points: pd.DataFrame) -> pd.DataFrame:
             error = np.sqrt((nearby + _POOLED * pooled) / (count + _POOLED))
             points.loc[rows.index, f"{name}_err"] = error * (1 if name == "m" else rows[name])
         note = f"{name} has no errors, so they are taken from its scatter"
-        points["warnings"] = [f"{text}; {note}" if text else note for text in points["warnings"]]
+        points = _with_guessed_errors(points, note)
     return points
+
+
+def _with_guessed_errors(points: pd.DataFrame, note: str) -> pd.DataFrame:
+    added = Code.GUESSED_ERRORS.warning(note)
+    return points.assign(warnings=[warnings.joined([cell, added]) for cell in points["warnings"]])
 
 
 def _residuals(r: Array, y: Array) -> Array:
@@ -314,8 +322,7 @@ def _errors_from_repeats(points: pd.DataFrame) -> pd.DataFrame:
         scatter = points.groupby(_keys(points), dropna=False)[name].transform("std")
         if points[f"{name}_err"].isna().all() and len(points) and scatter.notna().all():
             note = f"{name} has no errors, so they are taken from the scatter of repeated rows"
-            notes = [f"{text}; {note}" if text else note for text in points["warnings"]]
-            points = points.assign(**{f"{name}_err": scatter}, warnings=notes)
+            points = _with_guessed_errors(points.assign(**{f"{name}_err": scatter}), note)
     return points
 
 
@@ -333,7 +340,7 @@ def _merged(rows: pd.DataFrame) -> Row:
     row: Row = rows[[*_keys(rows), "status", "errors_from"]].iloc[0].to_dict()
     row |= rows[[*NAMES, *CORRELATIONS]].mean().to_dict()
     row |= rows[["time", "error_dof"]].sum(skipna=False).to_dict()
-    row["warnings"] = "; ".join(dict.fromkeys(filter(None, rows["warnings"])))
+    row["warnings"] = warnings.joined(dict.fromkeys(rows["warnings"]))
     for name, value, error in _measurements(rows):
         row[name] = np.average(value, weights=error**-2)
         # Where the rows scatter more than their errors allow, the scatter counts.

@@ -24,8 +24,10 @@ from depsim.analysis.joint.data import MIN_SIZES, Data
 from depsim.analysis.joint.estimate import JointFit
 from depsim.analysis.measured import BOOTSTRAP_SAMPLES, Array, Measured, generator
 from depsim.analysis.surface import Curve
+from depsim.tables import warnings
 from depsim.tables.columns import Row
 from depsim.tables.verdicts import DEMANDING_ODDS, OMEGA, Verdict
+from depsim.tables.warnings import Code
 
 # The priors, as grids. A psi below these could not be told from a slow correction.
 _PSI = np.linspace(0.2, 1.0, 33)
@@ -125,7 +127,9 @@ def judged(row: Row, found: Lifetime | None) -> Row:
         if row["verdict"] is Verdict.SETTLED:
             row |= {"verdict": Verdict.UNTESTED, "advice": _ADVICE}
         row["z_verdict"] = row["verdict"]
-    return row | {"warnings": "; ".join(filter(None, [row["warnings"], _NOTES[law]]))}
+    return row | {
+        "warnings": warnings.joined([row["warnings"], Code.ACTIVATED.warning(_NOTES[law])])
+    }
 
 
 def _draws(fit: JointFit, data: Data, curves: list[Curve]) -> Array:

@@ -12,6 +12,7 @@ from depsim.analysis.paper import find_bracket
 from depsim.analysis.shared_noise import ENOUGH_REALIZATIONS, FEW_REALIZATIONS
 from depsim.analysis.transients.data import HYPOTHESES, is_brief, joint_data, way_on
 from depsim.analysis.transients.histories import POWER_LAWS, History
+from depsim.tables import warnings
 from depsim.tables.columns import (
     NO_SCALING_LIMIT,
     OK,
@@ -23,6 +24,7 @@ from depsim.tables.columns import (
     with_errors,
 )
 from depsim.tables.verdicts import Verdict, capped
+from depsim.tables.warnings import Code
 
 # In a Griffiths phase (Vojta, J. Phys. A 39, R143, 2006).
 _GRIFFITHS = "with disorder, curves may be powers of t off the critical point and not at it"
@@ -40,7 +42,7 @@ def analyse(batches: pd.DataFrame, kind: str, control: Control | None = None) ->
             *["status", "advice", "warnings", "r_low", "r_high", *with_errors(*derived)],
             *(f"{name}_{end}" for end in ("sys", "verdict") for name in names),
             *["chi2", "dof", "p_value"],
-            *[*wording.further_columns(names), "disagreement"],
+            *wording.further_columns(names),
         ],
         "exponents": [
             *["r", "L", "status", *with_errors(*exponents, "bending")],
@@ -107,17 +109,21 @@ def _critical(
     ]
     by_time = running.by_size(fit)
     row |= wording.cells(fit, words, by_time) | {"t_min": used.sizes[0], "t_max": used.sizes[-1]}
-    return row | {"warnings": "; ".join(notes)}, by_time
+    return row | {"warnings": warnings.joined(notes)}, by_time
 
 
 def _judged(row: Row, histories: list[History], words: wording.Words, has_disorder: bool) -> Row:
     """With the verdict that brief curves, disorder and few realizations allow."""
-    doubts = [(_GRIFFITHS, "Test how tau grows with a sweep of kind qs.")] * has_disorder
+    doubts = [
+        (Code.ACTIVATED.warning(_GRIFFITHS), "Test how tau grows with a sweep of kind qs.")
+    ] * has_disorder
     if histories[0].is_drawn and min(each.batches for each in histories) < ENOUGH_REALIZATIONS:
-        doubts.insert(0, (FEW_REALIZATIONS, "Raise seeds."))
+        doubts.insert(0, (Code.FEW_REALIZATIONS.warning(FEW_REALIZATIONS), "Raise seeds."))
     if is_brief(histories):
         advice = wording.if_unconverged(words, row["t_max"])
-        row = capped(row, Verdict.UNCONVERGED, _BRIEF) | {"advice": advice}
+        row = capped(row, Verdict.UNCONVERGED, Code.TOO_FEW_DATA.warning(_BRIEF)) | {
+            "advice": advice
+        }
     for why, advice in doubts:
         advice = advice if row["verdict"] is Verdict.SETTLED else row["advice"]
         row = capped(row, Verdict.UNTESTED, why) | {"advice": advice}

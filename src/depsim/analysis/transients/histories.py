@@ -19,6 +19,7 @@ from depsim.analysis.measured import Array, Measured, resample, shares
 from depsim.analysis.pooling.curves import SUMS
 from depsim.analysis.pooling.realizations import ONE_REALIZATION
 from depsim.tables.columns import OK, Control, Row, is_drawn, setting_of
+from depsim.tables.warnings import Code
 
 # --- What a finite lattice or graph does to decay and spreading curves.
 
@@ -155,7 +156,8 @@ class History:
             for problem, times in self.finite_size.problems.items()
             if times.any()
         ]
-        return f"{', and '.join(found)}: raise L or lower time" if found else ""
+        text = f"{', and '.join(found)}: raise L or lower time"
+        return Code.FINITE_SIZE.warning(text) if found else ""
 
     @property
     def status(self) -> str:
