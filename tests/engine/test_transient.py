@@ -7,7 +7,7 @@ from test_network_kernels import TAILED, on, runs_on
 
 from depsim.analysis.pooling.curves import MAX_BATCHES, summarise
 from depsim.engine.kernels.layouts import LAYOUTS
-from depsim.jobs.wide import SPREADING_BATCHES
+from depsim.jobs.lanes import SPREADING_BATCHES
 from depsim.runner.compile_cache import started
 from depsim.theory.exact import evolution
 

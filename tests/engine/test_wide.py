@@ -26,7 +26,7 @@ from depsim.engine.kernels.jit import jit
 from depsim.engine.kernels.wide import dealing, kernel, workspace
 from depsim.engine.kernels.wide import replicas as bank
 from depsim.errors import DepsimError
-from depsim.jobs import cost, wide
+from depsim.jobs import cost, lanes
 from depsim.jobs.job import Job
 from depsim.jobs.lanes import REPLICAS
 from depsim.model import Model
@@ -88,7 +88,7 @@ def _repeat(work, replicas, config, time, totals):
                     totals[group, species, site] += replicas.scratch[species, site]
 
 
-def evolved(network, config, time, groups, full=wide.FULL):
+def evolved(network, config, time, groups, full=lanes.WIDE_FULL):
     """The mean counts of each group, by species and site; and the replicas of the last one."""
     replicas = bank.empty(network.sites)._replace(full=full)
     layouts.seed(replicas, "test")
@@ -155,12 +155,14 @@ rates = st.lists(st.sampled_from([0.0, 1e-9, 0.02, 0.5, 7.0]), min_size=5, max_s
 links = st.lists(st.permutations(range(5)).map(lambda order: order[:2]), max_size=8)
 
 
-@given(links, rates, rates, rates, rates, st.integers(0, 300), st.integers(0, wide.FULL))
+@given(links, rates, rates, rates, rates, st.integers(0, 300), st.integers(0, lanes.WIDE_FULL))
 def test_the_way_out_changes_no_bit_on_any_network(links, D_A, D_B, r, lam, pile, full):
     ends = np.array(links, np.int32).reshape(-1, 2)
     network = Network(5, ends, D_A, D_B, r, lam / (1 + pile), 1.0 + np.arange(len(ends)))
     config = np.array([[pile, 0, 2, 0, 1], [1, 3, 0, pile // 2, 0]])
-    (usual, _), (forced, _) = (evolved(network, config, 2, 2, each) for each in (wide.FULL, full))
+    (usual, _), (forced, _) = (
+        evolved(network, config, 2, 2, each) for each in (lanes.WIDE_FULL, full)
+    )
     np.testing.assert_array_equal(usual, forced)
     assert usual.min() >= 0
     assert (usual.sum(axis=(1, 2)) == config.sum()).all()
@@ -260,7 +262,7 @@ def test_survivors_keep_their_origin_through_all_stages(lattice):
 
 def test_spreading_keeps_its_lanes_full_although_most_runs_die():
     simulation = started(job(kind="spreading", kernel="wide", runs=40_000, r=0.6, L=32, time=100))
-    alive = simulation.finish()["alive"][-wide.SPREADING_BATCHES :]
+    alive = simulation.finish()["alive"][-lanes.SPREADING_BATCHES :]
     assert 0 < alive.sum() < 40_000 / REPLICAS  # less than one of each first group
     for stage, begins in enumerate(simulation.stages[1:4], 1):
         entered = simulation.sums[:, np.searchsorted(simulation.schedule.due, begins), 0]
@@ -279,7 +281,7 @@ def test_batches_whose_survivors_found_no_berth_are_repeated(first_time, monkeyp
     longer.restore(short.state())
     kept = longer.sums.any(axis=(1, 2))
     assert not kept.all()
-    assert kept.any() == (first_time > wide.deal_time(short.job.model))
+    assert kept.any() == (first_time > lanes.wide_deal_time(short.job.model))
     assert_same_rows(longer.finish(), expected)
 
 

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from depsim.errors import DepsimError
+from depsim.steps.mean_field import solve_all
 from depsim.theory import mean_field
 from depsim.theory.clusters import CLUSTERS, Medium
 from depsim.theory.mean_field import (
@@ -15,7 +16,6 @@ from depsim.theory.mean_field import (
     rate_equation,
     stationary,
 )
-from depsim.theory.tables import solve_all
 
 REFERENCE = pd.read_csv(FIXTURES / "mean_field.csv", dtype={"r_c": str})
 DISPUTED = (REFERENCE["D_B"] == 0.25) & (REFERENCE["sites"] == 2)

@@ -20,6 +20,7 @@ from depsim.text import notation
 
 if TYPE_CHECKING:
     from depsim.config.study import Study
+    from depsim.config.sweeps import Sweep
     from depsim.runner.survey import Standing
 
 config_argument = click.argument("config", type=FILE, required=False)
@@ -128,10 +129,6 @@ def print_table(header: list[str], rows: list[list[str]]) -> None:
 
 # --- `depsim plan`: what a campaign will cost, and whether it could cost less.
 
-if TYPE_CHECKING:
-    from depsim.config.study import Study
-    from depsim.config.sweeps import Sweep
-
 _HEADER = ["sweep", "jobs", "core-hours", "longest job", "memory", "disk", "inodes"]
 _HEADER += ["jobs left", "core-hours left"]
 _MAX_SETS = 12
@@ -157,7 +154,7 @@ def plan(config: Path | None, calibrate: bool) -> None:
     shared: set[Job] = set()
     for sweep in study.sweeps:
         if sweep.searches:
-            from depsim.search.preview import preview  # it loads the analysis
+            from depsim.search.first_round import preview  # it loads the analysis
 
             jobs, own_notes, refused = preview(study, sweep)
             refusals += [f"{sweep.name}: {text}." for text in refused]
@@ -241,9 +238,6 @@ def _notes(sweep: "Sweep", jobs: list[Job], calibrate: bool) -> Iterator[str]:
 
 
 # --- `depsim sweep`: the workflow on this machine, with one line of progress.
-
-if TYPE_CHECKING:
-    from depsim.config.study import Study
 
 _REFRESH_SECONDS = 2
 _LINES_OF_A_FAILURE = 40

@@ -2,8 +2,7 @@
 
 import math
 
-from depsim.jobs.lanes import REPLICAS
-from depsim.jobs.wide import SPREADING_BATCHES
+from depsim.jobs.lanes import REPLICAS, SPREADING_BATCHES
 
 # The scatter of so many realizations, or batches, gives an error to 18%.
 REALIZATIONS = 16

@@ -21,9 +21,8 @@ from pydantic import (
 from depsim.config import effort
 from depsim.config import values as v
 from depsim.config.assume import AssumeOrName
-from depsim.config.initial import Initial, InitialOfDecay, InitialSeed
 from depsim.config.space import DisorderText, GraphText, is_file
-from depsim.config.values import Section
+from depsim.config.values import Initial, InitialOfDecay, InitialSeed, Section
 from depsim.errors import DepsimError
 from depsim.jobs.job import DEFAULT_PRECISION, KERNELS, Job
 from depsim.model import SETTING, Model, particles_on

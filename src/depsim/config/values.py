@@ -8,7 +8,7 @@ from decimal import Context, Decimal, DecimalException
 from functools import partial
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
 from depsim.text.reading import number_text
 
@@ -276,3 +276,21 @@ RelaxBySize = Annotated[_Time, _per_size(partial(_time, _not_negative))]
 CountBySize = Annotated[int | dict[int, int], _per_size(_count)]
 PositiveBySize = Annotated[float | dict[int, float], _per_size(positive)]
 PrecisionBySize = Annotated[float | dict[int, float], _per_size(relative_error)]
+
+
+# --- The key `initial`: how a run starts.
+
+
+class Initial(Section):
+    infected: Annotated[Positive, Field(le=1)] = 0.5
+    placement: Literal["random", "even", "poisson"] = "random"
+
+
+class InitialOfDecay(Initial):
+    placement: Literal["random", "even", "poisson"] = "poisson"
+
+
+class InitialSeed(Section):
+    infected: Count = 1
+    placement: Literal["random", "even", "poisson"] = "poisson"
+    origin: Literal["ordinary", "empty"] | None = None

@@ -6,7 +6,7 @@ from functools import lru_cache
 from pathlib import PurePosixPath
 
 from depsim.errors import require
-from depsim.jobs import lanes, wide
+from depsim.jobs import lanes
 from depsim.jobs.job import (
     SCALAR_KERNELS,
     Job,
@@ -64,7 +64,7 @@ def kernel_for(job: Job) -> str:
         return min(choices, key=lambda kernel: nanoseconds(model, kernel))
     share = _SURVIVING if isinstance(method, Spreading) else 1
     # A spreading's survivors are gathered into full groups, but each batch keeps one going.
-    busy = share * groups(job) + (1 - share) * min(groups(job), wide.SPREADING_BATCHES)
+    busy = share * groups(job) + (1 - share) * min(groups(job), lanes.SPREADING_BATCHES)
     costs = {kernel: nanoseconds(model, kernel) * REPLICAS * busy for kernel in choices}
     if job.kernel == "auto":
         # Without diffusion, runs that share their clocks would not become independent.
@@ -84,7 +84,7 @@ def least_batches(job: Job) -> int:
 
     Where each seed draws its network, the seeds give the errors, and batches only the noise within.
     """
-    return 1 if job.kernel != "auto" else 2 if job.model.is_drawn else wide.SPREADING_BATCHES
+    return 1 if job.kernel != "auto" else 2 if job.model.is_drawn else lanes.SPREADING_BATCHES
 
 
 def runs_by_batch(job: Job, runs: int, kernel: str) -> list[int]:
@@ -93,7 +93,7 @@ def runs_by_batch(job: Job, runs: int, kernel: str) -> list[int]:
     if kernel in SCALAR_KERNELS or runs < REPLICAS * batches:
         found = [runs // batches + (batch < runs % batches) for batch in range(batches)]
     else:
-        batches = wide.SPREADING_BATCHES if isinstance(job.method, Spreading) else BATCHES
+        batches = lanes.SPREADING_BATCHES if isinstance(job.method, Spreading) else BATCHES
         rounds, rest = divmod(runs, batches * REPLICAS)
         last = [min(max(rest - REPLICAS * batch, 0), REPLICAS) for batch in range(batches)]
         found = [rounds * REPLICAS + more for more in last]
@@ -104,7 +104,7 @@ def tick(model: Model, kernel: str) -> float:
     """The longest time for which a transient evolves at once. Checkpoints count in it."""
     if kernel in SCALAR_KERNELS:
         return model.tick
-    return wide.deal_time(model) if kernel == "wide" else lanes.deal_time(model)
+    return lanes.wide_deal_time(model) if kernel == "wide" else lanes.packed_deal_time(model)
 
 
 def groups(job: Job) -> int:
@@ -199,7 +199,7 @@ def _lane_nanoseconds(model: Model) -> float:
     steps = quanta.floor * quanta.rate
     # Some slots lie above the floor or are idle.
     steps *= (1.15 + 16 / model.sites) * _cache_misses(model)
-    shared = _LANE_STEP_NS * steps + _LANE_DEAL_NS / (lanes.deal_time(model) * model.sites)
+    shared = _LANE_STEP_NS * steps + _LANE_DEAL_NS / (lanes.packed_deal_time(model) * model.sites)
     # Sites are crowded by chance, or by a pile.
     outside = (1 - _piling(model)) * lanes.share_outside(model)
     outside += _piling(model) * 0.4 * min(1, 256 / model.L) ** 0.8
@@ -208,7 +208,7 @@ def _lane_nanoseconds(model: Model) -> float:
 
 def _piling(model: Model) -> float:
     """From 0 to 1: how much very slow B pile up on a few sites. Its uses are fits to timings."""
-    return wide.slowness_of_B(model) ** 8
+    return lanes.slowness_of_B(model) ** 8
 
 
 def _cache_misses(model: Model) -> float:
@@ -218,11 +218,11 @@ def _cache_misses(model: Model) -> float:
 
 def _wide_nanoseconds(model: Model) -> float:
     step = _WIDE_STEP_NS * _cache_misses(model)
-    step += _SPILLED_STEP_NS * wide.share_spilled(model)
+    step += _SPILLED_STEP_NS * lanes.share_spilled(model)
     sampling = _WIDE_SAMPLE_NS / (lanes.interval(model) * model.sites)
     links = model.space.links / model.sites if model.space.is_graph else 0
-    dealing = _LINK_DEAL_NS * links / wide.deal_time(model)
-    return (step * wide.steps(model) + sampling + dealing) / REPLICAS
+    dealing = _LINK_DEAL_NS * links / lanes.wide_deal_time(model)
+    return (step * lanes.wide_steps(model) + sampling + dealing) / REPLICAS
 
 
 def seconds_of(job: Job, time: float) -> float:
@@ -252,9 +252,9 @@ def memory_mb(job: Job) -> int:
     elif kernel == "wide":
         # Rows, and once more for a checkpoint; slots and links; and sites beyond their bytes.
         stored += (4 * REPLICAS + 150) * model.sites + 160 * model.space.links
-        stored += 24 * REPLICAS * wide.share_spilled(model) * model.sites
+        stored += 24 * REPLICAS * lanes.share_spilled(model) * model.sites
         if isinstance(method, Spreading):  # the survivors that wait for each stage
-            stored += 2 * REPLICAS * model.sites * (len(wide.regroupings(model)) + 2)
+            stored += 2 * REPLICAS * model.sites * (len(lanes.regroupings(model)) + 2)
     elif kernel == "lanes":
         # Rows, twice more for a checkpoint; slots; and room for some replicas outside their bytes.
         stored += (3 * REPLICAS + 100) * model.sites + 120 * model.space.links

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from depsim.engine.kernels.initial import placement
 from depsim.errors import DepsimError
 from depsim.inputs.content import Inputs
-from depsim.jobs import cost, wide
+from depsim.jobs import cost, lanes
 from depsim.jobs.job import SCALAR_KERNELS, Job, QuasiStationary, SavedList, Spreading, curve_times
 from depsim.model import Model
 from depsim.runner.compile_cache import started
@@ -60,7 +60,7 @@ def _lane_times(job: Job, alive: NDArray[np.float64]) -> NDArray[np.float64]:
     running = np.concatenate([alive[:1], (alive[:-1] + alive[1:]) / 2])
     if cost.replicas(job) > 1:
         # A batch with any survivor has a last group, in which half of the lanes are empty.
-        batches = wide.SPREADING_BATCHES * -np.expm1(-running / wide.SPREADING_BATCHES)
+        batches = lanes.SPREADING_BATCHES * -np.expm1(-running / lanes.SPREADING_BATCHES)
         running = running + batches * cost.replicas(job) / 2
     return np.asarray(gaps * running)
 

@@ -18,7 +18,7 @@ class Step:
 @dataclass(frozen=True)
 class Kind:
     steps: tuple[Step, ...]  # the first reads the runs, and each other the tables before it
-    draw: str | None = None  # takes a `render.results.SetResult`, and yields its figures
+    draw: str | None = None  # takes a `report.results.SetResult`, and yields its figures
 
     @property
     def tables(self) -> list[str]:

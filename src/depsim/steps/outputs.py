@@ -42,7 +42,7 @@ def figures(result: SweepResult, folder: Path) -> None:
 
 
 def detailed(results: list[SweepResult], inputs: Path) -> list[Grid]:
-    """The tables of DETAILS. `ownership` knows that file by their titles."""
+    """The tables of DETAILS. `results_folder` knows that file by their titles."""
     return [
         summaries.stationary(results),
         summaries.in_time(results),

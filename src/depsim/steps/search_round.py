@@ -7,7 +7,7 @@ from pathlib import Path
 from depsim.analysis.pooling.points import summarise
 from depsim.config.study import resolved_yaml
 from depsim.config.sweeps import Sweep
-from depsim.search.edits import first_round, set_aside
+from depsim.search.first_round import first_round, set_aside
 from depsim.search.rounds import (
     MAX_ROUNDS,
     Plan,

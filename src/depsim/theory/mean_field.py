@@ -12,8 +12,15 @@ from scipy import integrate, optimize, special
 
 from depsim.errors import require
 from depsim.tables.columns import OK
-from depsim.theory.clusters import CLUSTERS, Array, Cluster, Medium
-from depsim.theory.fixed_points import NotConverged, active_state, critical_mode
+from depsim.theory.clusters import (
+    CLUSTERS,
+    Array,
+    Cluster,
+    Medium,
+    NotConverged,
+    active_state,
+    critical_mode,
+)
 
 # States of one site, by the size of the cluster: about a minute's work.
 MAX_SITE_STATES = {1: 60_000, 2: 800}

@@ -7,9 +7,7 @@ import numpy as np
 from scipy import special
 
 from depsim.analysis.measured import Array, shares
-from depsim.analysis.pooling.memory import ListMemory
-from depsim.analysis.pooling.samples import Samples
-from depsim.analysis.pooling.segments import mean_N_B, variance_of_N_B
+from depsim.analysis.pooling.samples import ListMemory, Samples, mean_N_B, variance_of_N_B
 from depsim.jobs import cost
 from depsim.jobs.blocking import captured
 from depsim.jobs.job import Job, SavedList

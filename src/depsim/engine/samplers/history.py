@@ -9,7 +9,7 @@ from depsim.engine.kernels.jit import tight
 from depsim.engine.kernels.layouts import VectorReplicas, Workspace, deal, evolve, get, put
 from depsim.engine.kernels.random import below
 from depsim.engine.simulation import Preparer
-from depsim.jobs import wide
+from depsim.jobs import lanes
 from depsim.jobs.job import Job
 from depsim.jobs.quantities import Array
 from depsim.spaces.network import Network
@@ -28,7 +28,7 @@ def history(
     if start is not None:
         film[0] = start
     gaps, plan = np.diff(times, prepend=0.0), placement(job, network)
-    fixed = work, replicas, plan, model.space.is_graph, wide.deal_time(model)
+    fixed = work, replicas, plan, model.space.is_graph, lanes.wide_deal_time(model)
     preparer(_film, (*fixed, False, 0.0, film[:2]))
     # One call for each time, so that Ctrl-C is noticed.
     for index, gap in enumerate(gaps.tolist()):

@@ -38,7 +38,7 @@ from depsim.engine.samplers.curves import (
     spreading_weights,
 )
 from depsim.engine.simulation import Arrays, PastTheEnd, Preparer, Simulation, under
-from depsim.jobs import cost, lanes, wide
+from depsim.jobs import cost, lanes
 from depsim.jobs.job import Job, Spreading, Transient, curve_times, ticks_between
 from depsim.jobs.lanes import REPLICAS
 from depsim.jobs.quantities import Array
@@ -193,7 +193,7 @@ class TransientSimulation(Simulation):
         )
         self.end = int(due[-1])
         # The tick at which each stage begins.
-        later = [brief - 1 + x for x in wide.regroupings(model)] if spreads and layout.fill else []
+        later = [brief - 1 + x for x in lanes.regroupings(model)] if spreads and layout.fill else []
         self.stages = [0, *(int(due[i]) if i < len(due) else _NEVER for i in later), _NEVER]
 
         self._begin(np.array(cost.runs_by_batch(job, method.runs, self.kernel_name)))

@@ -18,9 +18,8 @@ from depsim.engine.kernels.random import Stream
 from depsim.engine.kernels.rows import GENERATORS, INFECTED, PAIRS, aligned
 from depsim.engine.kernels.wide.vector import MAX_SUMMED, add_up, largest, occupied
 from depsim.engine.simulation import Arrays
-from depsim.jobs.lanes import REPLICAS
+from depsim.jobs.lanes import REPLICAS, WIDE_FULL
 from depsim.jobs.quantities import Array
-from depsim.jobs.wide import FULL
 
 
 class Replicas(NamedTuple):
@@ -42,7 +41,7 @@ def empty(sites: int, *groups: int) -> Replicas:
         rows,
         np.zeros((*groups, sites), bool),
         np.zeros((*groups, 2 * sites, REPLICAS), np.int32),
-        FULL,
+        WIDE_FULL,
         np.zeros(4, np.uint64),
         np.zeros((4, GENERATORS), np.uint64),
         np.zeros((*groups, 2, REPLICAS), np.int64),
