@@ -12,6 +12,9 @@ PYTEST := $(BIN)/pytest --numprocesses $(CORES)
 
 .PHONY: setup demo test $(MARKED) test-slurm test-conda lint format bench reference
 
+# The tests start hundreds of processes, which would each compile all that they import.
+unexport PYTHONDONTWRITEBYTECODE
+
 setup: $(READY)
 
 $(READY): requirements.txt pyproject.toml

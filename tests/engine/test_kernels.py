@@ -138,7 +138,7 @@ def test_particles_are_conserved_from_any_state(name, D_A, D_B, r, lam, L, dim, 
     config[:, seed % model.sites] += pile  # far more than the slots were allotted for
     before, kernel, stream = (
         config.sum(axis=0),
-        scalar.build(name, model),
+        scalar.BUILD[name](model),
         streams(str(seed), 1)[0],
     )
     for _ in range(3):

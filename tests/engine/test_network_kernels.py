@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from depsim.analysis.pooling.points import summarise
-from depsim.engine import blocks
 from depsim.engine.kinds import simulation_for
 from depsim.errors import DepsimError
+from depsim.jobs import cost
 from depsim.jobs.quantities import select
 from depsim.runner.compile_cache import prepare
 from depsim.spaces.network import Network
@@ -215,7 +215,7 @@ def test_replicas_resume_at_every_tick_of_their_relaxation():
 
 @pytest.mark.parametrize("time", [600, 77_777])
 def test_rows_by_node_add_up_to_their_blocks_and_stay_few(time, monkeypatch):
-    monkeypatch.setattr(blocks, "_NODE_ROWS", 8 * TAILED.sites)
+    monkeypatch.setattr(cost, "_NODE_ROWS", 8 * TAILED.sites)
     rows = begun(TAILED, **on(TAILED, time=time)).finish()
     starts, _, times = select(rows, "node_time")
     assert 1 <= len(starts) <= 8

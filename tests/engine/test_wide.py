@@ -203,7 +203,7 @@ def test_slots_that_outgrow_their_room_are_dealt_anew():
 def test_runs_are_the_same_with_the_way_out_forced(keys, full, monkeypatch):
     each = job(**keys, rho=2, r=0.7, kernel="wide")
     usual = rows_of(each)
-    monkeypatch.setattr(bank, "FULL", full)
+    monkeypatch.setattr(bank, "WIDE_FULL", full)
     simulation = started(each)
     simulation.advance(1)
     replicas = simulation.replicas if "kind" in keys else simulation.population.groups

@@ -16,6 +16,7 @@ def test_a_second_config_leaves_the_first_ones_sweeps_in_the_report(tmp_path, mo
     snakemake(tmp_path, "--cores", 1)
     assert "this config does not list: first." in depsim("sweep", "second.yaml").output
     assert set(pd.read_csv("results/table_II.csv")["sweep"]) == {"first", "second"}
+    assert not list(tmp_path.glob("results/table_I.*"))  # it would have no rows
     assert "name: first" in (tmp_path / "results" / "report.html").read_text()
     shown = snakemake(tmp_path, "-n", "--configfile", "second.yaml").stdout
     assert "Nothing to be done" in shown

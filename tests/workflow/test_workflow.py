@@ -185,6 +185,7 @@ def test_nothing_of_the_users_is_lost(tmp_path):
     assert "report.html was not written by depsim" in refused.stdout
     (folder / "report.html").rename(folder / "my.html")
     snakemake(folder, "--cores", 1)
+    assert {path.stem for path in folder.glob("table_*")} == {"table_I"}  # the others have no rows
     snakemake(folder, "--cores", 1, "--delete-all-output")
     for name in [*mine, "figures/fig3_occupancy.yours.pdf", "my.html"]:
         assert (folder / name).read_text() == '{"mine": "mine"}'

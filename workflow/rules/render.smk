@@ -30,10 +30,9 @@ rule report:
     output:
         report(f"{RESULTS}/report.html", category="Summary"),
         report(
-            [f"{RESULTS}/table_{n}.{form}" for n in ("I", "II") for form in ("csv", "md", "tex")],
+            [f"{RESULTS}/{name}" for name in wiring.summary_tables(SWEEPS)],
             category="Summary",
         ),
-        report(f"{RESULTS}/table_II.details.md", category="Summary"),
         report(
             directory(f"{RESULTS}/{REPORT_FIGURES}"),
             patterns=["{figure}.png"],

@@ -168,11 +168,13 @@ class GridSweep(Sweep):
         return bool(distributions_in(self.disorder or "")) or self.space(self.sizes()[0]).is_drawn
 
     @property
+    def is_from_file(self) -> bool:
+        return any(digest_in(getattr(self, key) or "") for key in SETTING)
+
+    @property
     def is_one_network(self) -> bool:
         """Whether a file fixes its size, so that there is no scaling limit."""
-        return len(self.sizes()) == 1 and any(
-            digest_in(getattr(self, key) or "") for key in SETTING
-        )
+        return len(self.sizes()) == 1 and self.is_from_file
 
     def site_counts(self) -> list[int]:
         return [self.space(L).sites for L in self.sizes()]

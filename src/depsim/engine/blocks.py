@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from depsim.engine.simulation import Arrays
+from depsim.jobs.cost import node_stretches
 from depsim.jobs.quantities import FLOWS, WAVES, Array, Sums, as_rows, joined, taken
 from depsim.model import Model
 
@@ -22,9 +23,6 @@ OF_N_B, OF_A, OF_B = range(len(HISTOGRAMS))
 TIME, N_B, N_B2, N_B4, ALONE, PAIRS, ABSORPTIONS, WAVE = range(8)
 # The columns of `totals`, which begin with FLOWS.
 INFECTION, RECOVERY, EXTINCTION, SAMPLES, LOG_SURVIVAL, LOG_WEIGHT, LOG_WEIGHT2 = range(7)
-# The a and b of each site are kept in stretches of blocks. Stretches times sites are at most this,
-# unless that leaves fewer than the second number; and there are at most the third.
-_NODE_ROWS, _MIN_STRETCHES, _MAX_STRETCHES = 2**18, 4, 32
 
 
 class Block(NamedTuple):
@@ -49,9 +47,8 @@ def wave_numbers(model: Model) -> NDArray[np.int64]:
 class Blocks:
     def __init__(self, model: Model, families: int = 1) -> None:
         self.model, self.wave_numbers = model, wave_numbers(model)
-        nodes, stretches = model.sites if model.is_from_file else 0, _MAX_STRETCHES
-        while stretches > _MIN_STRETCHES and stretches * nodes > _NODE_ROWS:
-            stretches //= 2
+        nodes = model.sites if model.is_from_file else 0
+        stretches = node_stretches(nodes)
         self._stride = MAX_BLOCKS // stretches  # the blocks of a stretch
         self._histograms = np.zeros((len(HISTOGRAMS), model.particles + 1))
         # The histograms of the closed blocks: (block, histogram, n) and the weight, where not 0.

@@ -46,6 +46,9 @@ _WIDE_STEP_NS, _SPILLED_STEP_NS, _WIDE_SAMPLE_NS = 9.0, 150.0, 1000.0
 _LINK_DEAL_NS = 30.0
 # At the peak, which comes while the network is drawn or the kernel's tables are built.
 _BYTES_OF_A_LINK, _BYTES_OF_A_NODE_ROW = 220, 130
+# The a and b of each site are kept in stretches of blocks. Stretches times sites are at most this,
+# unless that leaves fewer than the second number; and there are at most the third.
+_NODE_ROWS, _MIN_STRETCHES, _MAX_STRETCHES = 2**18, 4, 32
 # A job leaves its folder, its run file, a link to that, its checkpoint and its log.
 _INODES_OF_A_JOB = 5
 
@@ -270,8 +273,15 @@ def memory_mb(job: Job) -> int:
 def _node_rows(job: Job) -> int:
     """Of the prevalence by node, at most."""
     has_them = job.model.is_from_file and isinstance(job.method, QuasiStationary)
-    stretches = min(max(2**18 // job.model.sites, 4), 32)  # as in engine/blocks.py
-    return 2 * stretches * job.model.sites if has_them else 0
+    return 2 * node_stretches(job.model.sites) * job.model.sites if has_them else 0
+
+
+def node_stretches(nodes: int) -> int:
+    """The stretches of time in which a run keeps the a and b of each node: a power of two."""
+    stretches = _MAX_STRETCHES
+    while stretches > _MIN_STRETCHES and stretches * nodes > _NODE_ROWS:
+        stretches //= 2
+    return stretches
 
 
 def disk_mb(job: Job) -> float:

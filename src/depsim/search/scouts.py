@@ -20,7 +20,7 @@ from depsim.jobs.job import Job
 from depsim.model import particles_on
 from depsim.search.rounds import Search
 from depsim.search.spending import seconds
-from depsim.text.spelling import digest_in, two_digits
+from depsim.text.spelling import two_digits
 from depsim.theory.clusters import Medium
 from depsim.theory.mean_field import critical_density, critical_point
 
@@ -73,7 +73,7 @@ class Phases(NamedTuple):
 
 
 def _sizes(sweep: QsSweep, rho: float) -> list[int]:
-    if digest_in(sweep.graph or "") or digest_in(sweep.disorder or ""):
+    if sweep.is_from_file:
         return sweep.L[:3]  # a file fits no others
     sizes = list(_SCOUT_NODES if sweep.graph else SCOUT_SIZES[sweep.dim])
     while not all(map(sweep.has_size, sizes)):

@@ -38,7 +38,7 @@ def mean_field(context: Context) -> None:
                 networks += _rate_equations(part, parameters, inputs_path(context.results))
             else:
                 clusters += [(parameters, sites) for sites in part.sites]
-    rows, layouts = _solve_all(clusters), dict(_LAYOUTS)
+    rows, layouts = solve_all(clusters), dict(_LAYOUTS)
     if networks:
         rows["mean_field"] += networks
         layouts["mean_field"] = layouts["mean_field"] + _OF_NETWORKS
@@ -58,7 +58,7 @@ def _rate_equations(part: MeanFieldSweep, parameters: Row, inputs: Path) -> Iter
             yield row | {"status": OK, "r_c": mean(np.array(r_c))}
 
 
-def _solve_all(wanted: list[tuple[Row, int]]) -> dict[str, list[Row]]:
+def solve_all(wanted: list[tuple[Row, int]]) -> dict[str, list[Row]]:
     """For each parameter set and number of sites."""
     rows, distributions = [], []
     for parameters, sites in wanted:

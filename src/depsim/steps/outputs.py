@@ -65,16 +65,22 @@ def report(
     first, second = summaries.table_I(results), summaries.table_II(results)
     flat = summaries.table_I(results, flat=True), summaries.flat(results)
     for number, grid, for_programs in zip(("I", "II"), (first, second), flat, strict=True):
-        write_text(root / f"table_{number}.csv", for_programs.csv())
-        write_text(root / f"table_{number}.md", grid.markdown())
-        write_text(root / f"table_{number}.tex", grid.latex())
+        texts = {"csv": for_programs.csv(), "md": grid.markdown(), "tex": grid.latex()}
+        for form, text in texts.items():
+            _write_unless_empty(root / f"table_{number}.{form}", text if grid.rows else "")
     more = detailed(results, inputs or inputs_path(root))
-    filled = [grid for grid in more if grid.rows]
-    write_text(root / DETAILS, "\n".join(grid.markdown() for grid in filled or more[:1]))
+    _write_unless_empty(root / DETAILS, "\n".join(grid.markdown() for grid in more if grid.rows))
     shown = {name: pictures(path) for name, path in (folders | {"": root / "figures"}).items()}
     grids = [second, first, *more]
     used = versions("numpy", "numba", "scipy", "pandas", "pyarrow", "matplotlib", "snakemake")
     write_text(root / "report.html", page(results, grids, shown, config, used))
+
+
+def _write_unless_empty(path: Path, text: str) -> None:
+    if text:
+        write_text(path, text)
+    else:
+        path.unlink(missing_ok=True)
 
 
 def copy_for_snakemake(folder: Path) -> None:

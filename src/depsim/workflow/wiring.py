@@ -19,6 +19,7 @@ from depsim.steps.catalogue import COMPARE, KINDS, STEPS
 from depsim.steps.stamps import is_current
 from depsim.store.files import exists, read_stored, write_text
 from depsim.store.paths import empty_table_path, search_round_path
+from depsim.tables.columns import ESTIMATING_KINDS
 from depsim.workflow import generic, patches
 from depsim.workflow.slurm import executor, profile
 
@@ -198,6 +199,18 @@ def _has_tables(folder: Path, step: str) -> bool:
         or all(exists(folder / f"{name}.{form}") for form in ("csv", "parquet"))
         for name in (STEPS[step].tables if step in STEPS else ())
     )
+
+
+def summary_tables(sweeps: dict[str, "Sweep"]) -> list[str]:
+    """The files that these sweeps are sure to fill. A table without rows is not written."""
+    parts = [part for sweep in sweeps.values() for part in sweep.parts()]
+    has_rows = {
+        "I": any(part.kind == "mean_field" and part.is_plain for part in parts),
+        "II": any(part.kind == "qs" and not part.is_from_file for part in parts),
+    }
+    names = [f"table_{n}.{form}" for n in has_rows if has_rows[n] for form in ("csv", "md", "tex")]
+    has_details = any(part.kind in ESTIMATING_KINDS for part in parts)
+    return names + ["table_II.details.md"] * has_details
 
 
 def compared_with(sweeps: dict[str, "Sweep"], sweep: str, step: str) -> list[str]:
