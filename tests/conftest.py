@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from hypothesis import settings
 # Before NumPy is imported: two test processes share the cores.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ.setdefault("DEPSIM_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "compiled"))
+gc.set_threshold(50_000)  # as the command line does: compiling makes many objects and no garbage
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

@@ -8,12 +8,14 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from click.testing import CliRunner
 from scipy import stats
 
 from depsim.analysis.pooling.points import summarise
 from depsim.cli import commands
-from depsim.jobs.job import Job
+from depsim.engine.kernels.layouts import LAYOUTS
+from depsim.jobs.job import SCALAR_KERNELS, Job
 from depsim.runner.compile_cache import started
 
 ROOT = Path(__file__).parents[1]
@@ -21,6 +23,8 @@ FIXTURES = ROOT / "tests" / "fixtures"
 BIN = Path(sys.executable).parent
 # The chance that a statistical test fails on correct code, with a seed taken at random.
 FALSE_ALARM = 1e-3
+# All of them. The scalar ones are slow and seldom chosen, so `make test-exact` has their turn.
+KERNELS = [pytest.param(x, marks=[pytest.mark.exact] * (x in SCALAR_KERNELS)) for x in LAYOUTS]
 
 
 def job(**keys):

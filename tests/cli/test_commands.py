@@ -31,7 +31,7 @@ HOPELESS = {"D_A": 0.5, "D_B": 0.5, "r": 3, "L": 96}
         (["--L", "2.5"], "not a whole number"),
         (["--runs", "3"], "runs does not apply to kind qs"),
         (["--p-rep", "0"], "p_rep must be positive"),
-        (["--L", "1e7", "--saved-configs", "1e7"], "not enough memory"),
+        (["--L", "1e5", "--saved-configs", "1e9"], "not enough memory"),
     ],
     ids=str,
 )

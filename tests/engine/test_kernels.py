@@ -5,12 +5,11 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers import assert_agrees, job, limit, point_of, tables_of
+from helpers import KERNELS, assert_agrees, job, limit, point_of, tables_of
 from hypothesis import given
 from hypothesis import strategies as st
 
 from depsim.engine.kernels import scalar
-from depsim.engine.kernels.layouts import LAYOUTS
 from depsim.engine.kernels.random import streams
 from depsim.jobs.job import SCALAR_KERNELS
 from depsim.model import Model
@@ -48,7 +47,7 @@ def predicted(model):
 
 
 @pytest.mark.exact
-@pytest.mark.parametrize("kernel", LAYOUTS)
+@pytest.mark.parametrize("kernel", KERNELS)
 def test_exact_to_better_than_one_percent_in_every_rate(kernel):
     keys = {"D_A": 0.3, "D_B": 0.1, "r": 0.4, "lambda": 2.8, "L": 4}
     time = 5e6 if kernel in SCALAR_KERNELS else 2e7  # on tiny lattices replicas are correlated
@@ -61,7 +60,7 @@ def test_exact_to_better_than_one_percent_in_every_rate(kernel):
             assert np.abs((values - wrong) / errors).max() > limit(len(values), SEEDS), rate
 
 
-@pytest.mark.parametrize("kernel", LAYOUTS)
+@pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize(
     "keys",
     [

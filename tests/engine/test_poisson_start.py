@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import assert_agrees, job
+from helpers import KERNELS, assert_agrees, job
 from scipy import stats
 from scipy.sparse.linalg import expm_multiply
 from test_network_kernels import SEEDS, curves, on, runs_on, star
 
-from depsim.engine.kernels.layouts import LAYOUTS
 from depsim.errors import DepsimError
 from depsim.theory.exact import MasterEquation
 
@@ -40,7 +39,7 @@ def expected(first, network, shares):
     return found.ravel()
 
 
-@pytest.mark.parametrize("is_graph", [False, True], ids=["ring", "graph"])
+@pytest.mark.parametrize("kernel", [*KERNELS, "on a graph"])
 @pytest.mark.parametrize(
     "keys",
     [
@@ -50,17 +49,17 @@ def expected(first, network, shares):
     ],
     ids=str,
 )
-def test_all_kernels_match_the_mixture_of_master_equations(keys, is_graph):
+def test_all_kernels_match_the_mixture_of_master_equations(keys, kernel):
     keys = keys | {"L": 3, "rho": 2 / 3, "r": 0.4, "time": 10, "runs": 1000}
-    if is_graph:
+    if kernel == "on a graph":
+        kernel = "wide"
         keys, network, shares = on(PATH, **keys), PATH, PATH_SHARES
     else:
         network, shares = job(**keys).model.lattice_network(), np.full(3, 1 / 3)
     exact = expected(job(**keys), network, shares)
-    for kernel in ["wide"] if is_graph else LAYOUTS:
-        runs = runs_on(network, **keys, layout=kernel)
-        found = [curves(rows, ["alive", "N_B"], TIMES) for rows in runs]
-        assert_agrees(np.mean(found, axis=0), stats.sem(found), exact, SEEDS)
+    runs = runs_on(network, **keys, layout=kernel)
+    found = [curves(rows, ["alive", "N_B"], TIMES) for rows in runs]
+    assert_agrees(np.mean(found, axis=0), stats.sem(found), exact, SEEDS)
 
 
 def test_a_stationary_run_is_refused():

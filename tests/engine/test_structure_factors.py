@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_agrees, job, tables_of
+from helpers import KERNELS, assert_agrees, job, tables_of
 from test_kernels import SEEDS, exact_state, sampled_by
 from test_network_kernels import TAILED, on, runs_on
 
@@ -13,7 +13,7 @@ from depsim.report.results import SweepResult
 from depsim.theory.exact import quasi_stationary
 
 
-@pytest.mark.parametrize("kernel", ["slots", "lanes", "wide"])
+@pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize(
     ("keys", "time"),
     [

@@ -1,12 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FALSE_ALARM, assert_agrees, job, runs_of
+from helpers import FALSE_ALARM, KERNELS, assert_agrees, job, runs_of
 from scipy import stats
 from test_network_kernels import TAILED, on, runs_on
 
 from depsim.analysis.pooling.curves import MAX_BATCHES, summarise
-from depsim.engine.kernels.layouts import LAYOUTS
 from depsim.jobs.lanes import SPREADING_BATCHES
 from depsim.runner.compile_cache import started
 from depsim.theory.exact import evolution
@@ -16,7 +15,7 @@ def curves(seeds=1, **keys):
     return summarise([runs_of(seeds, **keys)], keys["kind"])["curves"]
 
 
-@pytest.mark.parametrize("kernel", LAYOUTS)
+@pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize(
     "keys",
     [

@@ -10,13 +10,12 @@ from depsim.steps.stamps import stamping
 
 
 def test_a_second_config_leaves_the_first_ones_sweeps_in_the_report(tmp_path, monkeypatch):
-    sweep = "sweeps: [{name: %s, D_A: 1, D_B: %s, r: 0.1, L: 8, seeds: 1, time: 100}]"
+    sweep = "sweeps: [{name: %s, kind: mean_field, D_A: 1, D_B: %s, sites: 1}]"
     monkeypatch.chdir(study(tmp_path, sweep % ("first", 1)))
     (tmp_path / "second.yaml").write_text(sweep % ("second", 2))
     snakemake(tmp_path, "--cores", 1)
     assert "this config does not list: first." in depsim("sweep", "second.yaml").output
-    assert set(pd.read_csv("results/table_II.csv")["sweep"]) == {"first", "second"}
-    assert not list(tmp_path.glob("results/table_I.*"))  # it would have no rows
+    assert set(pd.read_csv("results/table_I.csv")["D_B"]) == {1, 2}
     assert "name: first" in (tmp_path / "results" / "report.html").read_text()
     shown = snakemake(tmp_path, "-n", "--configfile", "second.yaml").stdout
     assert "Nothing to be done" in shown

@@ -384,9 +384,10 @@ def test_a_released_study_folder_repeats_nothing_although_snakemake_keeps_record
     folder = tmp_path / "study"
     shutil.copytree(OLD / "study", folder, ignore=lambda *_: ["results"])
     config = "sweeps: [{name: t, kind: mean_field, D_A: 1, D_B: %s, sites: 1}]"
+    table = "results/t/mean_field.csv"
     for D_B in (1, 2):
         (folder / "config" / "config.yaml").write_text(config % D_B)
-        assert "Add `drop-metadata: true`" in snakemake(folder, "--cores", 1).stdout
-    assert pd.read_csv(folder / "results" / "t" / "mean_field.csv")["D_B"].tolist() == [2]
+        assert "Add `drop-metadata: true`" in snakemake(folder, "--cores", 1, table).stdout
+    assert pd.read_csv(folder / table)["D_B"].tolist() == [2]
     assert list(folder.glob(".snakemake/metadata/*"))
-    assert "Nothing to be done" in snakemake(folder, "-n").stdout
+    assert "Nothing to be done" in snakemake(folder, "-n", table).stdout

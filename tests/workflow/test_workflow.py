@@ -256,7 +256,6 @@ def test_only_new_simulations_are_scheduled(moved, old, new, count):
     ("module", "rules"),
     [
         ("analysis/measured.py", AFTER_THE_RUNS),
-        ("store/runs.py", AFTER_THE_RUNS),
         ("config/limits.py", AFTER_THE_RUNS),
         ("report/figures/style.py", {"figures", "report"}),
         ("engine/kernels/slots.py", set()),

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, optimize, signal
+from scipy import ndimage, optimize
 
 from depsim.analysis.measured import Array
 
@@ -65,6 +65,8 @@ def _caution(dof: int) -> float:
 
 
 def _smoothed(scatter: Array) -> Array:
+    from scipy import signal  # slow to import, and most sweeps have no realizations
+
     window = min(len(scatter), _NEIGHBOURS)
     return np.exp(signal.savgol_filter(np.log(scatter), window, 1)) if window > 2 else scatter
 
