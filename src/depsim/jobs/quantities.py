@@ -1,6 +1,8 @@
-"""The rows (block, quantity, n, value) of a quasi-stationary run, as docs/outputs.md lists them.
+"""The rows (block, quantity, n, value) of a quasi-stationary run.
 
 The engine writes them and the analysis reads them, so both take their names from here.
+docs/outputs.md lists those for users. The others are the `Facts` and the `FLOWS` below, and in a
+brief run each field of `Sums` for the family n, as in `family_time`.
 """
 
 import math
@@ -35,7 +37,8 @@ class Sums(NamedTuple):
 
 # The quantities that are kept for each wave number.
 WAVES = Sums._fields[-4:]
-# The quantities of a run whose sites are not all alike: total rates, integrated over time.
+# The quantities of a run whose sites are not all alike: the time integrals of the sums of
+# lambda a b and of r b, and of r at the last B.
 FLOWS = ("infection", "recovery", "extinction")
 
 
