@@ -11,6 +11,7 @@ from helpers import ROOT
 
 from depsim.cli import commands
 from depsim.steps.catalogue import KINDS
+from depsim.tables.warnings import Code
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), ROOT / "config" / "README.md"])
 COMMANDS = ROOT / "docs" / "commands.md"
@@ -82,6 +83,11 @@ def test_every_table_is_documented():
     manual = (ROOT / "docs" / "outputs.md").read_text()
     tables = [table for kind in KINDS.values() for table in kind.tables]
     assert [table for table in tables if f"`{table}`" not in manual] == []
+
+
+def test_every_code_of_a_warning_is_documented():
+    manual = (ROOT / "docs" / "sweeps.md").read_text()
+    assert [code for code in Code if f"`{code}`" not in manual] == []
 
 
 if __name__ == "__main__":

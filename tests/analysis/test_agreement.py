@@ -132,3 +132,10 @@ def test_pdflatex_compiles_the_tables_whatever_their_text(tmp_path):
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "t.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout[-1000:]
+
+
+def test_markdown_shows_a_code_as_it_is_and_makes_no_link_of_a_label():
+    shown = Grid(
+        "", ["file"], [["[a](b)"], ["[a][b]"]], ["[a]: b", "too few [few-deaths]"]
+    ).markdown()
+    assert re.findall(r"(?<!\\)\].", shown, re.DOTALL) == ["] ", "]\n"]

@@ -77,8 +77,9 @@ class Grid:
 
 
 def _markdown(cell: str) -> str:
-    """Escapes what would be markup. A _ inside a word and a < before a space are harmless."""
-    return re.sub(r"([\\|*`\[\]&]|<(?! )|\b_|_\b)", r"\\\1", " ".join(cell.split()))
+    """Escapes what would be markup. A _ inside a word and a < before a space are harmless, and so
+    are brackets that make no link, as around the code of a warning."""
+    return re.sub(r"([\\|*`&]|\](?=[(\[:])|<(?! )|\b_|_\b)", r"\\\1", " ".join(cell.split()))
 
 
 def _tex(cell: str) -> str:

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from depsim.jobs.quantities import Array
@@ -29,7 +30,8 @@ def draw(model: Model, t: Array, a: Counts, b: Counts) -> Figure:
             ax.set(title=f"$t = {time:g}$", aspect="equal")
     figure.set_size_inches(7, 5.2 if model.dim == 1 else 4.4)
     for image, label in zip(images, ("$a$", "$b$"), strict=True):
-        figure.colorbar(image, ax=axes, label=label, aspect=40, pad=0.01, extend="max")
+        ticks = MaxNLocator(integer=True)
+        figure.colorbar(image, ax=axes, label=label, ticks=ticks, aspect=40, pad=0.01, extend="max")
     return figure
 
 

@@ -1,6 +1,7 @@
 """The figures that draw on several sweeps: the paper's 1 to 4 and 7, and the longest wave."""
 
 import math
+import re
 import statistics
 from collections.abc import Iterator
 from dataclasses import replace
@@ -162,6 +163,11 @@ def _occupancy(ax: Axes, rows: pd.DataFrame, title: str) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
+def _label(result: SetResult) -> str | None:
+    """In several lines, or the legend would squeeze the plot."""
+    return re.sub(r", (?=\$\\lambda|graph|disorder)", ",\n", heading(result, "\n")) or None
+
+
 def moment_ratio(results: list[SweepResult]) -> Iterator[Plot]:
     """For the sets with the largest lattices."""
     best = [each for each in leading(results, "qs") if each.tables["scaling"]["m"].notna().any()]
@@ -171,7 +177,7 @@ def moment_ratio(results: list[SweepResult]) -> Iterator[Plot]:
         return
     figure, (ax,) = panels("", (shown[0].labels.tex("L"), shown[0].labels.tex("m")))
     for index, each in enumerate(shown):
-        series(ax, each.tables["scaling"], "L", "m", index, label=heading(each, "\n") or None)
+        series(ax, each.tables["scaling"], "L", "m", index, label=_label(each))
     style.size_axis(ax, [L for each in shown for L in each.tables["scaling"]["L"]])
     title = "Figure 7. The moment ratio at the critical point"
     yield finished("fig7_moment_ratio", title, "Its limit at large size is universal.", figure)
@@ -191,8 +197,7 @@ def clusters_and_waves(results: list[SweepResult]) -> Iterator[Plot]:
     for ax, (x, y) in zip(axes, pairs, strict=True):
         ax.set_yscale("linear" if y == "R_B" else "log")
         for index, each in enumerate(shown[: style.MAX_CURVES]):
-            label = heading(each).replace(r", $\lambda", ",\n$\\lambda")
-            series(ax, _longest_wave(each), x, y, index, label=label)
+            series(ax, _longest_wave(each), x, y, index, label=_label(each))
         if x == "L":
             sizes = sorted({L for each in shown for L in _longest_wave(each)["L"]})
             style.size_axis(ax, sizes[:: -math.ceil(len(sizes) / _SIZES_NAMED)])
