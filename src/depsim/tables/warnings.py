@@ -47,6 +47,6 @@ def split(cell: str) -> list[str]:
 def amended(warning: str, detail: str) -> str:
     """With a detail in brackets before its code. A table from elsewhere has no codes."""
     text, opening, code = warning.rpartition(" [")
-    return (
-        f"{text} ({detail}){opening}{code}" if code[:-1] in set(Code) else f"{warning} ({detail})"
-    )
+    if code.removesuffix("]") in set(Code):
+        return f"{text} ({detail}){opening}{code}"
+    return f"{warning} ({detail})"

@@ -198,14 +198,13 @@ class TransientSimulation(Simulation):
 
         self._begin(np.array(cost.runs_by_batch(job, method.runs, self.kernel_name)))
         self.work, self.replicas = layout.build(model, self.network), layout.empty(model.sites)
-        self.lanes = REPLICAS if layout.shares_clocks else lanes.scalar_lanes(model.sites)
+        self.group_size = REPLICAS if layout.shares_clocks else lanes.scalar_lanes(model.sites)
         self.origins = np.zeros(REPLICAS, np.int64)
         self.loaded: Group | None = None
         # By batch and stage: what the streams of its groups follow from.
         self.keys: dict[tuple[int, int], NDArray[np.uint64]] = {}
-        if (
-            not layout.shares_clocks
-        ):  # each history has a stream, and they go to the batches in turn
+        if not layout.shares_clocks:
+            # Each history has its own stream, and the histories go to the batches in turn.
             each, batches = streams(job.history, method.runs), len(self.runs)
             self.keys = {(index, 0): each[index::batches].copy() for index in range(batches)}
 
@@ -245,11 +244,11 @@ class TransientSimulation(Simulation):
             return self._regroup(batch, full[-1])
         if unborn := self._unborn(index):
             self._load(None)
-            return self._form(batch, 0, min(unborn, self.lanes))
+            return self._form(batch, 0, min(unborn, self.group_size))
         return self._regroup(batch, waiting[0]) if waiting else None
 
     def _unborn(self, index: int) -> int:
-        return max(int(self.runs[index] - self.lanes * self.batches[index].formed[0]), 0)
+        return max(int(self.runs[index] - self.group_size * self.batches[index].formed[0]), 0)
 
     def _form(self, batch: Batch, stage: int, size: int) -> Group:
         """A group of what is in the replicas."""
