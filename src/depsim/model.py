@@ -24,6 +24,9 @@ MAX_COUNT = 500_000_000
 _ALWAYS_NAMED = ("D_A", "D_B", "rho", "lam", "dim", "r", "L")
 # Slow sites that are neighbours hold a walker for about so many of their own hops.
 _TRAPPED_HOPS = 4
+# Fitted to the autocorrelation of N_B near r_c. On rings of 24 to 96 sites its time is 1.1, 1.3,
+# 2.0 and 2.5 times that of the density mode's square at D_B / D_A = 1, 0.5, 0.2 and 0.04.
+_HOLDING = 1.7
 
 
 @dataclass(frozen=True)
@@ -137,9 +140,16 @@ class Model:
     @property
     def least_correlation_time(self) -> float:
         """What a run assumes until it sees a longer one. The square of the slowest density mode,
-        to which N_B couples, decays twice as fast as that mode."""
+        to which N_B couples, decays twice as fast as that mode. But slow B hold the particles that
+        they infect in a cluster, which takes longer to fill and to empty."""
         reactions = self.mean_rate("r") + self.mean_rate("lambda") * self.rho
-        return max(self.density_time / 2, 2 / (reactions or self.pace), 2 * self.tick)
+        holding = 1 + _HOLDING * self.dim * self.slowness_of_B**2
+        return max(holding * self.density_time / 2, 2 / (reactions or self.pace), 2 * self.tick)
+
+    @property
+    def slowness_of_B(self) -> float:
+        """From 0, if B hops at least as fast as A, to 1 if it stands still."""
+        return max(1 - self.D_B / self.D_A, 0) if self.D_A else 0
 
     @property
     def density_time(self) -> float:

@@ -211,7 +211,7 @@ def _lane_nanoseconds(model: Model) -> float:
 
 def _piling(model: Model) -> float:
     """From 0 to 1: how much very slow B pile up on a few sites. Its uses are fits to timings."""
-    return lanes.slowness_of_B(model) ** 8
+    return model.slowness_of_B**8
 
 
 def _cache_misses(model: Model) -> float:

@@ -131,11 +131,6 @@ def share_spilled(model: Model) -> float:
     return min(max((fullest(model) - WIDE_FULL) / 20 + 0.75, 0), 1)
 
 
-def slowness_of_B(model: Model) -> float:
-    """From 0, if B hops at least as fast as A, to 1 if it stands still."""
-    return max(1 - model.D_B / model.D_A, 0) if model.D_A else 0
-
-
 def wide_steps(model: Model) -> float:
     """For each site and unit of time, near the transition. The numbers are from measurements."""
     D_A, D_B, lam = map(model.mean_rate, ("D_A", "D_B", "lambda"))
@@ -144,7 +139,7 @@ def wide_steps(model: Model) -> float:
     hops_of_A = D_A * (most_A + 1.4 * math.sqrt(most_A))
     most_B = 3.5 + 2.9 * math.sqrt(model.rho)
     # Slow B gather in a few clusters, which leave most of a large lattice without any.
-    infected_share = (200 / model.L) ** (0.45 * slowness_of_B(model) ** 2)
+    infected_share = (200 / model.L) ** (0.45 * model.slowness_of_B**2)
     return float(hops_of_A + infected_share * most_B * (3.2 * r + D_B + lam))
 
 
