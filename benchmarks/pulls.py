@@ -132,9 +132,12 @@ CORRECTION = 0.2
 # of large graphs.
 ON_A_RING, ON_A_GRAPH = (0.18, 0.2, 0.22), (0.5, 0.535, 0.57)
 SPREADING = {
-    "factors on r": ({"disorder": "r-uniform_0.5_1.5", "L": 128, "runs": 300}, ON_A_RING),
-    "factors on lambda": ({"disorder": "lambda-uniform_0_2", "L": 64, "runs": 1000}, ON_A_RING),
-    "regular graph": ({"graph": "random_regular-degree_6", "L": 2000, "runs": 300}, ON_A_GRAPH),
+    "factors on r": ({"disorder": "r-uniform_0.5_1.5", "L": 256, "runs": 300}, ON_A_RING),
+    "factors on lambda": ({"disorder": "lambda-uniform_0_2", "L": 256, "runs": 500}, ON_A_RING),
+    "regular graph": (
+        {"graph": "random_regular-degree_6", "L": 8000, "runs": 300, "time": 64},
+        ON_A_GRAPH,
+    ),
 }
 ALL_SEEDS = 480
 

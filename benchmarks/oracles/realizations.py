@@ -131,8 +131,8 @@ def linear_pulls(case, campaigns, random):
 
 
 def spreading_batches(seeds, rates, **keys):
-    """Of real runs at equal rates. Each batch is one realization."""
-    usual = {"kind": "spreading", "D_A": 0.5, "D_B": 0.5, "time": 50, "placement": "poisson"}
+    """Of real runs at equal rates. Each batch is one realization. The fit starts at t = 15 / r."""
+    usual = {"kind": "spreading", "D_A": 0.5, "D_B": 0.5, "time": 320, "placement": "poisson"}
     points = []
     for r in rates:
         jobs = [Job.from_keys(usual | keys | {"r": r, "seed": seed}) for seed in range(seeds)]

@@ -66,7 +66,7 @@ def test_errors_of_a_decay_hold_from_both_sides():
 @pytest.mark.coverage
 def test_errors_of_real_spreading_hold_from_both_sides_for_each_estimate():
     """The bounds are the manual's. With 400 groups an rms is known to 4%."""
-    keys = {"disorder": DISORDER, "L": 128, "runs": 300}
+    keys = {"disorder": DISORDER, "L": 256, "runs": 300}
     batches = spreading_batches(240, (0.18, 0.2, 0.22), **keys)
     for seeds in (10, 24):
         pulls = spreading_pulls(batches, seeds, 400, np.random.default_rng(0))

@@ -104,7 +104,7 @@ def test_sites_beyond_the_tables_match_the_master_equation():
     [
         {"L": 100, "relax": 1e4, "time": 5e4},
         {"L": 100, "D_B": 0.02, "r": 0.5, "relax": 1e4, "time": 3e4},
-        {"L": 30, "rho": 7, "r": 4.5, "relax": 500, "time": 3000},
+        {"L": 30, "rho": 7, "r": 3.5, "relax": 500, "time": 3000},
         {"L": 30, "rho": 7, "r": 5, "D_B": 0.02, "relax": 500, "time": 3000},
         {"L": 42, "dim": 3, "r": 0.3, "relax": 24, "time": 8, "saved_configs": 1},
     ],

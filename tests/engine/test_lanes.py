@@ -97,7 +97,7 @@ def test_decay_is_exact_to_one_percent_in_the_hops():
         {"L": 32, "time": 2e6},
         {"L": 37, "D_A": 0.3, "D_B": 0.71, "r": 0.21, "rho": 1.3, "lambda": 0.77, "time": 1e6},
         {"L": 100, "D_B": 0.1, "r": 0.35, "time": 5e5},
-        {"L": 30, "rho": 5, "r": 3, "time": 1e5},
+        {"L": 30, "rho": 5, "r": 2.2, "time": 1e5},
         {"L": 7, "dim": 2, "r": 0.4, "time": 3e5},
         {"L": 21, "dim": 3, "r": 0.3, "time": 64, "relax": 24},
     ],

@@ -146,7 +146,7 @@ def test_a_sweep_survives_cancel_warning_preemption_and_an_outage(tmp_path, clus
 @pytest.mark.slow
 def test_a_job_on_a_graph_resumes_although_its_file_is_gone(tmp_path, cluster):
     keys = "graph: towns.txt, disorder: {r: {uniform: [0.5, 1.5]}}, D_A: 0.5, D_B: 0.5, r: 0.5"
-    folder = quick_study(tmp_path, f"  - {{name: towns, {keys}, seeds: 1, time: 2e6}}\n")
+    folder = quick_study(tmp_path, f"  - {{name: towns, {keys}, seeds: 1, time: 3e7}}\n")
     links = Path(shutil.copy(ROOT / "config" / "towns.txt", folder / "config"))
     (only,) = load_study([folder / "config" / "config.yaml"]).sweeps[0].jobs()
     run = run_path(folder / "results", only)
