@@ -107,8 +107,8 @@ def test_time_is_the_cap_of_a_precision():
 
 @pytest.mark.parametrize(("given", "expected"), [(0, 312), (5000, 5000)])
 def test_relax_is_the_least_that_is_discarded(given, expected):
-    """The ring needs 3 mixing times."""
-    (rows,) = runs_of(1, L=32, r=0.2, relax=given, time=1e5)[1]
+    """At equal rates the ring needs 3 mixing times."""
+    (rows,) = runs_of(1, D_B=0.5, L=32, r=0.2, relax=given, time=1e5)[1]
     assert Facts.of(rows).relaxed == pytest.approx(expected, abs=8)
 
 
