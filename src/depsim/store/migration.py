@@ -271,13 +271,13 @@ def transient_state(
     times = curve_times(FIRST_CURVE_TIME * 10 ** (len(state["sums"]) / 10))
     ticks = [0, *accumulate(ticks_between(times, cost.tick(job.model, kernel)))]
     found = {"sums": sums} | ({"profiles": state["profiles"]} if "profiles" in state else {})
-    seeds = streams(job.history, len(state["recorded"]))
-    for batch in range(len(sums)):
-        if kernel in SCALAR_KERNELS:
-            own = _scalar_batch(job, state, batch, ticks, seeds)
-        else:
-            own = _packed_batch(state, batch, ticks)
-        found |= {f"{batch}/{name}": array for name, array in own.items()}
+    if kernel in SCALAR_KERNELS:
+        seeds = streams(job.history, len(state["recorded"]))
+        batches = [_scalar_batch(job, state, index, ticks, seeds) for index in range(len(sums))]
+    else:
+        batches = [_packed_batch(state, index, ticks) for index in range(len(sums))]
+    for index, batch in enumerate(batches):
+        found |= {f"{index}/{name}": array for name, array in batch.items()}
     return found
 
 
