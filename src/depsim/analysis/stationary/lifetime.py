@@ -24,9 +24,8 @@ from depsim.analysis.joint.data import MIN_SIZES, Data
 from depsim.analysis.joint.estimate import JointFit
 from depsim.analysis.measured import BOOTSTRAP_SAMPLES, Array, Measured, generator
 from depsim.analysis.surface import Curve
-from depsim.tables import warnings
 from depsim.tables.columns import Row
-from depsim.tables.verdicts import DEMANDING_ODDS, OMEGA, Verdict
+from depsim.tables.verdicts import DEMANDING_ODDS, OMEGA, Verdict, capped
 from depsim.tables.warnings import Code
 
 # The priors, as grids. A psi below these could not be told from a slow correction.
@@ -127,9 +126,7 @@ def judged(row: Row, found: Lifetime | None) -> Row:
         if row["verdict"] is Verdict.SETTLED:
             row |= {"verdict": Verdict.UNTESTED, "advice": _ADVICE}
         row["z_verdict"] = row["verdict"]
-    return row | {
-        "warnings": warnings.joined([row["warnings"], Code.ACTIVATED.warning(_NOTES[law])])
-    }
+    return capped(row, Verdict.SETTLED, Code.ACTIVATED.warning(_NOTES[law]))
 
 
 def _draws(fit: JointFit, data: Data, curves: list[Curve]) -> Array:

@@ -27,8 +27,10 @@ from depsim.tables.verdicts import Verdict, capped
 from depsim.tables.warnings import Code
 
 # In a Griffiths phase (Vojta, J. Phys. A 39, R143, 2006).
-_GRIFFITHS = "with disorder, curves may be powers of t off the critical point and not at it"
-_BRIEF = "the curves are too brief to tell a power from a transient"
+_GRIFFITHS = Code.ACTIVATED.warning(
+    "with disorder, curves may be powers of t off the critical point and not at it"
+)
+_BRIEF = Code.TOO_FEW_DATA.warning("the curves are too brief to tell a power from a transient")
 
 
 def analyse(batches: pd.DataFrame, kind: str, control: Control | None = None) -> Tables:
@@ -114,16 +116,12 @@ def _critical(
 
 def _judged(row: Row, histories: list[History], words: wording.Words, has_disorder: bool) -> Row:
     """With the verdict that brief curves, disorder and few realizations allow."""
-    doubts = [
-        (Code.ACTIVATED.warning(_GRIFFITHS), "Test how tau grows with a sweep of kind qs.")
-    ] * has_disorder
+    doubts = [(_GRIFFITHS, "Test how tau grows with a sweep of kind qs.")] * has_disorder
     if histories[0].is_drawn and min(each.batches for each in histories) < ENOUGH_REALIZATIONS:
         doubts.insert(0, (Code.FEW_REALIZATIONS.warning(FEW_REALIZATIONS), "Raise seeds."))
     if is_brief(histories):
         advice = wording.if_unconverged(words, row["t_max"])
-        row = capped(row, Verdict.UNCONVERGED, Code.TOO_FEW_DATA.warning(_BRIEF)) | {
-            "advice": advice
-        }
+        row = capped(row, Verdict.UNCONVERGED, _BRIEF) | {"advice": advice}
     for why, advice in doubts:
         advice = advice if row["verdict"] is Verdict.SETTLED else row["advice"]
         row = capped(row, Verdict.UNTESTED, why) | {"advice": advice}
